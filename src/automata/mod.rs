@@ -1,0 +1,1 @@
+//! Deterministic parity automata, from LTL formulas and from HOA files.

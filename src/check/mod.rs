@@ -1,0 +1,1 @@
+//! Answering properties on a state space.

@@ -1,0 +1,1 @@
+//! Enumerating the reachable states of a model.

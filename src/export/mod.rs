@@ -1,0 +1,1 @@
+//! Writing a state space in the formats that other tools read.

@@ -1,0 +1,37 @@
+//! A model checker and translator for robust Markov decision processes.
+
+#![allow(dead_code, unused_imports)]
+
+mod automata;
+mod batch;
+mod check;
+pub mod cli;
+mod error;
+mod explain;
+mod explore;
+mod export;
+mod index;
+mod input;
+mod jani;
+mod limits;
+mod mdp;
+mod model;
+mod number;
+mod output;
+mod policy;
+mod print;
+mod prism;
+mod radius;
+mod rppi;
+mod solve;
+mod source;
+mod uncertainty;
+mod values;
+mod verify;
+
+pub use error::{Error, Problem};
+pub use mdp::StateId;
+pub use model::{Model, Property};
+pub use number::Rational;
+pub use source::Location;
+pub use uncertainty::{Oracle, Support, SupportKind};

@@ -1,0 +1,179 @@
+//! A robust MDP as the solvers see it: a graph in flat arrays, and a set for each choice.
+
+mod state_set;
+
+use std::ops::Range;
+use std::sync::Arc;
+
+pub(crate) use state_set::StateSet;
+
+use crate::index::index_type;
+use crate::uncertainty::UncertaintySet;
+
+index_type!(
+    /// A state of an explored model. The numbering does not depend on the number of threads.
+    pub struct StateId
+);
+index_type!(pub(crate) struct SetId);
+
+/// Where a state's choices and transitions begin.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Row {
+    pub choice: u32,
+    pub transition: u32,
+}
+
+/// The choices of all states, in order. A choice stores no offset: its set gives its width.
+#[derive(Clone, Debug)]
+pub(crate) struct Transitions {
+    /// One for each state, and one that ends the last.
+    pub rows: Vec<Row>,
+    /// The set of each choice.
+    pub sets: Vec<SetId>,
+    /// The successors of each choice: distinct, and in the order of its set's probabilities.
+    pub targets: Vec<StateId>,
+}
+
+impl Default for Transitions {
+    fn default() -> Self {
+        Self { rows: vec![Row::default()], sets: Vec::new(), targets: Vec::new() }
+    }
+}
+
+impl Transitions {
+    /// Adds a choice to the state that is being written.
+    pub fn push_choice(&mut self, set: SetId, successors: impl IntoIterator<Item = StateId>) {
+        self.sets.push(set);
+        self.targets.extend(successors);
+    }
+
+    /// Ends the state that is being written. None if 32-bit offsets no longer suffice.
+    #[must_use]
+    pub fn end_state(&mut self) -> Option<()> {
+        let transition = u32::try_from(self.targets.len()).ok()?;
+        self.rows.push(Row { choice: self.sets.len() as u32, transition });
+        Some(())
+    }
+}
+
+/// Every state has a choice. Cloning is cheap.
+#[derive(Clone, Debug)]
+pub(crate) struct Mdp {
+    transitions: Arc<Transitions>,
+    sets: Arc<[UncertaintySet]>,
+    /// Of each set, apart from it, so that walking the graph stays within the cache.
+    widths: Arc<[u32]>,
+    /// Only in a product with an automaton, under free support.
+    layers: Option<Arc<Layers>>,
+}
+
+/// Which states a ball with free support may reach. In a model that is all of them;
+/// in a product it is those with the automaton's next state.
+#[derive(Debug)]
+pub(crate) struct Layers {
+    /// The number of states in each layer. Layer `l` is the states `l * size..(l + 1) * size`.
+    pub size: usize,
+    /// For each state, the layer of its successors.
+    pub next: Vec<u32>,
+}
+
+/// One choice of one state.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Choice<'a> {
+    /// Its position among the choices of all states.
+    pub index: usize,
+    pub set: SetId,
+    pub successors: &'a [StateId],
+}
+
+impl Mdp {
+    pub fn new(transitions: Transitions, sets: impl Into<Arc<[UncertaintySet]>>) -> Self {
+        let sets = sets.into();
+        let widths = sets.iter().map(|set| set.width() as u32).collect();
+        Self { transitions: Arc::new(transitions), sets, widths, layers: None }
+    }
+
+    pub fn with_layers(self, layers: Layers) -> Self {
+        Self { layers: Some(Arc::new(layers)), ..self }
+    }
+
+    /// The same graph with other sets, each as wide as the one that it replaces.
+    pub fn with_sets(&self, replace: impl Fn(SetId, &UncertaintySet) -> UncertaintySet) -> Self {
+        let sets = self.sets.iter().enumerate().map(|(id, set)| replace(SetId::new(id), set));
+        Self { sets: sets.collect(), ..self.clone() }
+    }
+
+    pub fn state_count(&self) -> usize {
+        self.transitions.rows.len() - 1
+    }
+
+    pub fn choice_count(&self) -> usize {
+        self.transitions.sets.len()
+    }
+
+    pub fn transition_count(&self) -> usize {
+        self.transitions.targets.len()
+    }
+
+    pub fn states(&self) -> impl DoubleEndedIterator<Item = StateId> + ExactSizeIterator + use<> {
+        (0..self.state_count()).map(StateId::new)
+    }
+
+    /// The order of the sets depends on the threads, so no output may show it.
+    pub fn sets(&self) -> &Arc<[UncertaintySet]> {
+        &self.sets
+    }
+
+    #[inline]
+    pub fn set(&self, id: SetId) -> &UncertaintySet {
+        &self.sets[id.index()]
+    }
+
+    #[inline]
+    fn rows(&self, state: StateId) -> (Row, Row) {
+        let rows = &self.transitions.rows[state.index()..state.index() + 2];
+        (rows[0], rows[1])
+    }
+
+    /// The positions of the state's choices among those of all states.
+    #[inline]
+    pub fn choice_indices(&self, state: StateId) -> Range<usize> {
+        let (start, end) = self.rows(state);
+        start.choice as usize..end.choice as usize
+    }
+
+    /// The set of each of the state's choices.
+    #[inline]
+    pub fn sets_of(&self, state: StateId) -> &[SetId] {
+        &self.transitions.sets[self.choice_indices(state)]
+    }
+
+    /// The successors of all the state's choices, one choice after another.
+    #[inline]
+    pub fn successors(&self, state: StateId) -> &[StateId] {
+        let (start, end) = self.rows(state);
+        &self.transitions.targets[start.transition as usize..end.transition as usize]
+    }
+
+    #[inline]
+    pub fn choices(&self, state: StateId) -> impl ExactSizeIterator<Item = Choice<'_>> + Clone {
+        let (mut remaining, widths) = (self.successors(state), &*self.widths);
+        self.choice_indices(state).zip(self.sets_of(state)).map(move |(index, &set)| {
+            let successors;
+            (successors, remaining) = remaining.split_at(widths[set.index()] as usize);
+            Choice { index, set, successors }
+        })
+    }
+
+    /// The indices of the states to which a set with free support may move mass from `state`.
+    /// They include all its listed successors.
+    pub fn free_targets(&self, state: StateId) -> Range<usize> {
+        match &self.layers {
+            None => 0..self.state_count(),
+            Some(layers) => {
+                let start = layers.next[state.index()] as usize * layers.size;
+                start..start + layers.size
+            }
+        }
+    }
+}

@@ -1,0 +1,322 @@
+//! The plain, exact evaluator. It defines what every expression means.
+
+use dashu_base::{Inverse, UnsignedAbs};
+use dashu_int::IBig;
+
+use super::{Comparison, Expr, Function, Kind, Model, Operator, Type, Value};
+use crate::limits::NUMBER_BITS;
+use crate::number::{self, Rational};
+use crate::source::Span;
+
+#[derive(Clone, Debug, thiserror::Error, miette::Diagnostic)]
+pub(crate) enum EvaluationError {
+    #[error("the constant `{name}` has no value")]
+    #[diagnostic(code(rprism::evaluate::open_constant), help("give it one: --const {name}=…"))]
+    OpenConstant {
+        name: String,
+        #[label("declared here")]
+        at: Span,
+    },
+    #[error("division by zero")]
+    #[diagnostic(code(rprism::evaluate::division_by_zero))]
+    DivisionByZero {
+        #[label("this is 0")]
+        at: Span,
+    },
+    #[error("`mod` needs a positive divisor, but is given {divisor}")]
+    #[diagnostic(code(rprism::evaluate::modulus))]
+    Modulus {
+        divisor: i64,
+        #[label("this is {divisor}")]
+        at: Span,
+    },
+    #[error("an int cannot be raised to the negative power {exponent}")]
+    #[diagnostic(
+        code(rprism::evaluate::negative_power),
+        help("for a fraction, write the base as a double, such as `2.0`")
+    )]
+    NegativePower {
+        exponent: i64,
+        #[label("in this power")]
+        at: Span,
+    },
+    #[error("`{function}({left}, {right})` is not a finite real number")]
+    #[diagnostic(code(rprism::evaluate::undefined))]
+    Undefined {
+        function: &'static str,
+        left: String,
+        right: String,
+        #[label("undefined")]
+        at: Span,
+    },
+    #[error("this int passes the limit of 64 bits")]
+    #[diagnostic(code(rprism::limit::int))]
+    Overflow {
+        #[label("too large for an int")]
+        at: Span,
+    },
+    #[error("this number passes the limit of {NUMBER_BITS} bits for an exact number")]
+    #[diagnostic(code(rprism::limit::number))]
+    TooLarge {
+        #[label("too many digits")]
+        at: Span,
+    },
+    #[error("this cannot be evaluated from the values of the variables alone")]
+    #[diagnostic(code(rprism::evaluate::needs_state))]
+    NeedsState {
+        #[label("not known here")]
+        at: Span,
+    },
+}
+
+type Evaluated<T> = Result<T, EvaluationError>;
+
+/// The value of each constant. One that is open or undefined fails only where it is used.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Constants(Vec<Evaluated<Value>>);
+
+impl Constants {
+    pub fn of(model: &Model) -> Constants {
+        let mut known = Constants::default();
+        for constant in &model.constants {
+            let value = match &constant.value {
+                Some(expr) => known.evaluator().value(expr).map(|value| widen(value, constant.ty)),
+                None => Err(EvaluationError::OpenConstant {
+                    name: constant.name.clone(),
+                    at: constant.span,
+                }),
+            };
+            known.0.push(value);
+        }
+        known
+    }
+
+    /// Evaluates expressions that read no variable.
+    pub fn evaluator(&self) -> Evaluator<'_> {
+        self.in_state(&[])
+    }
+
+    /// Evaluates expressions in the state that gives the variables these values.
+    pub fn in_state<'a>(&'a self, values: &'a [i64]) -> Evaluator<'a> {
+        Evaluator { constants: self, values, answers: &|_| None }
+    }
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct Evaluator<'a> {
+    constants: &'a Constants,
+    values: &'a [i64],
+    answers: &'a dyn Fn(&Expr) -> Option<Value>,
+}
+
+impl<'a> Evaluator<'a> {
+    /// Takes the values of queries, `"init"` and `"deadlock"` from `answers`.
+    pub fn with_answers(self, answers: &'a dyn Fn(&Expr) -> Option<Value>) -> Self {
+        Self { answers, ..self }
+    }
+
+    pub fn truth(&self, expr: &Expr) -> Evaluated<bool> {
+        Ok(self.value(expr)? == Value::Bool(true))
+    }
+
+    /// An int, or a bool as a state holds it.
+    pub fn integer(&self, expr: &Expr) -> Evaluated<i64> {
+        match self.value(expr)? {
+            Value::Bool(truth) => Ok(truth.into()),
+            Value::Int(integer) => Ok(integer),
+            Value::Real(real) => narrow(real.floor(), expr.span()),
+        }
+    }
+
+    pub fn rational(&self, expr: &Expr) -> Evaluated<Rational> {
+        self.value(expr).map(to_rational)
+    }
+
+    pub fn value(&self, expr: &Expr) -> Evaluated<Value> {
+        let at = expr.span();
+        let unknown = || EvaluationError::NeedsState { at };
+        let value = match expr.kind() {
+            Kind::Literal(value) => value.clone(),
+            Kind::Constant(id, _) => {
+                self.constants.0.get(id.index()).ok_or_else(unknown)?.clone()?
+            }
+            Kind::Variable(id, ty) => {
+                Value::of_variable(*ty, *self.values.get(id.index()).ok_or_else(unknown)?)
+            }
+            Kind::Formula(definition) | Kind::Label(definition) => self.value(&definition.body)?,
+            Kind::Initial | Kind::Deadlock | Kind::Query(_) => {
+                (self.answers)(expr).ok_or_else(unknown)?
+            }
+            Kind::Not(operand) => Value::Bool(!self.truth(operand)?),
+            Kind::And(operands) => Value::Bool(!self.any_is(false, operands)?),
+            Kind::Or(operands) => Value::Bool(self.any_is(true, operands)?),
+            Kind::Implies(left, right) => Value::Bool(!self.truth(left)? || self.truth(right)?),
+            Kind::Compare(comparison, left, right) => {
+                Value::Bool(compare(*comparison, self.value(left)?, self.value(right)?))
+            }
+            Kind::Negate(operand) => {
+                apply(Operator::Subtract, Value::Int(0), self.value(operand)?, at, at)?
+            }
+            Kind::Chain(first, rest) => {
+                rest.iter().try_fold(self.value(first)?, |left, (operator, right)| {
+                    apply(*operator, left, self.value(right)?, at, right.span())
+                })?
+            }
+            Kind::Cases(cases, otherwise) => {
+                self.value(self.choose(cases)?.unwrap_or(otherwise))?
+            }
+            Kind::Call(function, arguments) => self.call(*function, arguments, at)?,
+        };
+        Ok(widen(value, expr.ty()))
+    }
+
+    fn any_is(&self, wanted: bool, operands: &[Expr]) -> Evaluated<bool> {
+        for operand in operands {
+            if self.truth(operand)? == wanted {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+
+    fn choose<'e>(&self, cases: &'e [(Expr, Expr)]) -> Evaluated<Option<&'e Expr>> {
+        for (condition, value) in cases {
+            if self.truth(condition)? {
+                return Ok(Some(value));
+            }
+        }
+        Ok(None)
+    }
+
+    fn call(&self, function: Function, arguments: &[Expr], at: Span) -> Evaluated<Value> {
+        let first = self.value(&arguments[0])?;
+        match function {
+            Function::Min | Function::Max => {
+                let better =
+                    if function == Function::Min { Comparison::Less } else { Comparison::Greater };
+                arguments[1..].iter().try_fold(first, |best, argument| {
+                    let value = self.value(argument)?;
+                    Ok(if compare(better, value.clone(), best.clone()) { value } else { best })
+                })
+            }
+            Function::Floor => narrow(to_rational(first).floor(), at).map(Value::Int),
+            Function::Ceil => narrow(to_rational(first).ceil(), at).map(Value::Int),
+            Function::Round => {
+                narrow((to_rational(first) + number::ratio(1, 2)).floor(), at).map(Value::Int)
+            }
+            Function::Mod => match (first, self.integer(&arguments[1])?) {
+                (Value::Int(dividend), divisor @ 1..) => {
+                    Ok(Value::Int(dividend.rem_euclid(divisor)))
+                }
+                (_, divisor) => Err(EvaluationError::Modulus { divisor, at: arguments[1].span() }),
+            },
+            Function::Pow => match (first, self.value(&arguments[1])?) {
+                (Value::Int(base), Value::Int(exponent)) => int_power(base, exponent, at),
+                (base, exponent) => real_power(&to_rational(base), &to_rational(exponent), at),
+            },
+            Function::Log => {
+                let base = self.rational(&arguments[1])?;
+                through_floats(function, &to_rational(first), &base, at, |x, b| x.ln() / b.ln())
+            }
+        }
+    }
+}
+
+fn to_rational(value: Value) -> Rational {
+    match value {
+        Value::Bool(truth) => u8::from(truth).into(),
+        Value::Int(integer) => integer.into(),
+        Value::Real(real) => real,
+    }
+}
+
+fn widen(value: Value, ty: Type) -> Value {
+    match (value, ty) {
+        (Value::Int(integer), Type::Real) => Value::Real(integer.into()),
+        (value, _) => value,
+    }
+}
+
+fn narrow(integer: IBig, at: Span) -> Evaluated<i64> {
+    integer.try_into().map_err(|_| EvaluationError::Overflow { at })
+}
+
+fn compare(comparison: Comparison, left: Value, right: Value) -> bool {
+    match (left, right) {
+        (Value::Bool(left), Value::Bool(right)) => comparison.holds(left, right),
+        (Value::Int(left), Value::Int(right)) => comparison.holds(left, right),
+        (left, right) => comparison.holds(to_rational(left), to_rational(right)),
+    }
+}
+
+fn apply(
+    operator: Operator,
+    left: Value,
+    right: Value,
+    at: Span,
+    right_at: Span,
+) -> Evaluated<Value> {
+    let int = |result: Option<i64>| result.map(Value::Int).ok_or(EvaluationError::Overflow { at });
+    let real = match (operator, left, right) {
+        (Operator::Add, Value::Int(left), Value::Int(right)) => return int(left.checked_add(right)),
+        (Operator::Subtract, Value::Int(left), Value::Int(right)) => {
+            return int(left.checked_sub(right));
+        }
+        (Operator::Multiply, Value::Int(left), Value::Int(right)) => {
+            return int(left.checked_mul(right));
+        }
+        (Operator::Add, left, right) => to_rational(left) + to_rational(right),
+        (Operator::Subtract, left, right) => to_rational(left) - to_rational(right),
+        (Operator::Multiply, left, right) => to_rational(left) * to_rational(right),
+        (Operator::Divide, left, right) => match to_rational(right) {
+            zero if zero.is_zero() => return Err(EvaluationError::DivisionByZero { at: right_at }),
+            divisor => to_rational(left) / divisor,
+        },
+    };
+    if number::bits(&real) > NUMBER_BITS {
+        return Err(EvaluationError::TooLarge { at });
+    }
+    Ok(Value::Real(real))
+}
+
+fn int_power(base: i64, exponent: i64, at: Span) -> Evaluated<Value> {
+    if exponent < 0 {
+        return Err(EvaluationError::NegativePower { exponent, at });
+    }
+    // Beyond 64 only the bases -1, 0 and 1 fit, and for them the parity decides.
+    let exponent = exponent.min(64 + exponent % 2) as u32;
+    base.checked_pow(exponent).map(Value::Int).ok_or(EvaluationError::Overflow { at })
+}
+
+fn real_power(base: &Rational, exponent: &Rational, at: Span) -> Evaluated<Value> {
+    let inverts = number::is_negative(exponent);
+    if !exponent.is_int() || (inverts && base.is_zero()) {
+        return through_floats(Function::Pow, base, exponent, at, f64::powf);
+    }
+    let mut magnitude = exponent.numerator().unsigned_abs();
+    if base.is_int() && base.numerator().unsigned_abs() <= 1u8.into() && magnitude > 2u8.into() {
+        magnitude = (2 - magnitude % 2u8).into();
+    }
+    let times = usize::try_from(magnitude)
+        .ok()
+        .filter(|times| times.saturating_mul(number::bits(base).saturating_sub(2)) <= NUMBER_BITS)
+        .ok_or(EvaluationError::TooLarge { at })?;
+    let power = Rational::from_parts(base.numerator().pow(times), base.denominator().pow(times));
+    Ok(Value::Real(if inverts { power.inv() } else { power }))
+}
+
+fn through_floats(
+    function: Function,
+    left: &Rational,
+    right: &Rational,
+    at: Span,
+    operation: impl Fn(f64, f64) -> f64,
+) -> Evaluated<Value> {
+    let result = operation(number::nearest(left), number::nearest(right));
+    Rational::try_from(result).map(Value::Real).map_err(|_| EvaluationError::Undefined {
+        function: function.name(),
+        left: number::show(left),
+        right: number::show(right),
+        at,
+    })
+}

@@ -1,0 +1,200 @@
+//! The typed model in which PRISM and JANI meet: a network of modules, with its constants open.
+
+mod evaluate;
+mod expr;
+mod property;
+mod robust;
+
+use std::sync::Arc;
+
+pub(crate) use evaluate::{Constants, EvaluationError, Evaluator};
+pub(crate) use expr::{
+    Comparison, Definition, Expr, ExprError, Function, Kind, Operator, Type, Value,
+};
+pub use property::Property;
+pub(crate) use property::{
+    Bound, Direction, Filter, FilterOperator, Measure, Path, Quantifier, Query, RewardKind,
+    RewardSource, Steps, Temporal,
+};
+pub(crate) use robust::{Annotation, Constraint, SetDescription, Term};
+
+use crate::index::index_type;
+use crate::source::{Sources, Span};
+
+index_type!(pub(crate) struct ConstantId);
+index_type!(pub(crate) struct VariableId);
+index_type!(pub(crate) struct ModuleId);
+index_type!(pub(crate) struct ActionId);
+index_type!(pub(crate) struct RewardId);
+
+/// A PRISM or JANI model whose names and types have been checked.
+#[derive(Clone, Debug)]
+pub struct Model {
+    pub(crate) sources: Sources,
+    pub(crate) kind: ModelKind,
+    /// Each refers only to those before it. Those of a property file come last.
+    pub(crate) constants: Vec<Constant>,
+    /// Each refers only to those before it.
+    pub(crate) formulas: Vec<Arc<Definition>>,
+    pub(crate) labels: Vec<Arc<Definition>>,
+    /// Globals first, then those of each module in turn.
+    pub(crate) variables: Vec<Variable>,
+    /// The initial states satisfy this, and give each variable its initial value if it has one.
+    pub(crate) initial: Option<Expr>,
+    pub(crate) actions: Vec<String>,
+    pub(crate) modules: Vec<Module>,
+    /// Every way in which commands with an action can fire. One without an action fires alone.
+    pub(crate) synchronisations: Vec<Synchronisation>,
+    pub(crate) rewards: Vec<Rewards>,
+    /// The set of every choice that has no other.
+    pub(crate) default_set: Option<Annotation>,
+    pub(crate) properties: Vec<Property>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum ModelKind {
+    Mdp,
+    Dtmc,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Constant {
+    pub name: String,
+    pub ty: Type,
+    /// None while the constant is open.
+    pub value: Option<Expr>,
+    pub span: Span,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Variable {
+    pub name: String,
+    pub domain: Domain,
+    /// None lets it start with any value that [`Model::initial`] admits.
+    pub initial: Option<Expr>,
+    /// None for a global.
+    pub owner: Option<ModuleId>,
+    pub span: Span,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) enum Domain {
+    Bool,
+    Range { low: Expr, high: Expr },
+    Unbounded,
+}
+
+impl Domain {
+    pub fn ty(&self) -> Type {
+        match self {
+            Domain::Bool => Type::Bool,
+            Domain::Range { .. } | Domain::Unbounded => Type::Int,
+        }
+    }
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Module {
+    pub name: String,
+    pub commands: Vec<Command>,
+}
+
+/// Finds a command in a [`Model`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) struct CommandId {
+    pub module: ModuleId,
+    pub position: u32,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Command {
+    pub action: Option<ActionId>,
+    pub guard: Expr,
+    pub updates: Vec<Update>,
+    pub annotation: Option<Annotation>,
+    pub span: Span,
+}
+
+impl Command {
+    pub fn has_intervals(&self) -> bool {
+        self.updates.iter().any(|update| matches!(update.weight, Weight::Interval { .. }))
+    }
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Update {
+    pub weight: Weight,
+    /// Simultaneous, and to distinct variables.
+    pub assignments: Vec<Assignment>,
+    /// Earned by taking this update, as JANI writes rewards. Read in the source state.
+    pub rewards: Vec<(RewardId, Expr)>,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) enum Weight {
+    Probability(Expr),
+    Interval { low: Expr, high: Expr },
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Assignment {
+    pub variable: VariableId,
+    pub value: Expr,
+    pub span: Span,
+}
+
+/// One enabled command of each participant together make a choice.
+#[derive(Clone, Debug)]
+pub(crate) struct Synchronisation {
+    /// Not empty, and of distinct modules.
+    pub participants: Vec<(ModuleId, ActionId)>,
+    /// The action of the choice. None if it is hidden.
+    pub result: Option<ActionId>,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Rewards {
+    pub name: Option<String>,
+    pub items: Vec<RewardItem>,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct RewardItem {
+    pub earned: Earned,
+    pub guard: Expr,
+    pub value: Expr,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Earned {
+    InState,
+    /// By a choice with this action, or with none.
+    ByAction(Option<ActionId>),
+}
+
+impl Model {
+    pub(crate) fn command(&self, id: CommandId) -> &Command {
+        &self.modules[id.module.index()].commands[id.position as usize]
+    }
+
+    /// Every command, module by module.
+    pub(crate) fn commands(&self) -> impl Iterator<Item = (CommandId, &Command)> {
+        self.modules.iter().enumerate().flat_map(|(index, module)| {
+            let id = move |position| CommandId { module: ModuleId::new(index), position };
+            (0..).map(id).zip(&module.commands)
+        })
+    }
+
+    /// `robot.1` for the first command of the module `robot`.
+    pub(crate) fn command_name(&self, id: CommandId) -> String {
+        format!("{}.{}", self.modules[id.module.index()].name, id.position + 1)
+    }
+
+    /// `x=2, done=false`, from a value for each variable.
+    pub(crate) fn describe_state(&self, values: &[i64]) -> String {
+        let describe = |(variable, &value): (&Variable, &i64)| {
+            format!("{}={}", variable.name, Value::of_variable(variable.domain.ty(), value))
+        };
+        self.variables.iter().zip(values).map(describe).collect::<Vec<_>>().join(", ")
+    }
+}

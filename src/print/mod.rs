@@ -1,0 +1,1 @@
+//! Writing a model and its properties in the PRISM language.

@@ -1,0 +1,1 @@
+//! Reading the PRISM language: models, property files and single properties.

@@ -1,0 +1,1 @@
+//! The largest radius that a property survives.

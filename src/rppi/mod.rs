@@ -1,0 +1,1 @@
+//! Robust polytopic policy iteration, the baseline for almost-sure reachability.

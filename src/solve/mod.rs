@@ -1,0 +1,1 @@
+//! The qualitative solvers. They know no syntax and do no I/O.

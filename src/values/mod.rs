@@ -1,0 +1,1 @@
+//! Probabilities within proven bounds.
