@@ -22,6 +22,32 @@ impl Support {
         Self { successors, others: 0 }
     }
 
+    pub(crate) fn all(width: usize) -> Self {
+        let mut successors = FixedBitSet::with_capacity(width);
+        successors.insert_range(..);
+        Self { successors, others: 0 }
+    }
+
+    /// Bit `i` of the mask stands for the successor at position `i`.
+    pub(crate) fn from_mask(width: usize, mask: u64) -> Self {
+        Self::from_fn(width, |position| position < 64 && mask >> position & 1 == 1)
+    }
+
+    /// The members among the first 64 successors.
+    pub(crate) fn mask(&self) -> u64 {
+        self.members().take_while(|&position| position < 64).fold(0, |mask, bit| mask | 1 << bit)
+    }
+
+    pub(super) fn without(mut self, position: usize) -> Self {
+        self.successors.remove(position);
+        self
+    }
+
+    /// The positions of the successors that are not members, ascending.
+    pub(super) fn absent(&self) -> impl Iterator<Item = usize> {
+        self.successors.zeroes()
+    }
+
     pub(crate) fn with_others(self, others: usize) -> Self {
         Self { others, ..self }
     }

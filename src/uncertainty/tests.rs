@@ -1,0 +1,1 @@
+//! Each closed form against the exact LP, brute force or its own witnesses.
