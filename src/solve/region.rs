@@ -1,0 +1,83 @@
+//! Sets of states that know their size in each layer, which is all that free support asks.
+
+use crate::mdp::{StateId, StateSet};
+
+const BITS: usize = usize::BITS as usize;
+
+#[derive(Clone, Debug)]
+pub(super) struct Region {
+    blocks: Vec<usize>,
+    universe: usize,
+    size: usize,
+    /// Only where some set has free support.
+    census: Option<Census>,
+}
+
+#[derive(Clone, Debug)]
+struct Census {
+    layer_size: usize,
+    members: Vec<usize>,
+}
+
+impl Region {
+    pub fn new(members: &StateSet, layer_size: Option<usize>) -> Self {
+        let universe = members.universe();
+        let census = layer_size.map(|layer_size| {
+            let mut counts = vec![0; universe / layer_size];
+            members.iter().for_each(|state| counts[state.index() / layer_size] += 1);
+            Census { layer_size, members: counts }
+        });
+        Self { blocks: members.blocks().to_vec(), universe, size: members.count(), census }
+    }
+
+    pub fn to_set(&self) -> StateSet {
+        StateSet::from_blocks(self.universe, self.blocks.iter().copied())
+    }
+
+    pub fn is_full(&self) -> bool {
+        self.size == self.universe
+    }
+
+    #[inline]
+    pub fn contains(&self, state: StateId) -> bool {
+        self.blocks[state.index() / BITS] >> (state.index() % BITS) & 1 == 1
+    }
+
+    /// Without a branch for each state, which costs more than an early exit saves.
+    #[inline]
+    pub fn contains_all(&self, states: &[StateId]) -> bool {
+        states.iter().fold(true, |all, &state| all & self.contains(state))
+    }
+
+    /// Bit `i` says whether `states[i]` is a member. There are at most 64.
+    #[inline]
+    pub fn mask(&self, states: &[StateId]) -> u64 {
+        states.iter().rev().fold(0, |mask, &state| mask << 1 | u64::from(self.contains(state)))
+    }
+
+    /// The number of members in a layer; 0 unless some set has free support.
+    #[inline]
+    pub fn count(&self, layer: usize) -> usize {
+        self.census.as_ref().map_or(0, |census| census.members[layer])
+    }
+
+    #[inline]
+    pub fn set(&mut self, state: StateId, is_member: bool) {
+        let was_member = self.contains(state);
+        self.blocks[state.index() / BITS] ^=
+            usize::from(was_member != is_member) << (state.index() % BITS);
+        self.size = self.size + usize::from(is_member) - usize::from(was_member);
+        if let Some(census) = &mut self.census {
+            let count = &mut census.members[state.index() / census.layer_size];
+            *count = *count + usize::from(is_member) - usize::from(was_member);
+        }
+    }
+
+    pub fn insert_all(&mut self, states: &[StateId]) {
+        states.iter().for_each(|&state| self.set(state, true));
+    }
+
+    pub fn remove_all(&mut self, states: &[StateId]) {
+        states.iter().for_each(|&state| self.set(state, false));
+    }
+}
