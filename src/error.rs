@@ -7,6 +7,7 @@ use miette::{
     Diagnostic, GraphicalReportHandler, GraphicalTheme, LabeledSpan, Severity, SourceCode,
 };
 
+use crate::limits::Stopped;
 use crate::source::{Location, Sources, Span};
 
 /// One error or warning, together with the text that it points into.
@@ -80,11 +81,18 @@ impl Diagnostic for Problem {
 pub struct Error {
     first: Problem,
     rest: Vec<Problem>,
+    stopped: Option<Stopped>,
+}
+
+impl From<Stopped> for Error {
+    fn from(stopped: Stopped) -> Self {
+        Self { stopped: Some(stopped), ..Self::plain(stopped) }
+    }
 }
 
 impl Error {
     pub(crate) fn new(cause: impl Diagnostic + Send + Sync + 'static, sources: &Sources) -> Self {
-        Self { first: Problem::new(cause, sources), rest: Vec::new() }
+        Self { first: Problem::new(cause, sources), rest: Vec::new(), stopped: None }
     }
 
     /// An error that points into no text.
@@ -98,7 +106,9 @@ impl Error {
         sources: &Sources,
     ) -> Result<(), Self> {
         let mut problems = causes.into_iter().map(|cause| Problem::new(cause, sources));
-        problems.next().map_or(Ok(()), |first| Err(Self { first, rest: problems.collect() }))
+        problems
+            .next()
+            .map_or(Ok(()), |first| Err(Self { first, rest: problems.collect(), stopped: None }))
     }
 
     /// Adds the problems of `other` after those of this error.
@@ -106,6 +116,11 @@ impl Error {
         self.rest.push(other.first);
         self.rest.extend(other.rest);
         self
+    }
+
+    /// Which limit ended the call, if nothing was wrong with its input.
+    pub fn stopped(&self) -> Option<Stopped> {
+        self.stopped
     }
 
     /// The problem that was found first.

@@ -30,6 +30,7 @@ mod values;
 mod verify;
 
 pub use error::{Error, Problem};
+pub use limits::{Limit, Stopped};
 pub use mdp::StateId;
 pub use model::{Model, Property};
 pub use number::Rational;

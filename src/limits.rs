@@ -1,6 +1,9 @@
 //! The limits that more than one stage observes. The manual lists them all.
 
+use std::fmt;
 use std::time::{Duration, Instant};
+
+use crate::number::counted;
 
 /// How deeply an expression may nest, with its formulas expanded. Sums, conjunctions,
 /// disjunctions and chains of conditionals are flat, however long they are.
@@ -59,4 +62,43 @@ impl Deadline {
             _ => Ok(()),
         }
     }
+}
+
+/// A limit that ends a run without a fault in its input.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Limit {
+    /// There are more states than this.
+    States(usize),
+    /// There are more transitions than 32 bits can count.
+    Transitions,
+    /// The time is up.
+    Time,
+    /// Memory has run short.
+    Memory,
+}
+
+impl fmt::Display for Limit {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Limit::States(most) => write!(f, "the limit of {}", counted(*most, "state")),
+            Limit::Transitions => {
+                write!(f, "the limit of {}", counted(u32::MAX as usize, "transition"))
+            }
+            Limit::Time => f.write_str("the time limit"),
+            Limit::Memory => f.write_str("the limit of memory"),
+        }
+    }
+}
+
+/// How far a run had got when it reached a [`Limit`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error, miette::Diagnostic)]
+#[error("stopped at {limit}, with {} found", counted(*states, "state"))]
+#[diagnostic(code(rprism::limit::reached))]
+#[non_exhaustive]
+pub struct Stopped {
+    /// The limit that was reached.
+    pub limit: Limit,
+    /// The number of states that had been found.
+    pub states: usize,
 }

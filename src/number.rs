@@ -76,6 +76,24 @@ pub(crate) fn show(number: &Rational) -> String {
     to_decimal(number).unwrap_or_else(|| number.to_string())
 }
 
+/// The number for a message: exactly if that is short, and otherwise as the nearest float.
+pub(crate) fn abridge(number: &Rational) -> String {
+    const LONGEST: usize = 40;
+    Some(show(number))
+        .filter(|exact| exact.len() <= LONGEST)
+        .unwrap_or_else(|| format!("about {:?}", nearest(number)))
+}
+
+/// `1,234,567`.
+pub(crate) fn grouped(count: usize) -> String {
+    indicatif::HumanCount(count as u64).to_string()
+}
+
+/// `1 state` or `1,200 states`, for a noun whose plural adds an s.
+pub(crate) fn counted(count: usize, noun: &str) -> String {
+    format!("{} {noun}{}", grouped(count), if count == 1 { "" } else { "s" })
+}
+
 /// The nearest float.
 pub(crate) fn nearest(number: &Rational) -> f64 {
     number.to_f64().value()

@@ -2,13 +2,15 @@
 
 use dashu_base::{Inverse, UnsignedAbs};
 use dashu_int::IBig;
+use itertools::Itertools;
+use rustc_hash::FxHashSet;
 
 use super::{Comparison, Expr, Function, Kind, Model, Operator, Type, Value};
 use crate::limits::NUMBER_BITS;
 use crate::number::{self, Rational};
 use crate::source::Span;
 
-#[derive(Clone, Debug, thiserror::Error, miette::Diagnostic)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash, thiserror::Error, miette::Diagnostic)]
 pub(crate) enum EvaluationError {
     #[error("the constant `{name}` has no value")]
     #[diagnostic(code(rprism::evaluate::open_constant), help("give it one: --const {name}=…"))]
@@ -89,6 +91,39 @@ impl Constants {
             known.0.push(value);
         }
         known
+    }
+
+    /// Why constants have no value: each open one that `exprs` need, and each that is wrong.
+    /// As in PRISM, a constant may be infinite or undefined for as long as nothing uses it.
+    pub fn faults<'a>(
+        &self,
+        model: &'a Model,
+        exprs: impl Iterator<Item = &'a Expr>,
+    ) -> Vec<EvaluationError> {
+        if self.0.iter().all(Result::is_ok) {
+            return Vec::new();
+        }
+        let mut is_needed = vec![false; self.0.len()];
+        let (mut pending, mut seen) = (exprs.collect::<Vec<_>>(), FxHashSet::default());
+        while let Some(expr) = pending.pop() {
+            match expr.kind() {
+                Kind::Constant(id, _) => {
+                    if !std::mem::replace(&mut is_needed[id.index()], true) {
+                        pending.extend(&model.constants[id.index()].value);
+                    }
+                }
+                Kind::Query(query) if !query.is_checked() => {}
+                _ if !expr.is_first_visit(&mut seen) => {}
+                kind => kind.for_each_operand(&mut |operand| pending.push(operand)),
+            }
+        }
+        let faults = self.0.iter().zip(is_needed).filter_map(|(value, is_needed)| match value {
+            Err(EvaluationError::OpenConstant { .. }) if !is_needed => None,
+            Err(EvaluationError::DivisionByZero { .. } | EvaluationError::Undefined { .. }) => None,
+            _ => value.clone().err(),
+        });
+        // A constant that depends on a faulty one repeats its fault.
+        faults.unique().collect()
     }
 
     /// Evaluates expressions that read no variable.

@@ -3,6 +3,8 @@
 use std::fmt;
 use std::sync::Arc;
 
+use rustc_hash::FxHashSet;
+
 use super::{ConstantId, Query, VariableId};
 use crate::limits::{EXPRESSION_DEPTH, EXPRESSION_SIZE};
 use crate::number::{self, Rational};
@@ -313,6 +315,13 @@ impl Expr {
     /// Equal for clones of one expression, for as long as one of them lives.
     pub fn identity(&self) -> usize {
         Arc::as_ptr(&self.0).addr()
+    }
+
+    /// Lets a walk over shared expressions take each only once.
+    pub fn is_first_visit(&self, seen: &mut FxHashSet<usize>) -> bool {
+        /// Walking a small expression again is cheaper than remembering it.
+        const SMALL: u32 = 8;
+        self.0.size <= SMALL || seen.insert(self.identity())
     }
 
     /// The expression behind any formula and label names.

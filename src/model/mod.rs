@@ -116,6 +116,15 @@ pub(crate) struct Command {
 }
 
 impl Command {
+    /// Its probabilities or bounds, and the numbers of its annotation.
+    pub fn numbers(&self) -> impl Iterator<Item = &Expr> {
+        let weights = self.updates.iter().flat_map(|update| match &update.weight {
+            Weight::Probability(probability) => [Some(probability), None],
+            Weight::Interval { low, high } => [Some(low), Some(high)],
+        });
+        weights.flatten().chain(self.annotation.iter().flat_map(Annotation::numbers))
+    }
+
     pub fn has_intervals(&self) -> bool {
         self.updates.iter().any(|update| matches!(update.weight, Weight::Interval { .. }))
     }
@@ -183,6 +192,20 @@ impl Model {
             let id = move |position| CommandId { module: ModuleId::new(index), position };
             (0..).map(id).zip(&module.commands)
         })
+    }
+
+    /// Every expression of the variables and commands: all that the state space depends on.
+    pub(crate) fn behaviour(&self) -> impl Iterator<Item = &Expr> {
+        let declared = self.variables.iter().flat_map(|variable| match &variable.domain {
+            Domain::Range { low, high } => [Some(low), Some(high), variable.initial.as_ref()],
+            Domain::Bool | Domain::Unbounded => [None, None, variable.initial.as_ref()],
+        });
+        let commanded = self.commands().flat_map(|(_, command)| {
+            let assignments = command.updates.iter().flat_map(|update| &update.assignments);
+            let values = assignments.map(|assignment| &assignment.value);
+            std::iter::once(&command.guard).chain(values).chain(command.numbers())
+        });
+        declared.flatten().chain(&self.initial).chain(commanded)
     }
 
     /// `robot.1` for the first command of the module `robot`.

@@ -174,6 +174,11 @@ pub(crate) enum RewardKind {
 }
 
 impl Query {
+    /// False for the kinds that are listed as skipped.
+    pub fn is_checked(&self) -> bool {
+        matches!(self, Query::Probability(..) | Query::Paths(..) | Query::Filter(_))
+    }
+
     pub fn ty(&self) -> Type {
         match self {
             Query::Probability(measure, _)

@@ -11,6 +11,19 @@ pub(crate) struct Annotation {
     pub span: Span,
 }
 
+impl Annotation {
+    /// The radius, or every coefficient.
+    pub fn numbers(&self) -> impl Iterator<Item = &Expr> {
+        let (radius, constraints) = match &self.set {
+            SetDescription::Exact => (None, &[][..]),
+            SetDescription::Ball { radius, .. } => (Some(radius), &[][..]),
+            SetDescription::Polytope(constraints) => (None, &constraints[..]),
+        };
+        let terms = constraints.iter().flat_map(|c| c.left.iter().chain(&c.right));
+        radius.into_iter().chain(terms.map(|term| &term.coefficient))
+    }
+}
+
 #[derive(Clone, Debug)]
 pub(crate) enum SetDescription {
     /// `robust none`.
