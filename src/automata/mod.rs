@@ -1,1 +1,27 @@
 //! Deterministic parity automata, from LTL formulas and from HOA files.
+//!
+//! Both roads lead through a deterministic automaton with any acceptance condition, which `acd`
+//! turns into a parity automaton and `reduce` makes small. docs/automata.md has the method.
+
+mod acd;
+mod alphabet;
+mod automaton;
+mod budget;
+mod condition;
+mod equivalence;
+mod graph;
+mod hoa;
+mod ltl;
+mod parity;
+mod partition;
+mod reduce;
+#[cfg(test)]
+mod testing;
+
+pub(crate) use automaton::{Automaton, Class};
+pub(crate) use budget::AutomatonError;
+pub(crate) use hoa::{Hoa, HoaError};
+pub(crate) use ltl::{Ltl, from_ltl};
+
+/// The atoms that hold in a state of the model.
+pub(crate) type Letter = fixedbitset::FixedBitSet;

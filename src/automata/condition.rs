@@ -1,0 +1,67 @@
+//! Emerson-Lei acceptance: Boolean formulas over the marks that a run sees infinitely often.
+
+use fixedbitset::FixedBitSet;
+
+pub(super) type Marks = FixedBitSet;
+
+#[derive(Clone, Debug)]
+pub(super) enum Condition {
+    Inf(usize),
+    Fin(usize),
+    All(Vec<Condition>),
+    Any(Vec<Condition>),
+}
+
+impl Condition {
+    /// The highest mark of `first..=first + highest` that recurs is an even distance from `first`.
+    pub fn parity(first: usize, highest: u32) -> Self {
+        (1..=highest as usize).fold(Condition::Inf(first), |lower, priority| match priority % 2 {
+            0 => Condition::Any(vec![Condition::Inf(first + priority), lower]),
+            _ => Condition::All(vec![Condition::Fin(first + priority), lower]),
+        })
+    }
+
+    pub fn size(&self) -> usize {
+        match self {
+            Condition::Inf(_) | Condition::Fin(_) => 1,
+            Condition::All(parts) | Condition::Any(parts) => {
+                1 + parts.iter().map(Condition::size).sum::<usize>()
+            }
+        }
+    }
+
+    pub fn holds(&self, marks: &Marks) -> bool {
+        match self {
+            Condition::Inf(mark) => marks.contains(*mark),
+            Condition::Fin(mark) => !marks.contains(*mark),
+            Condition::All(parts) => parts.iter().all(|part| part.holds(marks)),
+            Condition::Any(parts) => parts.iter().any(|part| part.holds(marks)),
+        }
+    }
+
+    /// None if the verdict on `marks` is `wanted`. Otherwise non-empty subsets of `marks`, such
+    /// that every subset with the wanted verdict avoids one of them wholly.
+    pub fn obstacles(&self, marks: &Marks, wanted: bool) -> Option<Vec<Vec<usize>>> {
+        match self {
+            Condition::Inf(mark) | Condition::Fin(mark) => (self.holds(marks) != wanted)
+                .then(|| marks.contains(*mark).then(|| vec![*mark]).into_iter().collect()),
+            Condition::All(parts) | Condition::Any(parts) => {
+                let obstacles = parts.iter().map(|part| part.obstacles(marks, wanted));
+                if matches!(self, Condition::All(_)) == wanted {
+                    obstacles.flatten().reduce(obstacles_to_both)
+                } else {
+                    obstacles.collect::<Option<Vec<_>>>().map(|lists| lists.concat())
+                }
+            }
+        }
+    }
+}
+
+/// Follows the side with fewer alternatives. The other comes up again once that one is met.
+fn obstacles_to_both(left: Vec<Vec<usize>>, right: Vec<Vec<usize>>) -> Vec<Vec<usize>> {
+    let (mut fewer, more) = if left.len() <= right.len() { (left, right) } else { (right, left) };
+    if let ([one], [other]) = (fewer.as_mut_slice(), more.as_slice()) {
+        one.extend(other);
+    }
+    fewer
+}

@@ -1,0 +1,154 @@
+//! Reads the states of a HOA file, and checks that each is deterministic.
+
+use itertools::Itertools;
+use rustc_hash::FxHashMap;
+
+use super::error::{HoaError, Result};
+use super::header::Parser;
+use super::label::Label;
+use super::lexer::Token;
+use super::{Hoa, Transition};
+use crate::automata::graph::Numbering;
+use crate::source::Span;
+
+type Memberships = Numbering<Vec<u32>>;
+
+impl Parser<'_> {
+    pub fn automaton(mut self) -> Result<Hoa> {
+        let condition = self.header()?;
+        let mut states = FxHashMap::default();
+        let mut places = FxHashMap::default();
+        let mut memberships = Memberships::default();
+        while self.lexer.token == Token::Header("State") {
+            self.lexer.advance()?;
+            let label = self.bracketed_label()?;
+            let (state, at) = self.lexer.number("the number of the state")?;
+            if let Some(first) = places.insert(self.check_state((state, at))?, at) {
+                return Err(HoaError::Repeated { what: format!("state {state}"), first, at });
+            }
+            if let Token::Quoted(_) = self.lexer.token {
+                self.lexer.advance()?;
+            }
+            let transitions = self.transitions(label, at, &mut memberships)?;
+            self.check_determinism(state, &transitions)?;
+            states.insert(state, transitions);
+        }
+        self.end()?;
+        let Parser { propositions, labels, start, tests, .. } = self;
+        let start = start.map(|(state, _)| state);
+        Ok(Hoa { propositions, labels, start, states, condition, tests, memberships })
+    }
+
+    fn end(&mut self) -> Result<()> {
+        if self.lexer.token != Token::End {
+            return Err(self.lexer.unexpected("an edge, `State:` or `--END--`"));
+        }
+        self.lexer.advance()?;
+        match self.lexer.token {
+            Token::EndOfFile => Ok(()),
+            Token::Header("HOA") => Err(HoaError::SeveralAutomata { at: self.lexer.span() }),
+            _ => Err(self.lexer.unexpected("the end of the file")),
+        }
+    }
+
+    fn bracketed_label(&mut self) -> Result<Option<(Label, Span)>> {
+        let start = self.lexer.span();
+        if !self.lexer.accept('[')? {
+            return Ok(None);
+        }
+        let label = self.label(0)?;
+        self.lexer.expect(']', "`&`, `|` or `]`")?;
+        self.check_propositions()?;
+        Ok(Some((label, self.lexer.since(start))))
+    }
+
+    /// The acceptance sets in braces, if there are any, sorted.
+    fn sets(&mut self) -> Result<Vec<u32>> {
+        let mut sets = Vec::new();
+        if self.lexer.accept('{')? {
+            while !self.lexer.accept('}')? {
+                sets.push(self.acceptance_set("an acceptance set or `}`")?);
+            }
+        }
+        sets.sort_unstable();
+        sets.dedup();
+        Ok(sets)
+    }
+
+    /// The edges of the state at `at`. They take over its label and its acceptance sets.
+    fn transitions(
+        &mut self,
+        state_label: Option<(Label, Span)>,
+        at: Span,
+        memberships: &mut Memberships,
+    ) -> Result<Vec<Transition>> {
+        let state_sets = self.sets()?;
+        let mut transitions = Vec::new();
+        // Whether the edges have labels of their own, and what shows it.
+        let mut style = state_label.map(|(_, span)| (false, span));
+        while let Token::Symbol('[') | Token::Number(_) = self.lexer.token {
+            let start = self.lexer.span();
+            let own_label = self.bracketed_label()?;
+            let target = self.single_state().and_then(|state| self.check_state(state))?;
+            let sets = self.sets()?.into_iter().merge(state_sets.iter().copied()).dedup().collect();
+            let span = self.lexer.since(start);
+            self.labels.spend(state_sets.len() / 8).ok_or(HoaError::LabelsTooHard { at: span })?;
+            let (is_labelled, first) = *style.get_or_insert((own_label.is_some(), span));
+            if is_labelled != own_label.is_some() {
+                return Err(HoaError::MixedLabels { first, at: span });
+            }
+            let label = own_label.or(state_label).map_or(Label::FALSE, |(label, _)| label);
+            let membership = memberships.insert_full(sets).0;
+            transitions.push(Transition { label, target, membership, span });
+        }
+        if state_label.is_none() && matches!(style, Some((false, _))) {
+            self.label_implicitly(&mut transitions, at)?;
+        }
+        Ok(transitions)
+    }
+
+    fn label_implicitly(&mut self, transitions: &mut [Transition], at: Span) -> Result<()> {
+        let (propositions, edges) = (self.propositions.len(), transitions.len());
+        if 1_usize.checked_shl(propositions as u32) != Some(edges) {
+            return Err(HoaError::ImplicitLabels { propositions, edges, at });
+        }
+        for (bits, transition) in transitions.iter_mut().enumerate() {
+            transition.label = self.labels.valuation(bits, propositions as u32);
+        }
+        Ok(())
+    }
+
+    /// Edges may share a letter only if they have the same target and acceptance sets.
+    fn check_determinism(&mut self, state: u32, transitions: &[Transition]) -> Result<()> {
+        let mut covered = Label::FALSE;
+        for (position, later) in transitions.iter().enumerate() {
+            let too_hard = || HoaError::LabelsTooHard { at: later.span };
+            if self.labels.and(covered, later.label).ok_or_else(too_hard)? != Label::FALSE {
+                self.labels.spend(position).ok_or_else(too_hard)?;
+                for earlier in &transitions[..position] {
+                    let shared =
+                        self.labels.and(earlier.label, later.label).ok_or_else(too_hard)?;
+                    let differs =
+                        earlier.target != later.target || earlier.membership != later.membership;
+                    if differs && shared != Label::FALSE {
+                        let (letter, first, at) = (self.describe(shared), earlier.span, later.span);
+                        return Err(HoaError::Nondeterministic { state, letter, first, at });
+                    }
+                }
+            }
+            covered = self.labels.or(covered, later.label).ok_or_else(too_hard)?;
+        }
+        Ok(())
+    }
+
+    fn describe(&self, label: Label) -> String {
+        let literal = |(proposition, value): (u32, bool)| {
+            let name = &self.propositions[proposition as usize].0;
+            format!("{}{name:?}", if value { "" } else { "!" })
+        };
+        match label {
+            Label::TRUE => "true".to_owned(),
+            _ => self.labels.example(label).into_iter().map(literal).join(" & "),
+        }
+    }
+}

@@ -1,0 +1,115 @@
+//! Deterministic automata in the Hanoi Omega-Automata format.
+
+mod body;
+mod error;
+mod header;
+mod label;
+mod lexer;
+#[cfg(test)]
+mod tests;
+
+use rustc_hash::FxHashMap;
+
+pub(crate) use self::error::HoaError;
+use self::label::{Label, Labels};
+use super::acd::Marked;
+use super::alphabet::Alphabet;
+use super::budget::{Budget, LOOKUP, Result};
+use super::condition::{Condition, Marks};
+use super::graph::{Graph, Numbering};
+use super::parity::Parity;
+use super::{Automaton, Letter};
+use crate::limits::{Deadline, on_deep_stack};
+use crate::source::{Source, Span};
+
+/// A well-formed, deterministic automaton, which may be incomplete.
+#[derive(Debug)]
+pub(crate) struct Hoa {
+    propositions: Vec<(String, Span)>,
+    labels: Labels,
+    start: Option<u32>,
+    /// By the numbers in the file, which may have gaps. A state that is not here has no edge.
+    states: FxHashMap<u32, Vec<Transition>>,
+    /// Its marks are positions in `tests`.
+    condition: Condition,
+    tests: Numbering<SetTest>,
+    /// The distinct lists of acceptance sets that edges belong to, each sorted.
+    memberships: Numbering<Vec<u32>>,
+}
+
+/// The argument of `Inf` or `Fin`: an edge is in a set, or, as in `Inf(!0)`, is not.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+struct SetTest {
+    set: u32,
+    is_member: bool,
+}
+
+#[derive(Clone, Copy, Debug)]
+struct Transition {
+    label: Label,
+    target: u32,
+    /// A position in [`Hoa::memberships`].
+    membership: usize,
+    span: Span,
+}
+
+impl Hoa {
+    pub fn parse(source: &Source) -> std::result::Result<Self, HoaError> {
+        on_deep_stack(|| header::Parser::new(source)?.automaton())
+    }
+
+    /// The names of the atomic propositions, in the order of their positions in a letter.
+    pub fn propositions(&self) -> &[(String, Span)] {
+        &self.propositions
+    }
+
+    /// The parity automaton of the words over `letters` that this one accepts.
+    pub fn automaton(&self, letters: &[Letter], deadline: Deadline) -> Result<Automaton> {
+        let table = if letters.is_empty() {
+            Parity::empty(0)
+        } else {
+            on_deep_stack(|| {
+                let budget = Budget::new(deadline);
+                self.complete(letters, &budget)?.into_parity(&budget)
+            })?
+        };
+        Ok(Automaton::new(table, 0))
+    }
+
+    /// The reachable part. A missing edge leads to a sink, which a mark of its own rejects.
+    fn complete(&self, letters: &[Letter], budget: &Budget) -> Result<Marked> {
+        let mut alphabet = Alphabet::coarsest(letters.len());
+        alphabet.refine(|letter| &letters[letter]);
+        let stuck = self.tests.len();
+        let mut palette = Numbering::from_iter([Marks::from_iter([stuck])]);
+        let mut colour_of = vec![None; self.memberships.len()];
+
+        let (graph, colours) =
+            Graph::explore(self.start, alphabet.width(), budget, |state, column| {
+                let letter = &letters[alphabet.example(column)];
+                let transitions = state.and_then(|state| self.states.get(&state));
+                for transition in transitions.into_iter().flatten() {
+                    if self.labels.holds(transition.label, letter, budget)? {
+                        let colour = match colour_of[transition.membership] {
+                            Some(colour) => colour,
+                            None => palette.insert_full(self.marks(transition, budget)?).0 as u32,
+                        };
+                        colour_of[transition.membership] = Some(colour);
+                        return Ok((Some(transition.target), colour));
+                    }
+                }
+                Ok((None, 0))
+            })?;
+        let condition = Condition::All(vec![Condition::Fin(stuck), self.condition.clone()]);
+        Ok(Marked { alphabet, graph, colours, palette, condition })
+    }
+
+    fn marks(&self, transition: &Transition, budget: &Budget) -> Result<Marks> {
+        budget.spend(LOOKUP + self.tests.len())?;
+        let sets = &self.memberships[transition.membership];
+        let passes = |test: &SetTest| sets.binary_search(&test.set).is_ok() == test.is_member;
+        let mut marks = Marks::with_capacity(self.tests.len() + 1);
+        marks.extend(itertools::Itertools::positions(self.tests.iter(), passes));
+        Ok(marks)
+    }
+}
