@@ -1,9 +1,11 @@
 //! The values of `--const` and `--robust`.
 
+use itertools::Itertools;
+
 use super::resolve::{Place, Resolver};
 use super::syntax::{self, Form, Name, Set};
-use super::{parse, report};
-use crate::error::{Error, did_you_mean};
+use super::{MOST_ERRORS, parse, report};
+use crate::error::{Error, Problem, did_you_mean};
 use crate::model::{Annotation, Constant, Constants, Expr, Model, Type, Value};
 use crate::source::{Source, Sources, Span};
 use crate::uncertainty::Norm;
@@ -33,6 +35,13 @@ enum OptionError {
         name: String,
         #[help]
         help: String,
+        #[label("not declared")]
+        at: Span,
+    },
+    #[error("the model has no constant `{name}`, so its value is not used")]
+    #[diagnostic(code(rprism::option::unused_constant), severity(Warning))]
+    UnusedConstant {
+        name: String,
         #[label("not declared")]
         at: Span,
     },
@@ -160,12 +169,26 @@ fn suggest_ball(text: &str) -> String {
     format!("{}:{radius}", norms.first().unwrap_or(&"L1"))
 }
 
-/// Reads `N=2,p=1/3`, and gives those open constants their values.
-pub(crate) fn define_constants(model: &mut Model, text: &str) -> Result<(), Error> {
+/// Reads `N=2,p=1/3`, and gives those open constants their values. Returns warnings.
+///
+/// A name that is like none in the model gets only a warning, because one list of constants often
+/// serves a model and several property files.
+pub(crate) fn define_constants(model: &mut Model, text: &str) -> Result<Vec<Problem>, Error> {
     let mut sources = model.sources.clone();
     let source = sources.add("--const", text);
-    let errors = settings(&source).filter_map(|setting| define(model, setting, &sources).err());
-    errors.take(super::MOST_ERRORS).reduce(Error::and).map_or(Ok(()), Err)
+    let (strangers, mut errors): (Vec<_>, Vec<_>) =
+        settings(&source).map(|setting| define(model, setting, &sources)).partition_result();
+    let mut warnings = Vec::new();
+    for stranger in strangers.into_iter().flatten().take(MOST_ERRORS) {
+        let (name, at) = (stranger.text.into(), stranger.span());
+        match likely_meant(model, stranger.text) {
+            Some(help) => {
+                errors.push(Error::new(OptionError::UnknownConstant { name, help, at }, &sources));
+            }
+            None => warnings.push(Problem::new(OptionError::UnusedConstant { name, at }, &sources)),
+        }
+    }
+    errors.into_iter().take(MOST_ERRORS).reduce(Error::and).map_or(Ok(warnings), Err)
 }
 
 /// Splits at the commas, but not inside a call or at what looks like a decimal comma.
@@ -182,7 +205,12 @@ fn settings(source: &Source) -> impl Iterator<Item = Piece<'_>> {
     pieces.filter(|piece| !piece.text.is_empty())
 }
 
-fn define(model: &mut Model, setting: Piece, sources: &Sources) -> Result<(), Error> {
+/// Returns the name if no constant has it.
+fn define<'a>(
+    model: &mut Model,
+    setting: Piece<'a>,
+    sources: &Sources,
+) -> Result<Option<Piece<'a>>, Error> {
     let fail = |error| Error::new(error, sources);
     let malformed =
         |help| fail(OptionError::Constant { text: setting.text.into(), help, at: setting.span() });
@@ -204,7 +232,7 @@ fn define(model: &mut Model, setting: Piece, sources: &Sources) -> Result<(), Er
         return Err(fail(OptionError::Range { name: name.text.into(), at: value.span() }));
     }
     let Some(position) = model.constants.iter().position(|known| known.name == name.text) else {
-        return Err(fail(unknown_constant(model, name)));
+        return Ok(Some(name));
     };
     let constant = &mut model.constants[position];
     if let Some(earlier) = &constant.value {
@@ -217,17 +245,18 @@ fn define(model: &mut Model, setting: Piece, sources: &Sources) -> Result<(), Er
     }
     // The option's text is not among the model's sources, so the value points at the declaration.
     constant.value = Some(Expr::literal(evaluate(constant, value, sources)?, constant.span));
-    Ok(())
+    Ok(None)
 }
 
-fn unknown_constant(model: &Model, name: Piece) -> OptionError {
+fn likely_meant(model: &Model, name: &str) -> Option<String> {
+    if model.variables.iter().any(|variable| variable.name == name) {
+        return Some(format!("`{name}` is a variable; `init` in the model gives its first value"));
+    }
+    if model.formulas.iter().any(|formula| formula.name == name) {
+        return Some(format!("`{name}` is a formula; change it in the model"));
+    }
     let open = model.constants.iter().filter(|constant| constant.value.is_none());
-    let open: Vec<&str> = open.map(|constant| constant.name.as_str()).collect();
-    let help = did_you_mean(name.text, open.iter().copied()).unwrap_or_else(|| match open[..] {
-        [] => "it has no constant that lacks a value".into(),
-        _ => format!("these lack a value: {}", open.join(", ")),
-    });
-    OptionError::UnknownConstant { name: name.text.into(), help, at: name.span() }
+    did_you_mean(name, open.map(|constant| constant.name.as_str()))
 }
 
 fn evaluate(constant: &Constant, value: Piece, sources: &Sources) -> Result<Value, Error> {
