@@ -31,6 +31,7 @@ pub(super) fn almost_sure(
         rest: empty,
         stack: Vec::new(),
         buried: Vec::new(),
+        refusals: 0,
     };
     let mut undecided: Vec<StateId> = arena.mdp.states().rev().collect();
     let peeler = Peeler::new(&mut game, search, side, &StateSet::all(states));
@@ -54,6 +55,8 @@ struct Parity<'a> {
     stack: Vec<Frame>,
     /// The choices that are dead only in inner subgames, the innermost last.
     buried: Vec<u32>,
+    /// How many calls were not made because their bound was 0.
+    refusals: u64,
 }
 
 /// A procedure that has been called.
@@ -67,6 +70,8 @@ struct Frame {
     inner: usize,
     /// How many choices were buried before that subgame was made.
     buried: usize,
+    /// How many calls were refused before its current one.
+    refusals: u64,
 }
 
 impl Search for Parity<'_> {
@@ -89,14 +94,15 @@ impl Search for Parity<'_> {
             let inner = self.remove_highest(game, self.side, Some(kept), piece)?;
             let inner = &mut piece[inner..];
             self.subgame.insert_all(inner);
-            let found = match schedule.call(inner.len()) {
+            let refusals = self.refusals;
+            let found = match self.call(game, schedule, inner.len()) {
                 Some(call) => self.recurse(game, self.side.opposite(), call, inner)?,
                 None => 0,
             };
             self.subgame.remove_all(inner);
             self.rest.remove_all(inner);
             self.revive(game, 0);
-            self.schedule = schedule.after(found, inner.len());
+            self.schedule = schedule.after(found, inner.len(), self.refusals == refusals);
             if found > 0 {
                 return Ok(found);
             }
@@ -106,6 +112,16 @@ impl Search for Parity<'_> {
 }
 
 impl Parity<'_> {
+    /// The schedule of the call that `caller` makes on `size` states, unless it must find nothing.
+    fn call(&mut self, game: &mut Game, caller: Schedule, size: usize) -> Option<Schedule> {
+        if size == 0 {
+            return None;
+        }
+        let call = caller.call(size);
+        *if call.is_some() { &mut game.counters.recursive_calls } else { &mut self.refusals } += 1;
+        call
+    }
+
     /// Runs the procedure of `side` on the subgame `states`. Moves the states that it returns
     /// to the end, and gives their number.
     fn recurse(
@@ -115,21 +131,15 @@ impl Parity<'_> {
         schedule: Schedule,
         states: &mut [StateId],
     ) -> Result<usize, Timeout> {
-        if states.is_empty() {
-            return Ok(0);
-        }
         let end = states.len();
-        game.counters.recursive_calls += 1;
-        let mut frame = Frame { side, schedule, start: 0, inner: 0, buried: 0 };
+        let mut frame = Frame { side, schedule, start: 0, inner: 0, buried: 0, refusals: 0 };
         loop {
-            frame.buried = self.buried.len();
+            (frame.buried, frame.refusals) = (self.buried.len(), self.refusals);
             let own = &mut states[frame.start..];
             let removed = self.remove_highest(game, frame.side, None, own)?;
             self.subgame.remove_all(&own[..removed]);
             frame.inner = frame.start + removed;
-            let call = frame.schedule.call(end - frame.inner).filter(|_| frame.inner < end);
-            if let Some(schedule) = call {
-                game.counters.recursive_calls += 1;
+            if let Some(schedule) = self.call(game, frame.schedule, end - frame.inner) {
                 self.stack.push(frame);
                 frame =
                     Frame { side: frame.side.opposite(), schedule, start: frame.inner, ..frame };
@@ -155,7 +165,8 @@ impl Parity<'_> {
         states: &mut [StateId],
         found: usize,
     ) -> Result<bool, Timeout> {
-        let next = frame.schedule.after(found, states.len() - frame.inner);
+        let is_exact = self.refusals == frame.refusals;
+        let next = frame.schedule.after(found, states.len() - frame.inner, is_exact);
         if found == 0 && next.is_none() {
             return Ok(false);
         }

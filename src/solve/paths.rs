@@ -1,11 +1,10 @@
 //! Whether some path satisfies an objective, however unlikely it is.
 
-use itertools::Itertools;
-
 use super::{Certainty, Objective, Owners, Settings, Side, solve};
 use crate::limits::{Deadline, Timeout};
-use crate::mdp::{Mdp, SetId, StateId, StateSet, Transitions};
-use crate::uncertainty::{Distribution, Support, UncertaintySet};
+use crate::mdp::{Mdp, StateSet};
+use crate::number::Rational;
+use crate::uncertainty::{Interval, Norm, Radius, Support, SupportKind, UncertaintySet};
 
 /// The states from which a path satisfies `objective`, over successors that some distribution
 /// can take. That is PRISM's `E [ ]`.
@@ -14,67 +13,23 @@ pub(crate) fn possible_paths(
     objective: Objective,
     deadline: Deadline,
 ) -> Result<StateSet, Timeout> {
+    // A finite path has a positive probability. For an infinite one, each step must be steered.
+    let mdp = match objective {
+        Objective::Until { .. } => mdp,
+        _ => &mdp.with_sets(|_, set| steerable(set).unwrap_or_else(|| set.clone())),
+    };
+    let owners = Owners { agent: Side::For, environment: Side::For };
     let settings = Settings { deadline, ..Settings::default() };
-    let region = |mdp: &Mdp, objective: Objective| {
-        let owners = Owners { agent: Side::For, environment: Side::For };
-        Ok(solve(mdp, objective, owners, Certainty::Positive, settings)?.region)
-    };
-    // A finite path has a positive probability. For an infinite one, the agent steers every step.
-    let steered = match objective {
-        Objective::Until { .. } => region(mdp, objective)?,
-        Objective::WeakUntil { stay, goal } => {
-            let graph = steerable(mdp, deadline)?;
-            let with_hubs = |set: &StateSet, has_hubs: bool| {
-                let is_hub = |state: StateId| state.index() >= mdp.state_count();
-                let is_member = |state| if is_hub(state) { has_hubs } else { set.contains(state) };
-                StateSet::from_fn(graph.state_count(), is_member)
-            };
-            let (stay, goal) = (&with_hubs(stay, true), &with_hubs(goal, false));
-            region(&graph, Objective::WeakUntil { stay, goal })?
-        }
-        Objective::Parity(priorities) => {
-            let graph = steerable(mdp, deadline)?;
-            let mut priorities = priorities.to_vec();
-            priorities.resize(graph.state_count(), 0);
-            region(&graph, Objective::Parity(&priorities))?
-        }
-    };
-    Ok(StateSet::from_fn(mdp.state_count(), |state| steered.contains(state)))
+    Ok(solve(mdp, objective, owners, Certainty::Positive, settings)?.region)
 }
 
-/// The model with a certain choice for each possible step. A free step passes through the hub
-/// of its layer; the hubs come after the model's states.
-fn steerable(mdp: &Mdp, deadline: Deadline) -> Result<Mdp, Timeout> {
-    let widest = |set: &UncertaintySet| {
-        (!set.is_rigid()).then(|| set.widest(&Support::from_fn(set.width(), |_| true))).flatten()
-    };
-    let taken: Vec<Option<Support>> = mdp.sets().iter().map(widest).collect();
-    let mut transitions = Transitions::default();
-    let mut add_state = |targets: &mut dyn Iterator<Item = StateId>| {
-        targets.for_each(|target| transitions.push_choice(SetId::new(0), [target]));
-        transitions.end_state()
-    };
-    let (mut layer_size, mut targets) = (None, Vec::new());
-    for state in mdp.states() {
-        deadline.check()?;
-        for choice in mdp.choices(state) {
-            if mdp.set(choice.set).is_free() {
-                let layer = mdp.free_targets(state);
-                layer_size = Some(layer.len());
-                targets.push(StateId::new(mdp.state_count() + layer.start / layer.len()));
-            } else if let Some(taken) = &taken[choice.set.index()] {
-                targets.extend(taken.members().map(|position| choice.successors[position]));
-            } else {
-                targets.extend(choice.successors);
-            }
-        }
-        targets.sort_unstable();
-        add_state(&mut targets.drain(..).dedup()).ok_or(Timeout)?;
+/// All distributions over the states that `set` can reach. None only if that is empty.
+fn steerable(set: &UncertaintySet) -> Option<UncertaintySet> {
+    if set.is_free() {
+        let (nominal, whole) = (set.nominal().clone(), Radius::new(Rational::ONE)?);
+        return Some(UncertaintySet::ball(nominal, Norm::Infinity, whole, SupportKind::Free));
     }
-    if let Some(size) = layer_size {
-        for start in (0..mdp.state_count()).step_by(size) {
-            add_state(&mut (start..start + size).map(StateId::new)).ok_or(Timeout)?;
-        }
-    }
-    Ok(Mdp::new(transitions, [UncertaintySet::point(Distribution::certain())]))
+    let taken = set.widest(&Support::from_fn(set.width(), |_| true))?;
+    let bounds = |at| Interval { low: Rational::ZERO, high: u8::from(taken.contains(at)).into() };
+    UncertaintySet::intervals((0..set.width()).map(bounds).collect())
 }

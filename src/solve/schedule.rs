@@ -62,16 +62,18 @@ impl Schedule {
     }
 
     /// What follows a call that has `found` states in a subgame of `size`. None ends the procedure.
-    pub fn after(self, found: usize, size: usize) -> Option<Self> {
+    /// A call `is_exact` if no bound has run out within it.
+    pub fn after(self, found: usize, size: usize, is_exact: bool) -> Option<Self> {
         let Self::Bounded { own, other, phase, proves } = self else {
             return (found > 0).then_some(self);
         };
         let phase = match phase {
             Phase::Whole if found > 0 => Phase::After,
             _ if found > 0 => phase,
+            _ if is_exact => return None,
             // Otherwise half the bound was as good as the whole.
             Phase::Before if size > other / 2 => Phase::Whole,
-            Phase::Before | Phase::Whole | Phase::After if proves && size > 0 => Phase::Proof,
+            Phase::Before | Phase::Whole | Phase::After if proves => Phase::Proof,
             _ => return None,
         };
         Some(Self::Bounded { own, other, phase, proves })

@@ -103,27 +103,12 @@ struct Sums {
     tally: Tally,
     /// The successors that the tally still allows.
     listed: usize,
-    /// No fewer unlisted states make up for the others.
-    others: usize,
 }
 
 impl Sums {
     fn forbid(&mut self, set: &UncertaintySet, position: usize) {
         self.tally.forbid(set, position);
         self.listed -= 1;
-    }
-
-    /// The fewest unlisted states that make the set feasible, if `available` ones do.
-    fn least_others(&mut self, set: &UncertaintySet, available: usize) -> Option<usize> {
-        if self.others <= available && !self.tally.is_feasible(set, self.others) {
-            let (mut low, mut high) = (self.others + 1, available + 1);
-            while low < high {
-                let middle = low.midpoint(high);
-                if self.tally.is_feasible(set, middle) { high = middle } else { low = middle + 1 }
-            }
-            self.others = low;
-        }
-        (self.others <= available).then_some(self.others)
     }
 }
 
@@ -225,7 +210,7 @@ impl<'a> Watch<'_, 'a> {
         let width = choice.successors.len();
         let is_wide = kind != Kind::Rigid && width > force.arena.tuning.mask_width;
         let mut sums = (is_wide && !force.environment_helps)
-            .then(|| Box::new(Sums { tally: set.tally(), listed: width, others: 0 }));
+            .then(|| Box::new(Sums { tally: set.tally(), listed: width }));
         let taken = (kind == Kind::Wide && force.environment_helps)
             .then(|| force.widest(force.within, choice))
             .flatten();
@@ -280,15 +265,13 @@ impl<'a> Watch<'_, 'a> {
         }
         *self.attractor.oracle_calls += 1;
         let count = rest.count(force.arena.layer_after(state));
-        let is_free = force.arena.kind(choice) == Kind::Free;
         let threshold = match &mut gauge.sums {
             Some(sums) => {
                 let set = force.arena.mdp.set(choice.set);
                 lost.into_iter().for_each(|position| sums.forbid(set, position));
-                let available = if is_free { count.saturating_sub(sums.listed) } else { 0 };
-                force::threshold(sums.listed, sums.least_others(set, available))
+                force::threshold(sums.listed, sums.tally.least_others(set))
             }
-            None if is_free => force.threshold(rest, state, choice),
+            None if force.arena.kind(choice) == Kind::Free => force.threshold(rest, state, choice),
             None if force.choice_joins(rest, state, choice) => usize::MAX,
             None => 0,
         };
