@@ -2,6 +2,7 @@
 
 #![allow(dead_code, unused_imports)]
 
+mod api;
 mod automata;
 mod batch;
 mod check;
@@ -29,9 +30,12 @@ mod uncertainty;
 mod values;
 mod verify;
 
+pub use api::{ExploreOptions, StateSpace};
+pub use check::{Algorithm, CheckOptions, Class, Outcome};
 pub use error::{Error, Problem};
 pub use limits::{Limit, Stopped};
 pub use mdp::StateId;
+pub use mdp::graph;
 pub use model::{Model, Property};
 pub use number::Rational;
 pub use source::Location;

@@ -18,6 +18,9 @@ pub(crate) const NUMBER_BITS: usize = 1 << 16;
 /// A stack that holds any recursion over an expression within [`EXPRESSION_DEPTH`].
 pub(crate) const STACK_BYTES: usize = 64 << 20;
 
+/// The same for threads that only evaluate and compile expressions, with smaller frames.
+pub(crate) const WORKER_STACK_BYTES: usize = 16 << 20;
+
 /// Runs `work` on a stack of [`STACK_BYTES`], whatever stack the caller has.
 pub(crate) fn on_deep_stack<T: Send>(work: impl FnOnce() -> T + Send) -> T {
     thread_local!(static IS_DEEP: std::cell::Cell<bool> = const { std::cell::Cell::new(false) });

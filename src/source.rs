@@ -71,6 +71,11 @@ impl Sources {
         source
     }
 
+    /// Whether both began with the very same text, as a model's and its properties' do.
+    pub fn starts_as(&self, other: &Sources) -> bool {
+        self.0.first().map(Arc::as_ptr) == other.0.first().map(Arc::as_ptr)
+    }
+
     /// The text that holds all of `span`.
     pub fn find(&self, span: Span) -> Option<&Source> {
         let index = self.0.partition_point(|source| source.offset <= span.start).checked_sub(1)?;

@@ -1,1 +1,172 @@
-//! Answering properties on a state space.
+//! Answering properties on a state space: from formulas to the solvers' objectives, and back.
+
+mod answer;
+mod error;
+mod filter;
+mod game;
+mod memory;
+mod numbers;
+mod options;
+mod outcome;
+mod paths;
+mod prepare;
+mod probability;
+mod question;
+mod truths;
+mod words;
+
+use miette::Diagnostic;
+
+pub(crate) use error::Failure;
+pub(crate) use game::{Claim, Game, Target};
+pub(crate) use memory::{Alphabet, Memory};
+pub use options::{Algorithm, CheckOptions};
+pub use outcome::{Class, Outcome};
+pub(crate) use outcome::{Evidence, Members, Number};
+pub(crate) use prepare::{almost_sure, settling_states, validate};
+pub(crate) use probability::{Basis, Decision, Probabilities};
+pub(crate) use question::{Ask, Question};
+pub(crate) use truths::Truths;
+
+use self::error::{CheckError, CheckWarning};
+use crate::error::{Error, Problem};
+use crate::explore::Explored;
+use crate::limits::Deadline;
+use crate::mdp::StateSet;
+use crate::model::{
+    Bound, Direction, Expr, FilterOperator, Kind, Measure, ModelKind, Path, Property, Query,
+};
+use crate::solve::{self, Counters};
+use crate::source::Sources;
+use crate::uncertainty::UncertaintySet;
+
+/// The work on one property.
+pub(crate) struct Checker<'a> {
+    space: &'a Explored,
+    options: &'a CheckOptions,
+    deadline: Deadline,
+    sources: Sources,
+    counters: Counters,
+    warnings: Vec<Problem>,
+}
+
+/// Checks on the current thread pool. An undecided property is an outcome, not an error.
+pub(crate) fn check(
+    space: &Explored,
+    property: &Property,
+    options: &CheckOptions,
+) -> Result<Outcome, Error> {
+    let mut checker = Checker::new(space, property, options)?;
+    let mut outcome = Outcome::new(property);
+    if let Err(failure) = checker.answer(&property.expr, &mut outcome) {
+        outcome.fail(failure)?;
+    }
+    Ok(Outcome { counters: checker.counters, warnings: checker.warnings, ..outcome })
+}
+
+impl Outcome {
+    /// Records why it is undecided, unless the failure is an error.
+    pub(crate) fn fail(&mut self, failure: Failure) -> Result<(), Error> {
+        match failure {
+            Failure::Wrong(error) => return Err(error),
+            Failure::Skipped(reason) => self.members.skipped = Some(reason),
+            Failure::Stopped(limit) => self.stop(limit),
+        }
+        Ok(())
+    }
+}
+
+impl<'a> Checker<'a> {
+    pub fn new(
+        space: &'a Explored,
+        property: &Property,
+        options: &'a CheckOptions,
+    ) -> Result<Self, Error> {
+        if !property.sources.starts_as(&space.model().sources) {
+            return Err(Error::plain(CheckError::OtherModel));
+        }
+        Ok(Self {
+            space,
+            options,
+            deadline: Deadline::after(options.timeout),
+            sources: property.sources.clone(),
+            counters: Counters::default(),
+            warnings: Vec::new(),
+        })
+    }
+
+    /// `query` is the expression that holds `measure`.
+    pub fn question(&mut self, measure: &Measure, query: &Expr) -> Result<Question, Failure> {
+        let model = self.space.model();
+        if let (Some(direction), None, Bound::Value) =
+            (measure.first, measure.second, &measure.bound)
+            && model.kind == ModelKind::Mdp
+            && self.warnings.is_empty()
+            && model.commands().any(|(_, command)| command.has_intervals())
+        {
+            let name = |direction| if direction == Direction::Max { "max" } else { "min" };
+            let (written, opposite) = (name(direction), name(direction.opposite()));
+            let warning = CheckWarning::IntervalDirection { written, opposite, at: query.span() };
+            self.warnings.push(Problem::new(warning, &self.sources));
+        }
+        Ok(Question::of(measure, query, model.kind, self.space.constants(), &self.sources)?)
+    }
+
+    pub fn in_words(&self, question: &Question, path: &Path) -> String {
+        let has_environment = self.space.mdp().sets().iter().any(UncertaintySet::is_uncertain);
+        words::ask(self.space.model(), question, path, has_environment)
+    }
+
+    pub fn solver_settings(&self) -> solve::Settings {
+        solve::Settings {
+            algorithm: self.options.algorithm.for_parity(),
+            deadline: self.deadline,
+            wants_strategy: self.options.keeps_evidence,
+        }
+    }
+
+    fn all(&self) -> StateSet {
+        StateSet::all(self.space.mdp().state_count())
+    }
+
+    fn wrong(&self, error: impl Diagnostic + Send + Sync + 'static) -> Failure {
+        Failure::Wrong(Error::new(error, &self.sources))
+    }
+}
+
+/// The parts of an expression that is one `P` operator.
+pub(crate) fn probability_of(expr: &Expr) -> Option<(&Measure, &Path)> {
+    match expr.unfolded().kind() {
+        Kind::Query(query) => match &**query {
+            Query::Probability(measure, path) => Some((measure, path)),
+            _ => None,
+        },
+        _ => None,
+    }
+}
+
+/// The property inside a filter over the initial states, as JANI puts around every property.
+pub(crate) fn without_initial_filter(expr: &Expr) -> &Expr {
+    use FilterOperator::*;
+    if let Kind::Query(query) = expr.unfolded().kind()
+        && let Query::Filter(filter) = &**query
+        && matches!(filter.operator, Values | Min | Max | ForAll)
+        && filter
+            .states
+            .as_ref()
+            .is_some_and(|states| matches!(states.unfolded().kind(), Kind::Initial))
+    {
+        return &filter.property;
+    }
+    expr
+}
+
+fn reason_to_skip(query: &Query) -> String {
+    let what = match query {
+        Query::Reward(..) => "reward properties",
+        Query::SteadyState(..) => "steady-state properties",
+        Query::Unsupported { what, .. } => what,
+        Query::Probability(..) | Query::Paths(..) | Query::Filter(_) => "queries in this place",
+    };
+    format!("{what} are not supported")
+}

@@ -1,1 +1,80 @@
-//! The command line.
+//! The command line. Only this module prints, reads arguments, or ends the process.
+
+mod allocator;
+mod args;
+mod check;
+mod manual;
+mod report;
+mod session;
+mod terminal;
+mod text;
+mod watchdog;
+
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+
+pub use allocator::Allocator;
+
+use self::terminal::Status;
+
+/// Checks whether a guarantee survives errors in a model's probabilities
+///
+/// rprism reads PRISM and JANI models, gives each choice a set of distributions, and decides what
+/// holds whichever of them an environment picks, even where a transition can vanish.
+#[derive(Parser)]
+#[command(name = "rprism", version, propagate_version = true, after_help = AFTER_HELP)]
+#[command(arg_required_else_help = true, max_term_width = 100)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+const AFTER_HELP: &str = "\
+Examples:
+  rprism check model.prism --robust L1:0.1 --prop \"P=1 [F goal]\"
+  rprism radius model.prism --norm L1 --prop \"P=1 [F goal]\"
+  rprism translate model.prism -o model.jani
+
+Exit status:
+  0  every property was decided, and none is false
+  1  some property is false
+  2  the call, the model or a property is wrong
+  3  none is false, but one is undecided";
+
+#[derive(Subcommand)]
+enum Command {
+    Check(check::Args),
+    Completions(manual::CompletionsArgs),
+    Man(manual::ManArgs),
+}
+
+/// Runs `rprism` with the arguments of this process.
+pub fn main() -> ExitCode {
+    allocator::prepare();
+    let status = match Cli::try_parse() {
+        Ok(cli) => match cli.command {
+            Command::Check(args) => check::run(&args),
+            Command::Completions(args) => manual::completions(&args),
+            Command::Man(args) => manual::man(&args),
+        },
+        Err(error) => refuse(&error),
+    };
+    ExitCode::from(status.code())
+}
+
+/// Clap hands over `--help` and `--version` as errors too.
+fn refuse(error: &clap::Error) -> Status {
+    let text = error.render();
+    if !error.use_stderr() {
+        terminal::out(&text.ansi().to_string());
+        return Status::Decided;
+    }
+    terminal::note(&text.ansi().to_string());
+    if std::env::args_os().any(|argument| argument == "--json") {
+        let text = text.to_string();
+        let message = text.split("\n\n").next().unwrap_or_default().trim_start_matches("error: ");
+        terminal::json(&serde_json::json!({"error": {"message": message.trim_end()}}));
+    }
+    Status::Wrong
+}

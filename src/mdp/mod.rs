@@ -1,10 +1,12 @@
 //! A robust MDP as the solvers see it: a graph in flat arrays, and a set for each choice.
 
+pub mod graph;
 mod state_set;
 
 use std::ops::Range;
 use std::sync::Arc;
 
+use rayon::prelude::*;
 pub(crate) use state_set::StateSet;
 
 use crate::index::index_type;
@@ -113,6 +115,17 @@ impl Mdp {
 
     pub fn transition_count(&self) -> usize {
         self.transitions.targets.len()
+    }
+
+    /// The number of choices whose set passes the test.
+    pub fn count_choices(&self, test: impl Fn(&UncertaintySet) -> bool) -> usize {
+        const CHOICES_PER_TASK: usize = 1 << 18;
+        let passes: Vec<bool> = self.sets.iter().map(test).collect();
+        if !passes.contains(&true) {
+            return 0;
+        }
+        let count = |sets: &[SetId]| sets.iter().filter(|set| passes[set.index()]).count();
+        self.transitions.sets.par_chunks(CHOICES_PER_TASK).map(count).sum()
     }
 
     pub fn states(&self) -> impl DoubleEndedIterator<Item = StateId> + ExactSizeIterator + use<> {

@@ -57,6 +57,15 @@ pub(crate) enum ModelKind {
     Dtmc,
 }
 
+impl ModelKind {
+    pub fn keyword(self) -> &'static str {
+        match self {
+            ModelKind::Mdp => "mdp",
+            ModelKind::Dtmc => "dtmc",
+        }
+    }
+}
+
 #[derive(Clone, Debug)]
 pub(crate) struct Constant {
     pub name: String,

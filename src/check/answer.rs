@@ -1,0 +1,229 @@
+//! Filling in the members of a property's result.
+
+use std::sync::Arc;
+
+use super::error::Failure;
+use super::numbers::Enclosure;
+use super::outcome::{Class, Evidence, Members, Number, Outcome};
+use super::probability::{Basis, Probabilities};
+use super::question::Ask;
+use super::truths::{TOO_CLOSE, Truths};
+use super::{Checker, probability_of, reason_to_skip, without_initial_filter, words};
+use crate::mdp::StateSet;
+use crate::model::{Direction, Expr, Filter, FilterOperator, Kind, Measure, Path, Query, Type};
+use crate::number;
+
+/// The states whose values a result reports, and which of those values.
+struct Focus {
+    states: StateSet,
+    /// None for the only value, or the range of several.
+    extreme: Option<Direction>,
+}
+
+impl Checker<'_> {
+    /// What it has found stays in `outcome`, also when it fails.
+    pub(super) fn answer(&mut self, property: &Expr, outcome: &mut Outcome) -> Result<(), Failure> {
+        let (expr, focus) = self.focus(property)?;
+        if let Some((measure, path)) = probability_of(expr) {
+            return self.answer_probability(expr, measure, path, &focus, outcome);
+        }
+        let members = &mut outcome.members;
+        let mut is_same_everywhere = false;
+        if let Kind::Query(query) = expr.unfolded().kind() {
+            match &**query {
+                Query::Paths(quantifier, path) => {
+                    members.question = Some(words::quantify(self.space.model(), *quantifier, path));
+                }
+                Query::Filter(filter) => is_same_everywhere = !filter.selects_states(),
+                skipped => return Err(Failure::skipped(reason_to_skip(skipped))),
+            }
+        }
+        if expr.ty() != Type::Bool {
+            return self.answer_number(expr, &focus, members);
+        }
+        let truths = self.truths(expr, &self.counted_states(&focus))?;
+        self.record_truths(&truths, &focus, members)?;
+        members.satisfying_states.take_if(|_| is_same_everywhere);
+        Ok(())
+    }
+
+    /// Takes off a filter that only says where to look.
+    fn focus<'e>(&mut self, property: &'e Expr) -> Result<(&'e Expr, Focus), Failure> {
+        use FilterOperator::*;
+        if let Kind::Query(query) = property.unfolded().kind()
+            && let Query::Filter(filter) = &**query
+        {
+            let extreme = match filter.operator {
+                Min => Some(Direction::Min),
+                Max => Some(Direction::Max),
+                _ => None,
+            };
+            if extreme.is_some()
+                || matches!(filter.operator, First | State | Range | Values | Print | PrintAll)
+            {
+                let states = self.filter_states(filter, property)?;
+                return Ok((&filter.property, Focus { states, extreme }));
+            }
+        }
+        let focus = Focus { states: self.space.initial_set(), extreme: None };
+        Ok((without_initial_filter(property), focus))
+    }
+
+    fn counted_states(&self, focus: &Focus) -> StateSet {
+        if self.options.is_initial_only { focus.states.clone() } else { self.all() }
+    }
+
+    fn answer_probability(
+        &mut self,
+        expr: &Expr,
+        measure: &Measure,
+        path: &Path,
+        focus: &Focus,
+        outcome: &mut Outcome,
+    ) -> Result<(), Failure> {
+        let question = self.question(measure, expr)?;
+        let members = &mut outcome.members;
+        members.question = Some(self.in_words(&question, path));
+        let wanted = self.counted_states(focus);
+        let (answered, evidence) = if question.ask == Ask::Value {
+            let mut probabilities = self.classify(question.owners, path, &wanted)?;
+            let answered = self.answer_value(&mut probabilities, &wanted, focus, members);
+            (answered, Evidence::Value(question, probabilities))
+        } else {
+            let decision = self.decide(question, path, &wanted)?;
+            if let Basis::Numeric(probabilities) = &decision.basis {
+                record_class(probabilities, focus, members);
+                let (lower, upper) = hull(probabilities, &focus.states);
+                (members.lower, members.upper) = (Some(lower), Some(upper));
+            }
+            (self.record_truths(&decision.truths, focus, members), Evidence::Decision(decision))
+        };
+        outcome.evidence = self.options.keeps_evidence.then(|| Arc::new(evidence));
+        answered
+    }
+
+    fn record_truths(
+        &self,
+        truths: &Truths,
+        focus: &Focus,
+        members: &mut Members,
+    ) -> Result<(), Failure> {
+        members.holds = match focus.extreme {
+            Some(Direction::Max) => {
+                truths.clone().negated().in_all(&focus.states).map(|none| !none)
+            }
+            _ => truths.in_all(&focus.states),
+        };
+        if !self.options.is_initial_only && (!&truths.decided()).is_empty() {
+            members.satisfying_states = Some(truths.holds.count());
+        }
+        members.holds.map(drop).ok_or_else(|| Failure::skipped(TOO_CLOSE))
+    }
+
+    fn answer_value(
+        &mut self,
+        probabilities: &mut Probabilities,
+        wanted: &StateSet,
+        focus: &Focus,
+        members: &mut Members,
+    ) -> Result<(), Failure> {
+        record_class(probabilities, focus, members);
+        if !self.options.is_initial_only {
+            let (zero, one) = probabilities.zero_and_one(wanted);
+            (members.prob0_states, members.prob1_states) = (Some(zero.count()), Some(one.count()));
+        }
+        if self.options.is_qualitative {
+            return Ok(());
+        }
+        let narrowed = self.narrow(probabilities, &focus.states, self.options.precision);
+        let (lower, upper) = hull(probabilities, &focus.states);
+        if narrowed.is_ok() || upper - lower < 1.0 {
+            (members.lower, members.upper) = (Some(lower), Some(upper));
+        }
+        narrowed?;
+        if !probabilities.is_precise() {
+            return Err(Failure::skipped(
+                "the bounds stopped short of the precision that was asked for",
+            ));
+        }
+        let bounds = || focus.states.iter().map(|state| probabilities.bounds(state));
+        let least =
+            bounds().fold((1.0, 1.0), |all: (f64, f64), b| (all.0.min(b.0), all.1.min(b.1)));
+        let greatest =
+            bounds().fold((0.0, 0.0), |all: (f64, f64), b| (all.0.max(b.0), all.1.max(b.1)));
+        let value = |(lower, upper)| Number::between(lower, upper);
+        let is_single = focus.states.count() == 1;
+        members.range = (!is_single).then(|| [value(least), value(greatest)]);
+        if is_single || focus.extreme.is_some() {
+            let bounds = if focus.extreme == Some(Direction::Max) { greatest } else { least };
+            (members.value, members.lower, members.upper) =
+                (Some(value(bounds)), Some(bounds.0), Some(bounds.1));
+        }
+        Ok(())
+    }
+
+    fn answer_number(
+        &mut self,
+        expr: &Expr,
+        focus: &Focus,
+        members: &mut Members,
+    ) -> Result<(), Failure> {
+        let mut extremes: Option<(Enclosure, Enclosure)> = None;
+        self.for_each_value(expr, &focus.states, |_, value| {
+            let (least, greatest) =
+                extremes.take().unwrap_or_else(|| (value.clone(), value.clone()));
+            extremes = Some((least.least(value.clone()), greatest.greatest(value)));
+        })?;
+        let Some((least, greatest)) = extremes else { return Ok(()) };
+        let (least, greatest) = match focus.extreme {
+            Some(Direction::Min) => (&least, &least),
+            Some(Direction::Max) => (&greatest, &greatest),
+            None => (&least, &greatest),
+        };
+        let (lower, upper) = (number::enclose(&least.low).0, number::enclose(&greatest.high).1);
+        if !lower.is_finite() || !upper.is_finite() {
+            return Err(Failure::skipped("the value passes the limit of a 64-bit float"));
+        }
+        if least.exact().is_none() || greatest.exact().is_none() {
+            (members.lower, members.upper) = (Some(lower), Some(upper));
+        }
+        let value = |enclosure: &Enclosure| match enclosure.exact() {
+            Some(exact) => match i64::try_from(exact.floor()) {
+                Ok(integer) if expr.ty() == Type::Int => Number::Int(integer),
+                _ => Number::Real(number::nearest(exact)),
+            },
+            None => {
+                Number::between(number::nearest(&enclosure.low), number::nearest(&enclosure.high))
+            }
+        };
+        match least == greatest {
+            true => members.value = Some(value(least)),
+            false => members.range = Some([value(least), value(greatest)]),
+        }
+        Ok(())
+    }
+}
+
+impl Filter {
+    fn selects_states(&self) -> bool {
+        matches!(self.operator, FilterOperator::ArgMin | FilterOperator::ArgMax)
+    }
+}
+
+fn record_class(probabilities: &Probabilities, focus: &Focus, members: &mut Members) {
+    let (zero, one) = probabilities.zero_and_one(&focus.states);
+    let (all_zero, all_one) = (zero == focus.states, one == focus.states);
+    members.class = Some(match focus.extreme {
+        _ if all_zero => Class::Zero,
+        _ if all_one => Class::One,
+        Some(Direction::Min) if !zero.is_empty() => Class::Zero,
+        Some(Direction::Max) if !one.is_empty() => Class::One,
+        _ => Class::Between,
+    });
+}
+
+/// Encloses the probabilities in all of `states`.
+fn hull(probabilities: &Probabilities, states: &StateSet) -> (f64, f64) {
+    let bounds = states.iter().map(|state| probabilities.bounds(state));
+    bounds.fold((1.0, 0.0), |(lower, upper), bounds| (bounds.0.min(lower), bounds.1.max(upper)))
+}

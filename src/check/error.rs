@@ -1,0 +1,117 @@
+//! Why a property gets no answer.
+
+use crate::error::Error;
+use crate::limits::{Limit, Timeout};
+use crate::source::Span;
+
+/// The property is wrong.
+#[derive(Debug, thiserror::Error, miette::Diagnostic)]
+pub(crate) enum CheckError {
+    #[error("in an mdp, a probability depends on the policy")]
+    #[diagnostic(
+        code(rprism::check::no_direction),
+        help("write `Pmax` for the best policy, or `Pmin` for the worst")
+    )]
+    NoDirection {
+        #[label("under which policy?")]
+        at: Span,
+    },
+    #[error("the bound {value} is not a probability")]
+    #[diagnostic(code(rprism::check::threshold), help("a bound lies between 0 and 1"))]
+    Threshold {
+        value: String,
+        #[label("this is {value}")]
+        at: Span,
+    },
+    #[error("a number of steps is {value}")]
+    #[diagnostic(code(rprism::check::negative_steps))]
+    NegativeSteps {
+        value: i64,
+        #[label("this is negative")]
+        at: Span,
+    },
+    #[error("this filter needs {wanted}, but is given {found}")]
+    #[diagnostic(code(rprism::check::filter_states))]
+    FilterStates {
+        wanted: &'static str,
+        found: String,
+        #[label("in this filter")]
+        at: Span,
+    },
+    #[error("cannot read the automaton: {cause}")]
+    #[diagnostic(
+        code(rprism::check::automaton_file),
+        help("its path starts from the working folder")
+    )]
+    AutomatonFile {
+        cause: String,
+        #[label("named here")]
+        at: Span,
+    },
+    #[error(
+        "the automaton's proposition \"{name}\" is not a label or a bool of the model: {cause}"
+    )]
+    #[diagnostic(code(rprism::check::proposition))]
+    Proposition {
+        name: String,
+        cause: String,
+        #[help]
+        advice: Option<String>,
+        #[label("this proposition")]
+        at: Span,
+    },
+    #[error("this property was read for another model")]
+    #[diagnostic(
+        code(rprism::check::other_model),
+        help("read it with the model that was explored")
+    )]
+    OtherModel,
+}
+
+#[derive(Debug, thiserror::Error, miette::Diagnostic)]
+pub(crate) enum CheckWarning {
+    #[error(
+        "`P{written}=?` lets the environment work against the agent, as `P{written}{opposite}=?` does"
+    )]
+    #[diagnostic(
+        severity(Warning),
+        code(rprism::check::interval_direction),
+        help(
+            "PRISM reads it as `P{written}{written}=?`; write both directions to say which you mean"
+        )
+    )]
+    IntervalDirection {
+        written: &'static str,
+        opposite: &'static str,
+        #[label("on a model with intervals")]
+        at: Span,
+    },
+}
+
+#[derive(Debug)]
+pub(crate) enum Failure {
+    /// It ends the whole run.
+    Wrong(Error),
+    /// The property is undecided, for this reason.
+    Skipped(String),
+    /// It is undecided because of a limit of the run.
+    Stopped(Limit),
+}
+
+impl Failure {
+    pub fn skipped(reason: impl ToString) -> Self {
+        Failure::Skipped(reason.to_string())
+    }
+}
+
+impl From<Error> for Failure {
+    fn from(error: Error) -> Self {
+        Failure::Wrong(error)
+    }
+}
+
+impl From<Timeout> for Failure {
+    fn from(_: Timeout) -> Self {
+        Failure::Stopped(Limit::Time)
+    }
+}

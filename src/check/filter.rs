@@ -1,0 +1,118 @@
+//! `filter(operator, property, states)`.
+
+use super::Checker;
+use super::error::{CheckError, Failure};
+use super::numbers::Enclosure;
+use super::truths::{TOO_CLOSE, Truths};
+use crate::mdp::StateSet;
+use crate::model::{Comparison, Expr, Filter, FilterOperator, Operator};
+use crate::number::{self, Rational};
+
+impl Checker<'_> {
+    /// The states over which the filter ranges. `expr` is the filter's own.
+    pub(super) fn filter_states(
+        &mut self,
+        filter: &Filter,
+        expr: &Expr,
+    ) -> Result<StateSet, Failure> {
+        use FilterOperator::*;
+        let states = filter.states.as_ref().map_or(Ok(self.all()), |states| self.region(states))?;
+        let wanted = match (filter.operator, states.count()) {
+            (State, 0 | 2..) => "exactly one state",
+            (ForAll | Exists | Count | Sum, _) | (_, 1..) => {
+                return Ok(self.selected(filter, states));
+            }
+            (_, 0) => "at least one state",
+        };
+        let found = number::counted(states.count(), "state");
+        Err(self.wrong(CheckError::FilterStates { wanted, found, at: expr.span() }))
+    }
+
+    /// For `first`, the least state in PRISM's order: by the values of the variables.
+    fn selected(&self, filter: &Filter, states: StateSet) -> StateSet {
+        if filter.operator != FilterOperator::First {
+            return states;
+        }
+        StateSet::of(states.universe(), states.iter().min_by_key(|&s| self.space.values(s)))
+    }
+
+    pub(super) fn filter_truths(
+        &mut self,
+        filter: &Filter,
+        expr: &Expr,
+    ) -> Result<Truths, Failure> {
+        use FilterOperator::*;
+        let states = self.filter_states(filter, expr)?;
+        let verdict = match filter.operator {
+            ArgMin | ArgMax => return self.extreme_states(filter, &states),
+            Print | PrintAll | Values => return self.truths(&filter.property, &self.all()),
+            Exists => {
+                self.truths(&filter.property, &states)?.negated().in_all(&states).map(|none| !none)
+            }
+            _ => self.truths(&filter.property, &states)?.in_all(&states),
+        };
+        let holds = verdict.ok_or_else(|| Failure::skipped(TOO_CLOSE))?;
+        Ok(Truths::exactly(self.all()).negated_unless(holds))
+    }
+
+    fn extreme_states(&mut self, filter: &Filter, states: &StateSet) -> Result<Truths, Failure> {
+        let mut values = Vec::new();
+        self.for_each_value(&filter.property, states, |state, value| values.push((state, value)))?;
+        let (join, beaten): (fn(_, _) -> _, _) = match filter.operator {
+            FilterOperator::ArgMin => (Enclosure::least, Comparison::Greater),
+            _ => (Enclosure::greatest, Comparison::Less),
+        };
+        let mut truths = Truths::within(&StateSet::none(states.universe()), &!states);
+        let Some(best) = values.iter().map(|(_, value)| value.clone()).reduce(join) else {
+            return Ok(truths);
+        };
+        values.retain(|(state, value)| {
+            let is_beaten = value.compare(beaten, &best) == Some(true);
+            if is_beaten {
+                truths.fails.insert(*state);
+            }
+            !is_beaten
+        });
+        for (state, value) in &values {
+            if values.len() == 1 || value.compare(beaten, &best) == Some(false) {
+                truths.holds.insert(*state);
+            }
+        }
+        Ok(truths)
+    }
+
+    pub(super) fn filter_number(
+        &mut self,
+        filter: &Filter,
+        expr: &Expr,
+    ) -> Result<Enclosure, Failure> {
+        use FilterOperator::*;
+        let states = self.filter_states(filter, expr)?;
+        let join: fn(Enclosure, Enclosure) -> Enclosure = match filter.operator {
+            Count => {
+                let count = self.region_within(&filter.property, &states)?.count();
+                return Ok(Enclosure::exactly(count.into()));
+            }
+            Min => Enclosure::least,
+            Max => Enclosure::greatest,
+            Sum | Average => |a, b| Enclosure { low: a.low + b.low, high: a.high + b.high },
+            _ if states.count() == 1 => |only, _| only,
+            _ => {
+                return Err(Failure::skipped(
+                    "a filter that gives several values cannot be part of a formula",
+                ));
+            }
+        };
+        let mut all: Option<Enclosure> = None;
+        self.for_each_value(&filter.property, &states, |_, value| {
+            all = Some(match all.take() {
+                Some(all) => join(all, value),
+                None => value,
+            });
+        })?;
+        let all = all.unwrap_or(Enclosure::exactly(Rational::ZERO));
+        let count = Enclosure::exactly(states.count().into());
+        let average = || all.apply(Operator::Divide, &count).filter(|_| filter.operator == Average);
+        Ok(average().unwrap_or(all))
+    }
+}

@@ -1,0 +1,207 @@
+//! A path formula as an objective that the solvers know, on the model or on a product.
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::Checker;
+use super::error::{CheckError, Failure};
+use super::memory::Memory;
+use crate::mdp::{Mdp, StateId, StateSet};
+use crate::model::{Comparison, Expr, Path, Steps, Temporal};
+use crate::solve::{Certainty, Objective, Owners, Window};
+
+#[derive(Debug)]
+pub(crate) struct Game {
+    pub mdp: Mdp,
+    pub target: Target,
+    /// The path formula holds on the runs that miss the target.
+    pub is_negated: bool,
+    /// Present if `mdp` is a product with an automaton.
+    pub memory: Option<Memory>,
+}
+
+#[derive(Debug)]
+pub(crate) enum Target {
+    Until { stay: StateSet, goal: StateSet },
+    Bounded { stay: StateSet, goal: StateSet, window: Window },
+    Parity(Vec<u32>),
+}
+
+/// A qualitative question, turned to be about a game's target.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Claim {
+    pub owners: Owners,
+    pub certainty: Certainty,
+    /// The property holds where the target has that certainty, or else where it lacks it.
+    pub has_it: bool,
+}
+
+impl Target {
+    /// None if there is a bound on the steps.
+    pub fn objective(&self) -> Option<Objective<'_>> {
+        match self {
+            Target::Until { stay, goal } => Some(Objective::Until { stay, goal }),
+            Target::Parity(priorities) => Some(Objective::Parity(priorities)),
+            Target::Bounded { .. } => None,
+        }
+    }
+}
+
+impl Game {
+    /// Who works for the target, if `owners` says who works for the path formula.
+    pub fn owners(&self, owners: Owners) -> Owners {
+        if self.is_negated { owners.opposite() } else { owners }
+    }
+
+    pub fn claim(&self, owners: Owners, certainty: Certainty, has_it: bool) -> Claim {
+        let certainty = if self.is_negated { certainty.dual() } else { certainty };
+        Claim { owners: self.owners(owners), certainty, has_it: has_it != self.is_negated }
+    }
+
+    /// Where a run from the model's `state` begins. None if the game was not built for it.
+    pub fn entry(&self, state: StateId) -> Option<StateId> {
+        self.memory.as_ref().map_or(Some(state), |memory| memory.product.entry(state))
+    }
+
+    /// The model's state, and the automaton's if there is one.
+    pub fn origin(&self, state: StateId) -> (StateId, Option<u32>) {
+        let origin = self.memory.as_ref().map(|memory| memory.product.origin(state));
+        origin.map_or((state, None), |(state, memory)| (state, Some(memory)))
+    }
+
+    pub fn entries(&self, states: &StateSet) -> StateSet {
+        match self.memory {
+            None => states.clone(),
+            Some(_) => {
+                StateSet::of(self.mdp.state_count(), states.iter().filter_map(|s| self.entry(s)))
+            }
+        }
+    }
+
+    /// Those of the model's `states` whose entry lies in `region`.
+    pub fn entering(&self, region: &StateSet, states: &StateSet) -> StateSet {
+        let enters =
+            |&state: &StateId| self.entry(state).is_some_and(|entry| region.contains(entry));
+        match self.memory {
+            None => region & states,
+            Some(_) => StateSet::of(states.universe(), states.iter().filter(enters)),
+        }
+    }
+}
+
+/// A path formula that is one temporal operator over state formulas.
+pub(super) struct Simple<'a> {
+    pub operator: Temporal,
+    pub steps: &'a Steps,
+    /// None stands for `true` before `U`, and for `false` before `R`.
+    pub left: Option<&'a Expr>,
+    pub right: &'a Expr,
+}
+
+impl Path {
+    /// The formula under any negations, and whether they are odd in number.
+    pub(super) fn without_negations(&self) -> (&Path, bool) {
+        let (mut path, mut is_negated) = (self, false);
+        while let Path::Not(inner) = path {
+            (path, is_negated) = (inner, !is_negated);
+        }
+        (path, is_negated)
+    }
+
+    pub(super) fn as_simple(&self) -> Option<Simple<'_>> {
+        fn state(path: &Path) -> Option<&Expr> {
+            if let Path::State(expr) = path { Some(expr) } else { None }
+        }
+        let (operator, steps, left, right) = match self {
+            Path::Eventually(steps, right) => (Temporal::Until, steps, None, right),
+            Path::Always(steps, right) => (Temporal::Release, steps, None, right),
+            Path::Binary(operator, steps, left, right) => {
+                (*operator, steps, Some(state(left)?), right)
+            }
+            _ => return None,
+        };
+        Some(Simple { operator, steps, left, right: state(right)? })
+    }
+}
+
+impl Checker<'_> {
+    /// The game in which runs from the `starts` are judged by `path`.
+    pub(crate) fn game(&mut self, path: &Path, starts: &StateSet) -> Result<Game, Failure> {
+        let (path, is_negated) = path.without_negations();
+        let mdp = self.space.mdp().clone();
+        let plain = |target, is_negated| Game { mdp, target, is_negated, memory: None };
+        let mut game = match (path, path.as_simple()) {
+            (_, Some(simple)) => plain(self.until(&simple)?, simple.operator != Temporal::Until),
+            (Path::State(expr), _) => {
+                let goal = self.region(expr)?;
+                plain(Target::Until { stay: StateSet::none(goal.universe()), goal }, false)
+            }
+            (Path::Parity(rank), _) => {
+                plain(Target::Parity(priorities(&self.integers(rank)?)), false)
+            }
+            (Path::Automaton { file, span }, _) => self.hoa_game(file, *span, starts)?,
+            _ => self.ltl_game(path, starts)?,
+        };
+        game.is_negated ^= is_negated;
+        Ok(game)
+    }
+
+    /// The formula's until; for `W` and `R`, the until that violates it.
+    fn until(&mut self, simple: &Simple) -> Result<Target, Failure> {
+        let left = simple.left.map(|left| self.region(left)).transpose()?;
+        let right = self.region(simple.right)?;
+        let all = || StateSet::all(right.universe());
+        let (stay, goal) = match simple.operator {
+            Temporal::Until => (left.unwrap_or_else(all), right),
+            Temporal::Release => (left.map_or_else(all, |left| !&left), !&right),
+            Temporal::WeakUntil => {
+                let left = left.unwrap_or_else(all);
+                (&left - &right, !&(&left | &right))
+            }
+        };
+        Ok(match self.window(simple.steps)? {
+            None => Target::Until { goal: StateSet::none(stay.universe()), stay },
+            Some(Window { from: 0, to: None }) => Target::Until { stay, goal },
+            Some(window) => Target::Bounded { stay, goal, window },
+        })
+    }
+
+    /// None if it holds no step.
+    pub(super) fn window(&self, steps: &Steps) -> Result<Option<Window>, Failure> {
+        let count = |expr: &Expr| {
+            let value =
+                self.space.constants().evaluator().integer(expr).map_err(|e| self.wrong(e))?;
+            u64::try_from(value)
+                .map_err(|_| self.wrong(CheckError::NegativeSteps { value, at: expr.span() }))
+        };
+        let (from, to) = match steps {
+            Steps::Any => (0, None),
+            Steps::Between(from, to) => (count(from)?, Some(count(to)?)),
+            Steps::Compare(comparison, bound) => match (comparison, count(bound)?) {
+                (Comparison::Less, 0) => return Ok(None),
+                (Comparison::Less, bound) => (0, Some(bound - 1)),
+                (Comparison::AtMost, bound) => (0, Some(bound)),
+                (Comparison::Greater, bound) => (bound + 1, None),
+                (Comparison::AtLeast, bound) => (bound, None),
+                (Comparison::Equal, bound) => (bound, Some(bound)),
+                (Comparison::NotEqual, _) => {
+                    return Err(Failure::skipped("`!=` cannot bound steps"));
+                }
+            },
+        };
+        Ok(to.is_none_or(|to| from <= to).then_some(Window { from, to }))
+    }
+}
+
+/// Small numbers with the order and the parity of the ranks, which may be any ints.
+fn priorities(ranks: &[i64]) -> Vec<u32> {
+    let mut distinct: Vec<i64> =
+        ranks.iter().copied().collect::<FxHashSet<_>>().into_iter().collect();
+    distinct.sort_unstable();
+    let mut priority = 0;
+    let compress = |rank: i64| {
+        priority += u32::from(i64::from(priority % 2) != rank.rem_euclid(2));
+        (rank, priority)
+    };
+    let compressed: FxHashMap<i64, u32> = distinct.into_iter().map(compress).collect();
+    ranks.iter().map(|rank| compressed[rank]).collect()
+}

@@ -1,0 +1,273 @@
+//! Path formulas that need an automaton, and the model's product with it.
+
+use fixedbitset::FixedBitSet;
+use indexmap::IndexMap;
+use miette::Diagnostic;
+use rustc_hash::FxBuildHasher;
+
+use super::Checker;
+use super::error::{CheckError, Failure};
+use super::game::{Game, Target};
+use crate::automata::{self, Automaton, AutomatonError, Class, Hoa, Letter, Ltl};
+use crate::error::Error;
+use crate::mdp::{StateId, StateSet};
+use crate::model::{Expr, Model, Path, Steps, Temporal, Type};
+use crate::solve::{self, Product, ProductError, Window};
+use crate::source::{Sources, Span};
+use crate::{input, prism};
+
+/// A step bound inside a larger formula is written out with `X`, up to this many steps
+const MOST_UNROLLED_STEPS: u64 = 1_000;
+/// and this many operators in all.
+const MOST_OPERATORS: usize = 200_000;
+
+#[derive(Debug)]
+pub(crate) struct Memory {
+    pub product: Product,
+    pub automaton: Automaton,
+    pub alphabet: Alphabet,
+}
+
+/// The combinations of state formulas that occur in the model.
+#[derive(Debug)]
+pub(crate) struct Alphabet {
+    pub atoms: Vec<Expr>,
+    pub letters: Vec<Letter>,
+    letter_of: Vec<u32>,
+}
+
+impl Alphabet {
+    /// `regions` says where each atom holds. Letters are numbered as they first occur.
+    pub fn new(atoms: Vec<Expr>, regions: &[StateSet], states: usize) -> Self {
+        let mut letters = vec![FixedBitSet::with_capacity(regions.len())];
+        let mut letter_of = vec![0u32; states];
+        for (atom, region) in regions.iter().enumerate() {
+            let (mut refined, mut split) = (Vec::new(), vec![[None; 2]; letters.len()]);
+            for (state, letter) in letter_of.iter_mut().enumerate() {
+                let (old, holds) = (*letter as usize, region.contains(StateId::new(state)));
+                *letter = *split[old][usize::from(holds)].get_or_insert_with(|| {
+                    let mut letter = letters[old].clone();
+                    letter.set(atom, holds);
+                    refined.push(letter);
+                    refined.len() as u32 - 1
+                });
+            }
+            letters = refined;
+        }
+        Self { atoms, letters, letter_of }
+    }
+
+    pub fn letter(&self, state: StateId) -> usize {
+        self.letter_of[state.index()] as usize
+    }
+}
+
+impl From<AutomatonError> for Failure {
+    fn from(error: AutomatonError) -> Self {
+        match error {
+            AutomatonError::Timeout(timeout) => timeout.into(),
+            too_large => Failure::skipped(too_large),
+        }
+    }
+}
+
+impl From<ProductError> for Failure {
+    fn from(error: ProductError) -> Self {
+        match error {
+            ProductError::Timeout(timeout) => timeout.into(),
+            ProductError::TooLarge => Failure::skipped(error),
+        }
+    }
+}
+
+/// Reads an automaton, and its propositions as state formulas. Its text joins the `sources`.
+pub(super) fn read_hoa(
+    model: &Model,
+    sources: &mut Sources,
+    file: &str,
+    at: Span,
+) -> Result<(Hoa, Vec<Expr>), Error> {
+    let text = input::read(file.as_ref()).map_err(|cause| {
+        Error::new(CheckError::AutomatonFile { cause: cause.to_string(), at }, sources)
+    })?;
+    let source = sources.add(file, text);
+    let hoa = Hoa::parse(&source).map_err(|error| Error::new(error, sources))?;
+    let mut atoms = Vec::new();
+    for (name, at) in hoa.propositions() {
+        // As PRISM exports them, propositions are labels, even where a variable has the name too.
+        let is_label = model.labels.iter().any(|label| label.name == *name);
+        let text = if is_label || name == "init" { format!("\"{name}\"") } else { name.clone() };
+        let atom = prism::read_expression(model, sources, file, &text)
+            .and_then(|atom| atom.require(Type::Bool).map(|()| atom).map_err(Error::plain));
+        atoms.push(atom.map_err(|error| {
+            let (cause, advice) = (error.to_string(), error.help().map(|help| help.to_string()));
+            Error::new(
+                CheckError::Proposition { name: name.clone(), cause, advice, at: *at },
+                sources,
+            )
+        })?);
+    }
+    Ok((hoa, atoms))
+}
+
+impl Checker<'_> {
+    pub(super) fn hoa_game(
+        &mut self,
+        file: &str,
+        at: Span,
+        starts: &StateSet,
+    ) -> Result<Game, Failure> {
+        let (hoa, atoms) = read_hoa(self.space.model(), &mut self.sources, file, at)?;
+        let regions = atoms.iter().map(|atom| self.region(atom)).collect::<Result<Vec<_>, _>>()?;
+        let alphabet = Alphabet::new(atoms, &regions, starts.universe());
+        let automaton = hoa.automaton(&alphabet.letters, self.deadline)?;
+        self.product_game(automaton, alphabet, starts)
+    }
+
+    pub(super) fn ltl_game(&mut self, path: &Path, starts: &StateSet) -> Result<Game, Failure> {
+        let mut translation =
+            Translation { checker: self, atoms: IndexMap::default(), operators: 0 };
+        let formula = translation.formula(path)?;
+        let (regions, atoms): (Vec<_>, Vec<_>) = translation.atoms.into_iter().unzip();
+        let alphabet = Alphabet::new(atoms, &regions, starts.universe());
+        let automaton = automata::from_ltl(&formula, &alphabet.letters, self.deadline)?;
+        self.product_game(automaton, alphabet, starts)
+    }
+
+    fn product_game(
+        &self,
+        automaton: Automaton,
+        alphabet: Alphabet,
+        starts: &StateSet,
+    ) -> Result<Game, Failure> {
+        let step = |memory, state| automaton.step(memory, alphabet.letter(state));
+        let is_sink = |memory| automaton.sink(memory).is_some();
+        let mut product = solve::product(
+            self.space.mdp(),
+            automaton.initial(),
+            step,
+            is_sink,
+            starts,
+            self.deadline,
+        )?;
+        let size = product.mdp.state_count();
+        let entering_sink = |accepting| {
+            StateSet::from_fn(size, |state| {
+                let (state, memory) = product.origin(state);
+                automaton.sink(step(memory, state).0) == Some(accepting)
+            })
+        };
+        let reach = |accepting: bool| Target::Until {
+            stay: !&entering_sink(!accepting),
+            goal: entering_sink(accepting),
+        };
+        let (target, is_negated) = match automaton.class() {
+            Class::Reachability => (reach(true), false),
+            Class::Safety => (reach(false), true),
+            _ => (Target::Parity(std::mem::take(&mut product.priorities)), false),
+        };
+        let mdp = product.mdp.clone();
+        Ok(Game { mdp, target, is_negated, memory: Some(Memory { product, automaton, alphabet }) })
+    }
+}
+
+/// Turns a path formula into plain LTL. State formulas that hold in the same states are one atom.
+struct Translation<'c, 'a> {
+    checker: &'c mut Checker<'a>,
+    atoms: IndexMap<StateSet, Expr, FxBuildHasher>,
+    operators: usize,
+}
+
+fn not(formula: Ltl) -> Ltl {
+    Ltl::Not(Box::new(formula))
+}
+
+impl Translation<'_, '_> {
+    fn formula(&mut self, path: &Path) -> Result<Ltl, Failure> {
+        self.operators += 1;
+        let mut boxed = |path| self.formula(path).map(Box::new);
+        Ok(match path {
+            Path::State(expr) => {
+                let region = self.checker.region(expr)?;
+                let entry = self.atoms.entry(region);
+                let atom = entry.index();
+                entry.or_insert_with(|| expr.clone());
+                Ltl::Atom(atom)
+            }
+            Path::Not(inner) => Ltl::Not(boxed(inner)?),
+            Path::And(parts) => Ltl::And(self.formulas(parts)?),
+            Path::Or(parts) => Ltl::Or(self.formulas(parts)?),
+            Path::Implies(left, right) => Ltl::Or(vec![Ltl::Not(boxed(left)?), *boxed(right)?]),
+            Path::Iff(left, right) => Ltl::Iff(boxed(left)?, boxed(right)?),
+            Path::Next(inner) => Ltl::Next(boxed(inner)?),
+            Path::Eventually(Steps::Any, inner) => Ltl::Eventually(boxed(inner)?),
+            Path::Always(Steps::Any, inner) => Ltl::Always(boxed(inner)?),
+            Path::Binary(operator, Steps::Any, left, right) => match operator {
+                Temporal::Until => Ltl::Until(boxed(left)?, boxed(right)?),
+                Temporal::WeakUntil => Ltl::WeakUntil(boxed(left)?, boxed(right)?),
+                Temporal::Release => Ltl::Release(boxed(left)?, boxed(right)?),
+            },
+            Path::Eventually(steps, inner) => self.bounded(Temporal::Until, steps, None, inner)?,
+            Path::Always(steps, inner) => self.bounded(Temporal::Release, steps, None, inner)?,
+            Path::Binary(operator, steps, left, right) => {
+                self.bounded(*operator, steps, Some(left), right)?
+            }
+            Path::Parity(_) | Path::Automaton { .. } => {
+                return Err(Failure::skipped(
+                    "`parity` and `hoa` cannot be part of a larger path formula",
+                ));
+            }
+        })
+    }
+
+    fn formulas(&mut self, paths: &[Path]) -> Result<Vec<Ltl>, Failure> {
+        paths.iter().map(|path| self.formula(path)).collect()
+    }
+
+    fn bounded(
+        &mut self,
+        operator: Temporal,
+        steps: &Steps,
+        left: Option<&Path>,
+        right: &Path,
+    ) -> Result<Ltl, Failure> {
+        let before = self.operators;
+        let left = left.map(|left| self.formula(left)).transpose()?;
+        let right = self.formula(right)?;
+        let window = self.checker.window(steps)?;
+        let length = window.map_or(0, |window| window.to.unwrap_or(window.from));
+        let each_step = 2 * (self.operators - before) + 8;
+        self.operators = self.operators.saturating_add(each_step.saturating_mul(length as usize));
+        if length > MOST_UNROLLED_STEPS || self.operators > MOST_OPERATORS {
+            return Err(Failure::skipped(format_args!(
+                "step bounds inside a larger formula pass the limit of {MOST_UNROLLED_STEPS} steps \
+                 each, or of {MOST_OPERATORS} operators in all"
+            )));
+        }
+        let until = |stay, goal| window.map_or(Ltl::False, |window| unroll(stay, goal, window));
+        Ok(match operator {
+            Temporal::Until => until(left.unwrap_or(Ltl::True), right),
+            Temporal::Release => not(until(left.map_or(Ltl::True, not), not(right))),
+            Temporal::WeakUntil => {
+                let left = left.unwrap_or(Ltl::True);
+                let stay = Ltl::And(vec![left.clone(), not(right.clone())]);
+                not(until(stay, not(Ltl::Or(vec![left, right]))))
+            }
+        })
+    }
+}
+
+/// `stay U goal` within the window, written from its last step back to its first.
+fn unroll(stay: Ltl, goal: Ltl, window: Window) -> Ltl {
+    let mut formula = match window.to {
+        Some(_) => goal.clone(),
+        None => Ltl::Until(Box::new(stay.clone()), Box::new(goal.clone())),
+    };
+    for step in (0..window.to.unwrap_or(window.from)).rev() {
+        formula = Ltl::And(vec![stay.clone(), Ltl::Next(Box::new(formula))]);
+        if step >= window.from {
+            formula = Ltl::Or(vec![goal.clone(), formula]);
+        }
+    }
+    formula
+}

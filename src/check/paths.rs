@@ -1,0 +1,67 @@
+//! `E [ ]` and `A [ ]`, over the successors that some distribution of each set can take.
+
+use super::error::Failure;
+use super::truths::Truths;
+use super::{Checker, Game, Target};
+use crate::mdp::StateSet;
+use crate::model::{Path, Quantifier};
+use crate::solve::{self, Certainty, Objective, Owners, Side, Window};
+
+impl Checker<'_> {
+    pub(super) fn quantify(
+        &mut self,
+        quantifier: Quantifier,
+        path: &Path,
+        wanted: &StateSet,
+    ) -> Result<Truths, Failure> {
+        // `A [φ]` holds where no path violates φ.
+        let is_universal = quantifier == Quantifier::ForAll;
+        let game = self.game(path, wanted)?;
+        let found = self.some_path(&game, game.is_negated != is_universal)?;
+        Ok(Truths::within(&game.entering(&found, wanted), wanted).negated_unless(!is_universal))
+    }
+
+    /// Where some path meets the game's target, or misses it.
+    fn some_path(&mut self, game: &Game, misses: bool) -> Result<StateSet, Failure> {
+        let search = |objective| Ok(solve::possible_paths(&game.mdp, objective, self.deadline)?);
+        match (&game.target, misses) {
+            (Target::Until { stay, goal }, false) => search(Objective::Until { stay, goal }),
+            (Target::Until { stay, goal }, true) => {
+                search(Objective::WeakUntil { stay: &!goal, goal: &!&(stay | goal) })
+            }
+            (Target::Parity(priorities), _) => {
+                let shifted: Vec<u32> = priorities.iter().map(|p| p + u32::from(misses)).collect();
+                search(Objective::Parity(&shifted))
+            }
+            (Target::Bounded { stay, goal, window: Window { from, to: None } }, true) => {
+                let window = Window { from: *from, to: Some(*from) };
+                let never = search(Objective::WeakUntil { stay: &!goal, goal: &!&(stay | goal) })?;
+                self.some_bounded_path(game, stay, &!&never, window, true)
+            }
+            (Target::Bounded { stay, goal, window }, _) => {
+                self.some_bounded_path(game, stay, goal, *window, misses)
+            }
+        }
+    }
+
+    /// A finite path is possible exactly if both players together give it a positive probability.
+    fn some_bounded_path(
+        &mut self,
+        game: &Game,
+        stay: &StateSet,
+        goal: &StateSet,
+        window: Window,
+        misses: bool,
+    ) -> Result<StateSet, Failure> {
+        let (side, certainty) = match misses {
+            false => (Side::For, Certainty::Positive),
+            true => (Side::Against, Certainty::AlmostSure),
+        };
+        let owners = Owners { agent: side, environment: side };
+        let settings = self.solver_settings();
+        let solution =
+            solve::bounded_until(&game.mdp, stay, goal, window, owners, certainty, settings)?;
+        self.counters += solution.counters;
+        Ok(if misses { !&solution.region } else { solution.region })
+    }
+}

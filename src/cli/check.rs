@@ -1,0 +1,40 @@
+//! `rprism check`.
+
+use super::args::{BallArgs, ModelArgs, RunArgs, SolverArgs, SupportArg};
+use super::session::{self, Session};
+use super::terminal::Status;
+use crate::{Error, check};
+
+/// Check properties of a model; without any, validate it and print its size
+#[derive(clap::Args)]
+#[command(after_help = "\
+Examples:
+  rprism check model.prism --robust L1:0.1 --prop \"P=1 [F goal]\"
+  rprism check model.prism model.props --const N=16 --almost-sure --robust Linf:0.05
+  rprism check model.jani --prop \"Pmax=? [F done]\" --json")]
+pub(super) struct Args {
+    #[command(flatten)]
+    model: ModelArgs,
+    #[command(flatten)]
+    ball: BallArgs,
+    #[command(flatten)]
+    solver: SolverArgs,
+    #[command(flatten)]
+    run: RunArgs,
+}
+
+pub(super) fn run(args: &Args) -> Status {
+    session::run(&args.model, &args.run, |session| check_all(args, session))
+}
+
+fn check_all(args: &Args, session: &Session) -> Result<(), Error> {
+    let (model, properties) = session.load()?;
+    let mut options = session.explore_options(args.ball.robust.as_deref());
+    // Under free support every state counts, since each may receive mass.
+    if args.solver.initial_only && args.model.support == SupportArg::Fixed {
+        options.settings.stop_at = check::settling_states(&properties);
+    }
+    session.answer_each(model, &properties, options, |space, property| {
+        Ok(space.check_with(property, &session.check_options(&args.solver))?.into())
+    })
+}

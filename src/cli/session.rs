@@ -1,0 +1,168 @@
+//! The steps that the commands on one model share: load, explore, answer, report.
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use super::args::{ModelArgs, RunArgs, SolverArgs};
+use super::report::{Answer, Report, Size};
+use super::terminal::{self, Status};
+use super::watchdog::Watch;
+use crate::check;
+use crate::limits::on_deep_stack;
+use crate::{CheckOptions, Error, ExploreOptions, Model, Property, StateSpace};
+
+#[derive(Debug, thiserror::Error, miette::Diagnostic)]
+enum CallError {
+    #[error("the shell has split the property `{property}` into several arguments")]
+    #[diagnostic(code(rprism::call::unquoted), help("put it in quotes: --prop '{property}'"))]
+    Unquoted { property: String },
+    #[error("unexpected argument `{argument}`")]
+    #[diagnostic(
+        code(rprism::call::stray),
+        help("a call names one model and at most one property file; a property follows `--prop`")
+    )]
+    Stray { argument: String },
+    #[error("`{property}` stands where a property file belongs")]
+    #[diagnostic(code(rprism::call::property_for_file), help("write --prop '{property}'"))]
+    PropertyForFile { property: String },
+}
+
+pub(super) struct Session<'a> {
+    model: &'a ModelArgs,
+    run: &'a RunArgs,
+    started: Instant,
+    watch: Arc<Watch>,
+}
+
+/// Runs a command's `work` under the limits, and reports however it ends.
+pub(super) fn run(
+    model: &ModelArgs,
+    run: &RunArgs,
+    work: impl FnOnce(&Session) -> Result<(), Error> + Send,
+) -> Status {
+    let started = Instant::now();
+    let watch = Watch::start(Report::new(run.json, run.stats, started), run);
+    let session = Session { model, run, started, watch };
+    let outcome = on_deep_stack(|| work(&session));
+    session.watch.conclude(|report| match outcome {
+        Ok(()) => report.conclude(None),
+        Err(error) => match error.stopped() {
+            Some(stopped) => report.conclude(Some(stopped)),
+            None => terminal::fail(&error, run.json),
+        },
+    })
+}
+
+impl Session<'_> {
+    /// The model with its constants defined, and the properties that were asked for.
+    pub fn load(&self) -> Result<(Model, Vec<Property>), Error> {
+        let args = self.model;
+        check_quoting(args).map_err(Error::plain)?;
+        let (model, warnings) =
+            Model::load_with(&args.model, args.properties.as_deref(), &args.constants)?;
+        self.report(|report| warnings.iter().for_each(|warning| report.warn(warning)));
+        let (mut properties, mut errors) = (Vec::new(), Vec::new());
+        for asked in &args.asked {
+            match model.property(asked) {
+                Ok(property) => properties.push(property),
+                Err(error) => errors.push(error),
+            }
+        }
+        errors.into_iter().reduce(Error::and).map_or(Ok(()), Err)?;
+        if args.asked.is_empty() {
+            properties.extend(model.properties().iter().map(|own| model.with_all_sources(own)));
+        }
+        if args.almost_sure {
+            properties = properties.iter().map(|p| check::almost_sure(&model, p)).collect();
+        }
+        self.report(|report| report.end_stage("read"));
+        Ok((model, properties))
+    }
+
+    pub fn explore_options(&self, ball: Option<&str>) -> ExploreOptions {
+        let mut options = ExploreOptions::new().support(self.model.support.into());
+        options.ball = ball.map(str::to_owned);
+        options.threads = self.run.threads;
+        options.settings.max_states = self.run.max_states;
+        options.settings.progress = Arc::clone(&self.watch.states);
+        options
+    }
+
+    /// Explores without a word, for a command whose output is something else.
+    pub fn explore_quietly(
+        &self,
+        model: Model,
+        mut options: ExploreOptions,
+    ) -> Result<StateSpace, Error> {
+        options.timeout = self.time_left();
+        self.watch.announce("exploring");
+        let space = model.into_state_space(&options)?;
+        self.watch.states.store(space.state_count(), std::sync::atomic::Ordering::Relaxed);
+        self.watch.announce("working on");
+        self.report(|report| {
+            space.warnings().iter().for_each(|warning| report.warn(warning));
+            report.end_stage("explore");
+        });
+        Ok(space)
+    }
+
+    /// Explores, reports the size, and then reports what `answer` says of each property.
+    pub fn answer_each(
+        &self,
+        model: Model,
+        properties: &[Property],
+        options: ExploreOptions,
+        mut answer: impl FnMut(&StateSpace, &Property) -> Result<Answer, Error>,
+    ) -> Result<(), Error> {
+        check::validate(&model, properties)?;
+        self.report(|report| report.expect(properties));
+        let is_complete = options.settings.stop_at.is_none();
+        let space = self.explore_quietly(model, options)?;
+        let size = space.on_threads(|_| Size::of(&space, is_complete));
+        self.report(|report| report.set_size(&self.model.model.display().to_string(), size));
+        for property in properties {
+            let answer = answer(&space, property)?;
+            self.report(|report| report.add(answer));
+        }
+        self.report(|report| report.end_stage("check"));
+        // The process is about to end, and gives its memory back faster in one piece.
+        std::mem::forget(space);
+        Ok(())
+    }
+
+    /// For one property: it gets the time that is left.
+    pub fn check_options(&self, solver: &SolverArgs) -> CheckOptions {
+        let options = CheckOptions::new()
+            .algorithm(solver.algorithm.into())
+            .precision(solver.precision)
+            .qualitative(solver.qualitative)
+            .initial_only(solver.initial_only);
+        CheckOptions { timeout: self.time_left(), ..options }
+    }
+
+    pub fn time_left(&self) -> Option<Duration> {
+        self.run.timeout.map(|timeout| timeout.saturating_sub(self.started.elapsed()))
+    }
+
+    /// Gives `tell` the report, with the progress line out of the way.
+    pub fn report<T>(&self, tell: impl FnOnce(&mut Report) -> T) -> T {
+        self.watch.with_report(tell)
+    }
+}
+
+/// `--prop P=1 [F goal]` arrives as a property, a property file `[F`, and a stray `goal]`.
+fn check_quoting(args: &ModelArgs) -> Result<(), CallError> {
+    let missing = args.properties.iter().filter(|path| !path.exists());
+    let words: Vec<String> =
+        missing.map(|p| p.display().to_string()).chain(args.stray.clone()).collect();
+    let Some(last) = words.last() else { return Ok(()) };
+    let rest = words.join(" ");
+    match args.asked.last() {
+        Some(start) if rest.contains(']') => {
+            Err(CallError::Unquoted { property: format!("{start} {rest}") })
+        }
+        None if rest.contains('[') => Err(CallError::PropertyForFile { property: rest }),
+        _ if args.stray.is_empty() => Ok(()),
+        _ => Err(CallError::Stray { argument: last.clone() }),
+    }
+}

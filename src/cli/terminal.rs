@@ -1,0 +1,117 @@
+//! Standard output, standard error and the exit status.
+
+use std::io::{self, ErrorKind, Write};
+
+use anstream::ColorChoice;
+use anstyle::{AnsiColor, Style};
+
+use crate::error::{Error, Problem};
+use crate::output;
+
+pub(super) const STRONG: Style = Style::new().bold();
+pub(super) const FAINT: Style = Style::new().dimmed();
+pub(super) const GOOD: Style = AnsiColor::Green.on_default().bold();
+pub(super) const BAD: Style = AnsiColor::Red.on_default().bold();
+pub(super) const OPEN: Style = AnsiColor::Yellow.on_default().bold();
+
+/// How a run ends. Of several, the greatest counts.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Status {
+    #[default]
+    Decided,
+    Undecided,
+    False,
+    Wrong,
+}
+
+impl Status {
+    pub fn code(self) -> u8 {
+        match self {
+            Status::Decided => 0,
+            Status::False => 1,
+            Status::Wrong => 2,
+            Status::Undecided => 3,
+        }
+    }
+}
+
+/// Ends the process at once, leaving no half-written file.
+pub(super) fn exit(code: i32) -> ! {
+    output::discard_unfinished();
+    std::process::exit(code)
+}
+
+/// Ends the process as a shell reports an end by this signal.
+pub(super) fn exit_by_signal(signal: i32) -> ! {
+    exit(128 + signal)
+}
+
+/// Prints to standard output. Styles are dropped unless it is a terminal that wants them.
+pub(super) fn out(text: &str) {
+    let mut stdout = anstream::stdout().lock();
+    finish_output(stdout.write_all(text.as_bytes()).and_then(|()| stdout.flush()));
+}
+
+/// Streams to standard output, byte for byte.
+pub(super) fn stream(write: impl FnOnce(&mut dyn Write) -> io::Result<()>) {
+    let mut stdout = io::BufWriter::new(io::stdout().lock());
+    finish_output(write(&mut stdout).and_then(|()| stdout.flush()));
+}
+
+pub(super) fn json(value: &serde_json::Value) {
+    stream(|stdout| writeln!(stdout, "{value}"));
+}
+
+/// Without its output a run has no point, so a failure ends it.
+fn finish_output(written: io::Result<()>) {
+    const SIGPIPE: i32 = 13;
+    match written {
+        Ok(()) => {}
+        Err(error) if error.kind() == ErrorKind::BrokenPipe => exit_by_signal(SIGPIPE),
+        Err(error) => {
+            note(&format!("{BAD}error{BAD:#}: cannot write to standard output: {error}\n"));
+            exit(Status::Wrong.code().into());
+        }
+    }
+}
+
+/// Prints to standard error. If that fails there is nowhere left to say so.
+pub(super) fn note(text: &str) {
+    let _ = anstream::stderr().lock().write_all(text.as_bytes());
+}
+
+pub(super) fn warn(problem: &Problem) {
+    let has_colour = anstream::AutoStream::choice(&io::stderr()) != ColorChoice::Never;
+    note(&format!("{}\n", problem.render(has_colour)));
+}
+
+/// Shows an error to a person, and with `--json` to a program too.
+pub(super) fn fail(error: &Error, is_json: bool) -> Status {
+    error.problems().for_each(warn);
+    if is_json {
+        let mut members = describe(error.first());
+        let more: Vec<_> = error.problems().skip(1).map(describe).collect();
+        if !more.is_empty() {
+            members["more"] = more.into();
+        }
+        json(&serde_json::json!({"error": members}));
+    }
+    Status::Wrong
+}
+
+/// A problem in JSON.
+pub(super) fn describe(problem: &Problem) -> serde_json::Value {
+    use miette::Diagnostic;
+    let mut members = serde_json::json!({"message": problem.to_string()});
+    if let Some(location) = problem.location() {
+        members["file"] = location.file.into();
+        members["line"] = location.line.into();
+        members["column"] = location.column.into();
+    }
+    for (name, text) in [("code", problem.code()), ("help", problem.help())] {
+        if let Some(text) = text {
+            members[name] = text.to_string().into();
+        }
+    }
+    members
+}

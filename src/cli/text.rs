@@ -1,0 +1,103 @@
+//! Results, for a person.
+
+use itertools::Itertools;
+
+use super::report::{Size, Stats};
+use super::terminal::{BAD, FAINT, GOOD, OPEN, STRONG};
+use crate::check::{Class, Members, Number};
+use crate::number::{counted, grouped};
+
+pub(super) fn size(file: &str, size: &Size) -> String {
+    let Size { kind, states, choices, transitions, initial, .. } = *size;
+    let initial =
+        if initial > 1 { format!(" ({} initial)", grouped(initial)) } else { String::new() };
+    let extent = if size.complete { "" } else { ", as far as the properties need" };
+    let (states, choices) = (counted(states, "state"), counted(choices, "choice"));
+    let transitions = counted(transitions, "transition");
+    let uncertain = match size.uncertain_choices {
+        1 => "1 choice is uncertain".to_owned(),
+        count => format!("{} choices are uncertain", grouped(count)),
+    };
+    let uncertainty = match (size.uncertain_choices, size.changeable_choices) {
+        (0, _) => "No choice is uncertain.".to_owned(),
+        (_, 0) => format!(
+            "{uncertain}. None can lose or gain a successor, so qualitative answers are the nominal ones."
+        ),
+        (_, count) => format!("{uncertain}, and {} can lose or gain a successor.", grouped(count)),
+    };
+    format!(
+        "{STRONG}{file}{STRONG:#}: {kind} with {states}{initial}, {choices} and {transitions}{extent}\n{uncertainty}\n"
+    )
+}
+
+/// `size` is None if the run stopped before the state space was known.
+pub(super) fn outcome(members: &Members, size: Option<&Size>) -> String {
+    let name = members.name.as_ref().map(|name| format!("\"{name}\": ")).unwrap_or_default();
+    let property = members.property.split_whitespace().join(" ");
+    let mut lines = Vec::new();
+    lines.extend(members.question.as_ref().map(|question| format!("{FAINT}{question}{FAINT:#}")));
+    if let Some(size) = size {
+        lines.extend(verdict(members, size));
+        lines.extend(value(members));
+        lines.extend(members.prob0_states.zip(members.prob1_states).map(|(zero, one)| {
+            let all = counted(size.states, "state");
+            format!("It is 0 in {} and 1 in {} of {all}.", grouped(zero), grouped(one))
+        }));
+    }
+    lines.extend(members.caveat.as_ref().map(|caveat| format!("{OPEN}caution{OPEN:#}: {caveat}")));
+    lines.extend(members.skipped.as_ref().map(|reason| format!("{OPEN}skipped{OPEN:#}: {reason}")));
+    let lines = lines.iter().map(|line| format!("  {line}\n")).join("");
+    format!("\n{STRONG}{name}{property}{STRONG:#}\n{lines}")
+}
+
+fn verdict(members: &Members, size: &Size) -> Option<String> {
+    let holds = members.holds?;
+    let style = if holds { GOOD } else { BAD };
+    let region = members.satisfying_states.map(|count| {
+        format!(" (it holds in {} of {})", grouped(count), counted(size.states, "state"))
+    });
+    Some(format!("{style}{holds}{style:#}{}", region.unwrap_or_default()))
+}
+
+fn value(members: &Members) -> Option<String> {
+    let bounds = members.lower.zip(members.upper).filter(|(lower, upper)| lower < upper);
+    let bounds = bounds.map(|(lower, upper)| enclosure(lower, upper));
+    let strong = |text: String| format!("{STRONG}{text}{STRONG:#}");
+    let number = match (members.value, members.range) {
+        (Some(value), _) => Some(value.to_string()),
+        (None, Some([least, greatest])) => Some(format!("from {least} to {greatest}")),
+        (None, None) => None,
+    };
+    Some(match (number, bounds, members.class) {
+        (Some(number), Some(bounds), _) => format!("{} (proven within {bounds})", strong(number)),
+        (Some(number), None, _) => strong(number),
+        (None, Some(bounds), _) => format!("The probability lies within {bounds}."),
+        (None, None, _) if members.holds.is_some() => return None,
+        (None, None, Some(Class::Zero)) => strong("exactly 0".to_owned()),
+        (None, None, Some(Class::One)) => strong("exactly 1".to_owned()),
+        (None, None, Some(Class::Between)) => strong("between 0 and 1".to_owned()),
+        (None, None, None) => return None,
+    })
+}
+
+/// The bounds, moved outwards to few digits.
+fn enclosure(lower: f64, upper: f64) -> String {
+    let slack = ((upper - lower) / 4.0).max(upper.abs() * 1e-10);
+    let (least, most) = (lower - slack, upper + slack);
+    let least = if lower >= 0.0 { least.max(0.0) } else { least };
+    let most = if upper <= 1.0 { most.min(1.0) } else { most };
+    format!("[{}, {}]", Number::between(least, lower), Number::between(upper, most))
+}
+
+pub(super) fn stats(stats: &Stats) -> String {
+    let stages = stats.stages.iter().copied().chain([("total", stats.total)]);
+    let seconds = stages.map(|(name, time)| (name, format!("{:.3} s", time.as_secs_f64())));
+    let memory = stats.peak_megabytes.map(|peak| ("peak memory", format!("{peak:.0} MB")));
+    let calls = [
+        ("oracle calls", stats.counters.oracle_calls),
+        ("recursive calls", stats.counters.recursive_calls),
+    ];
+    let rows =
+        seconds.chain(memory).chain(calls.map(|(name, count)| (name, grouped(count as usize))));
+    format!("\n{}", rows.map(|(name, figure)| format!("{name:<16}{figure:>14}\n")).join(""))
+}

@@ -1,0 +1,188 @@
+//! A thread beside the work: it draws the progress line, and ends a run that must not go on.
+
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
+use std::time::{Duration, Instant};
+
+use indicatif::{ProgressBar, ProgressStyle};
+use signal_hook::consts::TERM_SIGNALS;
+
+use super::args::RunArgs;
+use super::report::Report;
+use super::terminal::{self, Status};
+use crate::limits::{Limit, Stopped};
+use crate::number::counted;
+
+const TICK: Duration = Duration::from_millis(25);
+/// A shorter run shows no progress line.
+const PATIENCE: Duration = Duration::from_secs(1);
+/// Work that watches the clock gets this long to stop by itself, with what it has found.
+const GRACE: Duration = Duration::from_millis(500);
+/// With less than this left, the system would soon end some process without a word.
+const RESERVE_MEGABYTES: f64 = 256.0;
+
+/// The allocator has no other way to the report.
+static RUNNING: OnceLock<Arc<Watch>> = OnceLock::new();
+
+pub(super) struct Watch {
+    /// How many have been found.
+    pub states: Arc<AtomicUsize>,
+    activity: Mutex<&'static str>,
+    /// None once the run has been concluded.
+    report: Mutex<Option<Report>>,
+    line: OnceLock<ProgressBar>,
+}
+
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+impl Watch {
+    pub fn start(report: Report, args: &RunArgs) -> Arc<Watch> {
+        let watch = Arc::new(Watch {
+            states: Arc::default(),
+            activity: Mutex::new("reading"),
+            report: Mutex::new(Some(report)),
+            line: OnceLock::new(),
+        });
+        RUNNING.get_or_init(|| Arc::clone(&watch));
+        let (shared, timeout, memory) = (Arc::clone(&watch), args.timeout, args.memory);
+        let signal = Arc::new(AtomicUsize::new(0));
+        let received = Arc::clone(&signal);
+        let thread =
+            std::thread::Builder::new().spawn(move || shared.guard(&received, timeout, memory));
+        // Without the thread, signals must keep their usual effect.
+        if thread.is_ok() {
+            for &number in TERM_SIGNALS {
+                let _ =
+                    signal_hook::flag::register_usize(number, Arc::clone(&signal), number as usize);
+            }
+        }
+        // A file that passes its size limit is then an error to report, like a full disk.
+        #[cfg(unix)]
+        let _ = signal_hook::flag::register(signal_hook::consts::SIGXFSZ, Arc::default());
+        watch
+    }
+
+    /// `activity` stands before the number of states in the progress line.
+    pub fn announce(&self, activity: &'static str) {
+        *lock(&self.activity) = activity;
+    }
+
+    pub fn with_report<T>(&self, tell: impl FnOnce(&mut Report) -> T) -> T {
+        let mut report = lock(&self.report);
+        // Another thread has concluded the run, and is ending the process.
+        let Some(report) = report.as_mut() else { wait_for_exit() };
+        match self.line.get() {
+            Some(line) => line.suspend(|| tell(report)),
+            None => tell(report),
+        }
+    }
+
+    /// Lets `tell` have the last word.
+    pub fn conclude(&self, tell: impl FnOnce(&mut Report) -> Status) -> Status {
+        let Some(mut report) = lock(&self.report).take() else { wait_for_exit() };
+        self.clear_line();
+        tell(&mut report)
+    }
+
+    fn clear_line(&self) {
+        if let Some(line) = self.line.get() {
+            line.finish_and_clear();
+        }
+    }
+
+    fn guard(&self, signal: &AtomicUsize, timeout: Option<Duration>, megabytes: Option<u64>) {
+        let (started, mut allowed) = (Instant::now(), None);
+        loop {
+            std::thread::sleep(TICK);
+            if let number @ 1.. = signal.load(Relaxed) {
+                self.clear_line();
+                terminal::exit_by_signal(number as i32);
+            }
+            let allowed = *allowed.get_or_insert_with(|| allowed_megabytes(megabytes));
+            if timeout.is_some_and(|timeout| started.elapsed() > timeout.saturating_add(GRACE)) {
+                self.stop(Limit::Time);
+            } else if is_short_of_memory(allowed) {
+                self.stop(Limit::Memory);
+            } else if started.elapsed() > PATIENCE {
+                self.draw(started.elapsed());
+            }
+        }
+    }
+
+    fn draw(&self, elapsed: Duration) {
+        let Ok(report) = self.report.try_lock() else { return };
+        if report.is_none() {
+            return;
+        }
+        let line = self.line.get_or_init(|| {
+            ProgressBar::new_spinner().with_style(ProgressStyle::default_spinner())
+        });
+        let (activity, seconds) = (*lock(&self.activity), elapsed.as_secs());
+        line.set_message(match self.states.load(Relaxed) {
+            0 => format!("{activity}, {seconds} s"),
+            states => format!("{activity} {}, {seconds} s", counted(states, "state")),
+        });
+        line.tick();
+    }
+
+    /// Ends the process, unless the report is being written or has been.
+    fn stop(&self, limit: Limit) {
+        if let Some(mut report) = self.report.try_lock().ok().and_then(|mut report| report.take()) {
+            self.clear_line();
+            let status =
+                report.conclude(Some(Stopped { limit, states: self.states.load(Relaxed) }));
+            terminal::exit(status.code().into());
+        }
+    }
+}
+
+pub(super) fn wait_for_exit() -> ! {
+    loop {
+        std::thread::park();
+    }
+}
+
+/// Reports how far the run got, and ends the process. Returns if there is no report to be had.
+pub(super) fn stop_for_memory() {
+    const ATTEMPTS: usize = 4;
+    for watch in RUNNING.get().into_iter().cycle().take(ATTEMPTS) {
+        watch.stop(Limit::Memory);
+        std::thread::sleep(TICK);
+    }
+}
+
+/// A figure in kB from a file such as Linux's `/proc/meminfo`. None on other systems.
+fn megabytes(file: &str, name: &str) -> Option<f64> {
+    let text = std::fs::read_to_string(file).ok()?;
+    let line = text.lines().find_map(|line| line.strip_prefix(name))?;
+    Some(line.split_whitespace().next()?.parse::<f64>().ok()? / 1024.0)
+}
+
+pub(super) fn peak_megabytes() -> Option<f64> {
+    megabytes("/proc/self/status", "VmHWM:")
+}
+
+/// What was asked for, or a little less than a container or a cluster job may use.
+fn allowed_megabytes(asked: Option<u64>) -> f64 {
+    let groups = std::fs::read_to_string("/proc/self/cgroup").unwrap_or_default();
+    let own = groups.lines().find_map(|line| line.strip_prefix("0::/")).unwrap_or_default();
+    let root = std::path::Path::new("/sys/fs/cgroup");
+    let files =
+        std::path::Path::new(own).ancestors().map(|group| root.join(group).join("memory.max"));
+    let caps = files
+        .chain([root.join("memory/memory.limit_in_bytes")])
+        .filter_map(|file| std::fs::read_to_string(file).ok()?.trim().parse::<f64>().ok())
+        .map(|bytes| bytes / f64::from(1 << 20))
+        .map(|cap| cap - RESERVE_MEGABYTES.min(cap / 8.0));
+    caps.chain(asked.map(|asked| asked as f64)).fold(f64::INFINITY, f64::min)
+}
+
+fn is_short_of_memory(allowed: f64) -> bool {
+    let Some(used) = megabytes("/proc/self/status", "VmRSS:") else { return false };
+    // A small run is not the one to give way.
+    let is_large = used > RESERVE_MEGABYTES;
+    let available = || megabytes("/proc/meminfo", "MemAvailable:");
+    used > allowed || (is_large && available().is_some_and(|left| left < RESERVE_MEGABYTES))
+}
