@@ -1,0 +1,150 @@
+//! Transient variables, which are no part of the state.
+//!
+//! In a state, one has the value that a location gives it, or else its initial value: a formula.
+//! In a step it starts from its initial value, and what it ends with is a reward.
+
+use std::sync::Arc;
+
+use super::effect::{Write, Writes, one_of};
+use super::{Cell, Reader};
+use crate::jani::error::{JaniError, Read};
+use crate::model::{Definition, Expr, Kind, RewardId, Type};
+use crate::print::build;
+use crate::source::Span;
+
+pub(super) struct Transient {
+    name: String,
+    /// The name of its label or reward structure.
+    pub title: String,
+    pub ty: Type,
+    pub initial: Expr,
+    /// Its value in a state, once all locations are read.
+    pub formula: Option<Arc<Definition>>,
+    label: Option<Arc<Definition>>,
+    pub reward: Option<RewardId>,
+    pub is_assigned_by_edges: bool,
+}
+
+impl Transient {
+    /// Whether a step that does not assign it earns nothing, so that it can be a reward.
+    pub fn starts_at_zero(&self) -> bool {
+        build::is_number(&self.initial, 0)
+    }
+}
+
+impl Reader<'_> {
+    pub(super) fn add_transient(
+        &mut self,
+        name: String,
+        title: Option<String>,
+        ty: Type,
+        initial: Expr,
+    ) -> Cell {
+        self.transients.push(Transient {
+            title: title.unwrap_or_else(|| name.clone()),
+            name,
+            ty,
+            initial,
+            formula: None,
+            label: None,
+            reward: None,
+            is_assigned_by_edges: false,
+        });
+        Cell::Transient(self.transients.len() - 1)
+    }
+
+    pub(super) fn load_transient(&self, index: usize, at: Span) -> Read<Expr> {
+        let transient = &self.transients[index];
+        let kind = match (&transient.label, &transient.formula) {
+            _ if self.step.is_some() => return Ok(transient.initial.clone()),
+            (Some(label), _) if self.environment.is_property => Kind::Label(Arc::clone(label)),
+            (_, Some(formula)) => Kind::Formula(Arc::clone(formula)),
+            (_, None) => {
+                let what = "a transient variable in a declaration or in `transient-values`";
+                return Err(JaniError::unsupported(what, at));
+            }
+        };
+        Ok(Expr::new(kind, at)?)
+    }
+
+    pub(super) fn define_transients(&mut self) -> Read<()> {
+        let mut givers = vec![Vec::new(); self.transients.len()];
+        for instance in 0..self.instances.len() {
+            self.environment.instance = Some(instance);
+            for (index, cases) in self.location_values(instance)?.into_iter() {
+                givers[index].push(cases);
+            }
+        }
+        self.environment.instance = None;
+        let mut titles = crate::print::names::Namespace::of(["init", "deadlock"]);
+        for (index, givers) in givers.into_iter().enumerate() {
+            let transient = &mut self.transients[index];
+            let body = state_value(givers, transient)?;
+            transient.title = titles.fresh(&transient.title);
+            if transient.ty == Type::Bool {
+                let label =
+                    Arc::new(Definition { name: transient.title.clone(), body: body.clone() });
+                self.model.labels.push(Arc::clone(&label));
+                transient.label = Some(label);
+            }
+            let formula = Arc::new(Definition { name: transient.name.clone(), body });
+            self.model.formulas.push(Arc::clone(&formula));
+            transient.formula = Some(formula);
+            if transient.ty == Type::Real && transient.starts_at_zero() {
+                self.reward_of(index);
+            }
+        }
+        Ok(())
+    }
+
+    /// For each transient variable that the automaton sets, its value in each such location.
+    fn location_values(&mut self, instance: usize) -> Read<indexmap::IndexMap<usize, Vec<Write>>> {
+        let mut values = indexmap::IndexMap::<_, Vec<_>>::new();
+        for (number, location) in self.instances[instance].automaton.locations.iter().enumerate() {
+            let mut writes = Writes::default();
+            for assignment in &location.transient_values {
+                self.assign(assignment, &mut writes)?;
+            }
+            for (cell, writes) in writes {
+                let at = writes[0].at;
+                let Cell::Transient(index) = cell else {
+                    return Err(JaniError::expected(
+                        "a transient variable",
+                        "a state variable",
+                        at,
+                    ));
+                };
+                let value = one_of(&writes, self.transients[index].initial.clone())?;
+                let condition = self.is_at(instance, number, at)?;
+                values.entry(index).or_default().push(Write { condition, value, at, instance });
+            }
+        }
+        Ok(values)
+    }
+}
+
+/// `givers` holds the writes of each automaton. Those of one automaton exclude each other.
+fn state_value(givers: Vec<Vec<Write>>, transient: &Transient) -> Read<Expr> {
+    let by_location = |writes: &[Write]| {
+        let (at, cases) =
+            (writes[0].at, writes.iter().map(|one| (one.condition.clone(), one.value.clone())));
+        if build::is_truth(&transient.initial, false) {
+            let holds = cases.map(|(here, value)| build::all([here, value], at));
+            return build::any(holds.collect::<Result<Vec<_>, _>>()?, at);
+        }
+        build::cases(cases.collect(), transient.initial.clone(), at)
+    };
+    if let [only] = givers.as_slice() {
+        return Ok(by_location(only)?);
+    }
+    let mut automata = Vec::new();
+    for writes in &givers {
+        let condition = build::any(writes.iter().map(|one| one.condition.clone()), writes[0].at)?;
+        automata.push(Write { condition, value: by_location(writes)?, ..writes[0] });
+    }
+    let mut certain = automata.iter().filter(|write| build::is_truth(&write.condition, true));
+    if let (Some(first), Some(second)) = (certain.next(), certain.next()) {
+        return Err(JaniError::AssignedTwice { first: first.at, second: second.at });
+    }
+    one_of(&automata, transient.initial.clone())
+}
