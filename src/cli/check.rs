@@ -3,7 +3,8 @@
 use super::args::{BallArgs, ModelArgs, RunArgs, SolverArgs, SupportArg};
 use super::session::{self, Session};
 use super::terminal::Status;
-use crate::{Error, check};
+use super::{explain, policy};
+use crate::{CheckOptions, Error, check};
 
 /// Check properties of a model; without any, validate it and print its size
 #[derive(clap::Args)]
@@ -20,6 +21,10 @@ pub(super) struct Args {
     #[command(flatten)]
     solver: SolverArgs,
     #[command(flatten)]
+    policy: policy::Args,
+    #[command(flatten)]
+    explain: explain::Args,
+    #[command(flatten)]
     run: RunArgs,
 }
 
@@ -29,12 +34,19 @@ pub(super) fn run(args: &Args) -> Status {
 
 fn check_all(args: &Args, session: &Session) -> Result<(), Error> {
     let (model, properties) = session.load()?;
+    args.policy.validate(&model, &properties)?;
+    args.explain.validate(&model, &properties)?;
+    let keeps_evidence = args.policy.is_wanted() || args.explain.is_wanted();
     let mut options = session.explore_options(args.ball.robust.as_deref());
     // Under free support every state counts, since each may receive mass.
-    if args.solver.initial_only && args.model.support == SupportArg::Fixed {
+    if args.solver.initial_only && args.model.support == SupportArg::Fixed && !keeps_evidence {
         options.settings.stop_at = check::settling_states(&properties);
     }
     session.answer_each(model, &properties, options, |space, property| {
-        Ok(space.check_with(property, &session.check_options(&args.solver))?.into())
+        let options = CheckOptions { keeps_evidence, ..session.check_options(&args.solver) };
+        let mut answer = space.check_with(property, &options)?.into();
+        args.explain.add_to(&mut answer, space, session)?;
+        args.policy.add_to(&mut answer, space, session)?;
+        Ok(answer)
     })
 }

@@ -2,12 +2,19 @@
 
 mod allocator;
 mod args;
+mod batch;
 mod check;
+mod explain;
+mod findings;
 mod manual;
+mod policy;
+mod radius;
 mod report;
 mod session;
 mod terminal;
 mod text;
+mod translate;
+mod verify;
 mod watchdog;
 
 use std::process::ExitCode;
@@ -45,6 +52,11 @@ Exit status:
 #[derive(Subcommand)]
 enum Command {
     Check(check::Args),
+    Radius(radius::Args),
+    Verify(verify::Args),
+    Translate(translate::Args),
+    Batch(batch::Args),
+    Report(report::Args),
     Completions(manual::CompletionsArgs),
     Man(manual::ManArgs),
 }
@@ -55,6 +67,11 @@ pub fn main() -> ExitCode {
     let status = match Cli::try_parse() {
         Ok(cli) => match cli.command {
             Command::Check(args) => check::run(&args),
+            Command::Radius(args) => radius::run(&args),
+            Command::Verify(args) => verify::run(&args),
+            Command::Translate(args) => translate::run(&args),
+            Command::Batch(args) => batch::run(&args),
+            Command::Report(args) => report::run(&args),
             Command::Completions(args) => manual::completions(&args),
             Command::Man(args) => manual::man(&args),
         },

@@ -1,10 +1,10 @@
-//! The steps that the commands on one model share: load, explore, answer, report.
+//! The steps that the commands on one model share: load, explore, answer, findings.
 
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use super::args::{ModelArgs, RunArgs, SolverArgs};
-use super::report::{Answer, Report, Size};
+use super::findings::{Answer, Findings, Size};
 use super::terminal::{self, Status};
 use super::watchdog::Watch;
 use crate::check;
@@ -41,13 +41,13 @@ pub(super) fn run(
     work: impl FnOnce(&Session) -> Result<(), Error> + Send,
 ) -> Status {
     let started = Instant::now();
-    let watch = Watch::start(Report::new(run.json, run.stats, started), run);
+    let watch = Watch::start(Findings::new(run.json, run.stats, started), run);
     let session = Session { model, run, started, watch };
     let outcome = on_deep_stack(|| work(&session));
-    session.watch.conclude(|report| match outcome {
-        Ok(()) => report.conclude(None),
+    session.watch.conclude(|findings| match outcome {
+        Ok(()) => findings.conclude(None),
         Err(error) => match error.stopped() {
-            Some(stopped) => report.conclude(Some(stopped)),
+            Some(stopped) => findings.conclude(Some(stopped)),
             None => terminal::fail(&error, run.json),
         },
     })
@@ -60,7 +60,7 @@ impl Session<'_> {
         check_quoting(args).map_err(Error::plain)?;
         let (model, warnings) =
             Model::load_with(&args.model, args.properties.as_deref(), &args.constants)?;
-        self.report(|report| warnings.iter().for_each(|warning| report.warn(warning)));
+        self.tell(|findings| warnings.iter().for_each(|warning| findings.warn(warning)));
         let (mut properties, mut errors) = (Vec::new(), Vec::new());
         for asked in &args.asked {
             match model.property(asked) {
@@ -75,7 +75,7 @@ impl Session<'_> {
         if args.almost_sure {
             properties = properties.iter().map(|p| check::almost_sure(&model, p)).collect();
         }
-        self.report(|report| report.end_stage("read"));
+        self.tell(|findings| findings.end_stage("read"));
         Ok((model, properties))
     }
 
@@ -99,9 +99,9 @@ impl Session<'_> {
         let space = model.into_state_space(&options)?;
         self.watch.states.store(space.state_count(), std::sync::atomic::Ordering::Relaxed);
         self.watch.announce("working on");
-        self.report(|report| {
-            space.warnings().iter().for_each(|warning| report.warn(warning));
-            report.end_stage("explore");
+        self.tell(|findings| {
+            space.warnings().iter().for_each(|warning| findings.warn(warning));
+            findings.end_stage("explore");
         });
         Ok(space)
     }
@@ -115,16 +115,16 @@ impl Session<'_> {
         mut answer: impl FnMut(&StateSpace, &Property) -> Result<Answer, Error>,
     ) -> Result<(), Error> {
         check::validate(&model, properties)?;
-        self.report(|report| report.expect(properties));
+        self.tell(|findings| findings.expect(properties));
         let is_complete = options.settings.stop_at.is_none();
         let space = self.explore_quietly(model, options)?;
         let size = space.on_threads(|_| Size::of(&space, is_complete));
-        self.report(|report| report.set_size(&self.model.model.display().to_string(), size));
+        self.tell(|findings| findings.set_size(&self.model.model.display().to_string(), size));
         for property in properties {
             let answer = answer(&space, property)?;
-            self.report(|report| report.add(answer));
+            self.tell(|findings| findings.add(answer));
         }
-        self.report(|report| report.end_stage("check"));
+        self.tell(|findings| findings.end_stage("check"));
         // The process is about to end, and gives its memory back faster in one piece.
         std::mem::forget(space);
         Ok(())
@@ -144,9 +144,9 @@ impl Session<'_> {
         self.run.timeout.map(|timeout| timeout.saturating_sub(self.started.elapsed()))
     }
 
-    /// Gives `tell` the report, with the progress line out of the way.
-    pub fn report<T>(&self, tell: impl FnOnce(&mut Report) -> T) -> T {
-        self.watch.with_report(tell)
+    /// Gives `tell` the findings, with the progress line out of the way.
+    pub fn tell<T>(&self, tell: impl FnOnce(&mut Findings) -> T) -> T {
+        self.watch.with_findings(tell)
     }
 }
 

@@ -2,7 +2,7 @@
 
 use itertools::Itertools;
 
-use super::report::{Size, Stats};
+use super::findings::{Size, Stats};
 use super::terminal::{BAD, FAINT, GOOD, OPEN, STRONG};
 use crate::check::{Class, Members, Number};
 use crate::number::{counted, grouped};

@@ -8,7 +8,7 @@ use indicatif::{ProgressBar, ProgressStyle};
 use signal_hook::consts::TERM_SIGNALS;
 
 use super::args::RunArgs;
-use super::report::Report;
+use super::findings::Findings;
 use super::terminal::{self, Status};
 use crate::limits::{Limit, Stopped};
 use crate::number::counted;
@@ -21,7 +21,7 @@ const GRACE: Duration = Duration::from_millis(500);
 /// With less than this left, the system would soon end some process without a word.
 const RESERVE_MEGABYTES: f64 = 256.0;
 
-/// The allocator has no other way to the report.
+/// The allocator has no other way to the findings.
 static RUNNING: OnceLock<Arc<Watch>> = OnceLock::new();
 
 pub(super) struct Watch {
@@ -29,7 +29,7 @@ pub(super) struct Watch {
     pub states: Arc<AtomicUsize>,
     activity: Mutex<&'static str>,
     /// None once the run has been concluded.
-    report: Mutex<Option<Report>>,
+    findings: Mutex<Option<Findings>>,
     line: OnceLock<ProgressBar>,
 }
 
@@ -38,11 +38,11 @@ fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 }
 
 impl Watch {
-    pub fn start(report: Report, args: &RunArgs) -> Arc<Watch> {
+    pub fn start(findings: Findings, args: &RunArgs) -> Arc<Watch> {
         let watch = Arc::new(Watch {
             states: Arc::default(),
             activity: Mutex::new("reading"),
-            report: Mutex::new(Some(report)),
+            findings: Mutex::new(Some(findings)),
             line: OnceLock::new(),
         });
         RUNNING.get_or_init(|| Arc::clone(&watch));
@@ -69,21 +69,21 @@ impl Watch {
         *lock(&self.activity) = activity;
     }
 
-    pub fn with_report<T>(&self, tell: impl FnOnce(&mut Report) -> T) -> T {
-        let mut report = lock(&self.report);
+    pub fn with_findings<T>(&self, tell: impl FnOnce(&mut Findings) -> T) -> T {
+        let mut findings = lock(&self.findings);
         // Another thread has concluded the run, and is ending the process.
-        let Some(report) = report.as_mut() else { wait_for_exit() };
+        let Some(findings) = findings.as_mut() else { wait_for_exit() };
         match self.line.get() {
-            Some(line) => line.suspend(|| tell(report)),
-            None => tell(report),
+            Some(line) => line.suspend(|| tell(findings)),
+            None => tell(findings),
         }
     }
 
     /// Lets `tell` have the last word.
-    pub fn conclude(&self, tell: impl FnOnce(&mut Report) -> Status) -> Status {
-        let Some(mut report) = lock(&self.report).take() else { wait_for_exit() };
+    pub fn conclude(&self, tell: impl FnOnce(&mut Findings) -> Status) -> Status {
+        let Some(mut findings) = lock(&self.findings).take() else { wait_for_exit() };
         self.clear_line();
-        tell(&mut report)
+        tell(&mut findings)
     }
 
     fn clear_line(&self) {
@@ -112,8 +112,8 @@ impl Watch {
     }
 
     fn draw(&self, elapsed: Duration) {
-        let Ok(report) = self.report.try_lock() else { return };
-        if report.is_none() {
+        let Ok(findings) = self.findings.try_lock() else { return };
+        if findings.is_none() {
             return;
         }
         let line = self.line.get_or_init(|| {
@@ -129,10 +129,12 @@ impl Watch {
 
     /// Ends the process, unless the report is being written or has been.
     fn stop(&self, limit: Limit) {
-        if let Some(mut report) = self.report.try_lock().ok().and_then(|mut report| report.take()) {
+        if let Some(mut findings) =
+            self.findings.try_lock().ok().and_then(|mut findings| findings.take())
+        {
             self.clear_line();
             let status =
-                report.conclude(Some(Stopped { limit, states: self.states.load(Relaxed) }));
+                findings.conclude(Some(Stopped { limit, states: self.states.load(Relaxed) }));
             terminal::exit(status.code().into());
         }
     }

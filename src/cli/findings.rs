@@ -1,0 +1,206 @@
+//! What a run has found so far, so that it can be told however the run ends.
+
+use std::collections::VecDeque;
+use std::time::{Duration, Instant};
+
+use serde_json::{Map, Value, json};
+
+use super::terminal::{self, Status};
+use super::{text, watchdog};
+use crate::error::Problem;
+use crate::limits::{Limit, Stopped};
+use crate::solve::Counters;
+use crate::{Outcome, Property, StateSpace};
+
+/// A property's outcome, with what a command has to add to it.
+pub(super) struct Answer {
+    pub outcome: Outcome,
+    /// Further members of its result in JSON.
+    pub members: Map<String, Value>,
+    /// Further lines for a person, each indented and ended.
+    pub text: String,
+}
+
+impl From<Outcome> for Answer {
+    fn from(outcome: Outcome) -> Self {
+        Self { outcome, members: Map::new(), text: String::new() }
+    }
+}
+
+/// The size of a state space.
+#[derive(serde::Serialize)]
+pub(super) struct Size {
+    #[serde(rename = "type")]
+    pub kind: &'static str,
+    pub states: usize,
+    pub choices: usize,
+    pub transitions: usize,
+    pub initial: usize,
+    pub uncertain_choices: usize,
+    pub changeable_choices: usize,
+    /// False if exploring stopped at the states that settle the properties.
+    pub complete: bool,
+}
+
+impl Size {
+    pub fn of(space: &StateSpace, complete: bool) -> Self {
+        Self {
+            kind: space.explored.model().kind.keyword(),
+            states: space.state_count(),
+            choices: space.choice_count(),
+            transitions: space.transition_count(),
+            initial: space.initial_states().len(),
+            uncertain_choices: space.uncertain_choice_count(),
+            changeable_choices: space.changeable_choice_count(),
+            complete,
+        }
+    }
+}
+
+pub(super) struct Stats {
+    pub stages: Vec<(&'static str, Duration)>,
+    pub total: Duration,
+    pub peak_megabytes: Option<f64>,
+    pub counters: Counters,
+}
+
+pub(super) struct Findings {
+    is_json: bool,
+    wants_stats: bool,
+    started: Instant,
+    stages: Vec<(&'static str, Duration)>,
+    size: Option<Size>,
+    /// The properties that are yet to be answered.
+    pending: VecDeque<Property>,
+    results: Vec<Value>,
+    warnings: Vec<Value>,
+    /// Further members of the whole JSON object.
+    members: Map<String, Value>,
+    counters: Counters,
+    limit: Option<Limit>,
+    status: Status,
+}
+
+impl Findings {
+    pub fn new(is_json: bool, wants_stats: bool, started: Instant) -> Self {
+        Self {
+            is_json,
+            wants_stats,
+            started,
+            stages: Vec::new(),
+            size: None,
+            pending: VecDeque::new(),
+            results: Vec::new(),
+            warnings: Vec::new(),
+            members: Map::new(),
+            counters: Counters::default(),
+            limit: None,
+            status: Status::Decided,
+        }
+    }
+
+    /// Books the time since the last stage ended.
+    pub fn end_stage(&mut self, name: &'static str) {
+        let before: Duration = self.stages.iter().map(|(_, time)| *time).sum();
+        self.stages.push((name, self.started.elapsed().saturating_sub(before)));
+    }
+
+    pub fn expect(&mut self, properties: &[Property]) {
+        self.pending = properties.iter().cloned().collect();
+    }
+
+    pub fn warn(&mut self, warning: &Problem) {
+        terminal::warn(warning);
+        self.warnings.push(terminal::describe(warning));
+    }
+
+    pub fn add_member(&mut self, name: &str, value: Value) {
+        self.members.insert(name.to_owned(), value);
+    }
+
+    pub fn set_size(&mut self, file: &str, size: Size) {
+        if !self.is_json {
+            terminal::out(&text::size(file, &size));
+        }
+        self.size = Some(size);
+    }
+
+    /// Answers the first pending property.
+    pub fn add(&mut self, answer: Answer) {
+        let Answer { outcome, members, text: more } = answer;
+        self.pending.pop_front();
+        self.counters += outcome.counters;
+        self.limit = self.limit.or(outcome.limit);
+        self.status = self.status.max(match (outcome.holds(), outcome.skipped()) {
+            (Some(false), _) => Status::False,
+            (_, Some(_)) => Status::Undecided,
+            _ => Status::Decided,
+        });
+        outcome.warnings().iter().for_each(|warning| self.warn(warning));
+        if self.is_json {
+            let mut result = json!(outcome.members);
+            members.into_iter().for_each(|(name, value)| result[name] = value);
+            self.results.push(result);
+        } else {
+            terminal::out(&(text::outcome(&outcome.members, self.size.as_ref()) + &more));
+        }
+    }
+
+    /// Prints what is left to print. `stopped` leaves every pending property undecided.
+    pub fn conclude(&mut self, stopped: Option<Stopped>) -> Status {
+        if let Some(stopped) = stopped {
+            terminal::warn(crate::Error::from(stopped).first());
+            self.status = self.status.max(Status::Undecided);
+            while let Some(property) = self.pending.front() {
+                let mut outcome = Outcome::new(property);
+                outcome.stop(stopped.limit);
+                self.add(outcome.into());
+            }
+        }
+        let states = self.size.as_ref().map_or(0, |size| size.states);
+        let stopped = stopped.or(self.limit.map(|limit| Stopped { limit, states }));
+        let stats = self.wants_stats.then(|| Stats {
+            stages: self.stages.clone(),
+            total: self.started.elapsed(),
+            peak_megabytes: watchdog::peak_megabytes(),
+            counters: self.counters,
+        });
+        match (self.is_json, stats) {
+            (true, stats) => terminal::json(&self.to_json(stopped, stats)),
+            (false, Some(stats)) => terminal::note(&text::stats(&stats)),
+            (false, None) => {}
+        }
+        self.status
+    }
+
+    fn to_json(&self, stopped: Option<Stopped>, stats: Option<Stats>) -> Value {
+        let mut all = Map::new();
+        all.extend(self.size.as_ref().map(|size| ("model".to_owned(), json!(size))));
+        all.insert("results".to_owned(), json!(self.results));
+        all.extend(self.members.clone());
+        if !self.warnings.is_empty() {
+            all.insert("warnings".to_owned(), json!(self.warnings));
+        }
+        if let Some(Stopped { limit, states }) = stopped {
+            let limit = match limit {
+                Limit::States(_) => "states",
+                Limit::Transitions => "transitions",
+                Limit::Time => "time",
+                Limit::Memory => "memory",
+            };
+            all.insert("stopped".to_owned(), json!({"limit": limit, "states": states}));
+        }
+        if let Some(Stats { stages, total, peak_megabytes, counters }) = stats {
+            let stages = stages.into_iter().chain([("total", total)]);
+            let seconds = stages.map(|(name, time)| (name.to_owned(), json!(time.as_secs_f64())));
+            let stats = json!({
+                "seconds": seconds.collect::<Map<_, _>>(),
+                "megabytes": peak_megabytes,
+                "oracle_calls": counters.oracle_calls,
+                "recursive_calls": counters.recursive_calls,
+            });
+            all.insert("stats".to_owned(), stats);
+        }
+        all.into()
+    }
+}
