@@ -20,13 +20,14 @@ use crate::input::normalise;
 use crate::model::{Expr, Model, Property};
 use crate::source::Sources;
 use resolve::{Place, Resolver};
+use scan::with_plain_spaces;
 
 /// Reading stops once it has found this many errors.
 const MOST_ERRORS: usize = 20;
 
 pub(crate) fn read_model(name: &str, text: String) -> Result<Model, Error> {
     let mut sources = Sources::default();
-    let source = sources.add(name, text);
+    let source = sources.add(name, with_plain_spaces(text));
     let program = parse::program(&source).map_err(|errors| report(errors, &sources))?;
     resolve::model(&program, &sources, &source).map_err(|errors| report(errors, &sources))
 }
@@ -34,7 +35,7 @@ pub(crate) fn read_model(name: &str, text: String) -> Result<Model, Error> {
 /// Adds the constants, formulas, labels and properties of a property file to the model.
 pub(crate) fn read_properties(model: &mut Model, name: &str, text: String) -> Result<(), Error> {
     let mut sources = model.sources.clone();
-    let source = sources.add(name, text);
+    let source = sources.add(name, with_plain_spaces(text));
     let definitions = parse::property_file(&source).map_err(|errors| report(errors, &sources))?;
     let defined = Resolver::within(model)
         .run(|resolver| resolver.definitions(&definitions, &sources))
@@ -50,7 +51,7 @@ pub(crate) fn read_properties(model: &mut Model, name: &str, text: String) -> Re
 /// Reads the text of `--prop`. It may use the model's properties by their names.
 pub(crate) fn read_property(model: &Model, text: &str) -> Result<Property, Error> {
     let mut sources = model.sources.clone();
-    let source = sources.add("--prop", normalise(text));
+    let source = sources.add("--prop", with_plain_spaces(normalise(text)));
     let (name, body) =
         parse::lone_property(&source).map_err(|error| Error::new(error, &sources))?;
     Resolver::within(model)
@@ -66,7 +67,7 @@ pub(crate) fn read_expression(
     name: &str,
     text: &str,
 ) -> Result<Expr, Error> {
-    let source = sources.add(name, text);
+    let source = sources.add(name, with_plain_spaces(text.into()));
     let node = parse::lone_state_formula(&source).map_err(|error| Error::new(error, sources))?;
     Resolver::within(model)
         .run(|resolver| resolver.in_place(Place::Property).expression(&node))

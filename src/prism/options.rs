@@ -3,6 +3,7 @@
 use itertools::Itertools;
 
 use super::resolve::{Place, Resolver};
+use super::scan::with_plain_spaces;
 use super::syntax::{self, Form, Name, Set};
 use super::{MOST_ERRORS, parse, report};
 use crate::error::{Error, Problem, did_you_mean};
@@ -116,8 +117,8 @@ pub(crate) fn read_ball(
     sources: &mut Sources,
     text: &str,
 ) -> Result<Annotation, Error> {
-    let source = sources.add("--robust", text);
-    let whole = Piece::new(&source, 0, text.len());
+    let source = sources.add("--robust", with_plain_spaces(text.into()));
+    let whole = Piece::new(&source, 0, source.text.len());
     let set = match whole.split_once(':') {
         None if whole.text.eq_ignore_ascii_case("none") => Set::Exact,
         Some((norm, radius))
@@ -175,7 +176,7 @@ fn suggest_ball(text: &str) -> String {
 /// serves a model and several property files.
 pub(crate) fn define_constants(model: &mut Model, text: &str) -> Result<Vec<Problem>, Error> {
     let mut sources = model.sources.clone();
-    let source = sources.add("--const", text);
+    let source = sources.add("--const", with_plain_spaces(text.into()));
     let (strangers, mut errors): (Vec<_>, Vec<_>) =
         settings(&source).map(|setting| define(model, setting, &sources)).partition_result();
     let mut warnings = Vec::new();

@@ -1,6 +1,8 @@
 //! A quick pass over the tokens of a text. It enforces the limits before pest recurses, and shows
 //! the way after a syntax error.
 
+use std::ops::Range;
+
 use super::parse::SyntaxError;
 use crate::limits::EXPRESSION_DEPTH;
 use crate::source::Source;
@@ -45,18 +47,28 @@ pub(super) fn tokens(text: &str, from: usize) -> impl Iterator<Item = Token<'_>>
     })
 }
 
-/// The grammar's `WHITESPACE`.
+/// With what word processors and web pages leave in pasted text.
 fn is_space(character: char) -> bool {
-    matches!(
-        character,
-        ' ' | '\t'..='\r'
-            | '\u{a0}'
-            | '\u{2000}'..='\u{200b}'
-            | '\u{202f}'
-            | '\u{2060}'
-            | '\u{3000}'
-            | '\u{feff}'
-    )
+    character.is_whitespace() || matches!(character, '\u{200b}' | '\u{2060}' | '\u{feff}')
+}
+
+/// Makes every unusual space between tokens a plain one, so that the grammar need not know them.
+pub(super) fn with_plain_spaces(text: String) -> String {
+    let is_unusual = |character: char| !character.is_ascii() && is_space(character);
+    if text.is_ascii() || !text.contains(is_unusual) {
+        return text;
+    }
+    let (mut plain, mut end) = (String::with_capacity(text.len()), 0);
+    let mut push = |gap: &str, token| {
+        plain.extend(gap.chars().map(|space| if is_unusual(space) { ' ' } else { space }));
+        plain.push_str(token);
+    };
+    for token in tokens(&text, 0) {
+        push(&text[end..token.start], token.text);
+        end = token.end();
+    }
+    push(&text[end..], "");
+    plain
 }
 
 fn token_length(rest: &str, first: char) -> usize {
@@ -99,16 +111,35 @@ struct Level {
     powers: u32,
 }
 
+/// A stretch of text from the token after one `;` to the next `;`.
+pub(super) struct Statement {
+    pub bytes: Range<usize>,
+    /// How deeply it nests.
+    pub depth: u32,
+}
+
 /// Refuses what would overflow pest's stack, or fill the memory with its tree.
 pub(super) fn check_limits(source: &Source) -> Result<(), SyntaxError> {
+    for_each_statement(source, drop)
+}
+
+/// Also checks the limits.
+pub(super) fn for_each_statement(
+    source: &Source,
+    mut visit: impl FnMut(Statement),
+) -> Result<(), SyntaxError> {
     let (mut level, mut outer) = (Level::default(), Vec::new());
-    let (mut prefixes, mut length) = (0, 0);
+    let (mut prefixes, mut length, mut start, mut deepest) = (0, 0, 0, 0);
     for token in tokens(&source.text, 0) {
+        if length == 0 {
+            (start, deepest) = (token.start, 0);
+        }
         let is_prefix = matches!(token.text.as_bytes(), [b'!' | b'-' | b'X' | b'F' | b'G']);
         prefixes = if is_prefix { prefixes + 1 } else { 0 };
         length += 1;
         match token.text.as_bytes() {
             [b';'] => {
+                visit(Statement { bytes: start..token.end(), depth: deepest });
                 outer.clear();
                 (level, length) = (Level::default(), 0);
             }
@@ -131,6 +162,7 @@ pub(super) fn check_limits(source: &Source) -> Result<(), SyntaxError> {
         }
         let at = || source.span(token.start, token.end());
         let depth = (outer.len() as u32).max(prefixes).max(level.implications).max(level.powers);
+        deepest = deepest.max(depth);
         if depth > EXPRESSION_DEPTH {
             return Err(SyntaxError::TooDeep { at: at() });
         }

@@ -1,10 +1,15 @@
 //! Reads a file item by item, and finds the next item after an error.
 
+use std::ops::Range;
+
+use pest::Parser as _;
+use rayon::prelude::*;
+
 use super::unexpected::{END_WORDS, ITEM_WORDS};
-use super::{Builder, Pair, Parsed, Parts, Rule, SyntaxError};
+use super::{Builder, Grammar, Pair, Parsed, Parts, Rule, SyntaxError};
 use crate::prism::MOST_ERRORS;
-use crate::prism::scan::{self, Token};
-use crate::prism::syntax::{Definition, Form, Module, Program, Rewards};
+use crate::prism::scan::{self, Statement, Token};
+use crate::prism::syntax::{Command, Definition, Form, Module, Program, Rewards};
 use crate::source::Source;
 
 /// What the next item belongs to.
@@ -26,16 +31,25 @@ impl Block {
         }
     }
 
+    fn end_word(self) -> Option<&'static str> {
+        match self {
+            Block::Module => Some("endmodule"),
+            Block::Rewards => Some("endrewards"),
+            Block::Model | Block::Properties => None,
+        }
+    }
+
     fn outermost(self) -> Block {
         if self == Block::Properties { self } else { Block::Model }
     }
 }
 
 pub(in crate::prism) fn program(source: &Source) -> Result<Program<'_>, Vec<SyntaxError>> {
-    scan::check_limits(source).map_err(|error| vec![error])?;
-    read(source, Block::Model).map_err(|errors| {
+    let commands = commands_ahead(source).map_err(|error| vec![error])?;
+    read(source, Block::Model, commands).map_err(|errors| {
         let has_module = scan::tokens(&source.text, 0).any(|token| token.text == "module");
-        let as_properties = (!has_module).then(|| read(source, Block::Properties).ok()).flatten();
+        let as_properties =
+            (!has_module).then(|| read(source, Block::Properties, Vec::new()).ok()).flatten();
         let query =
             as_properties.iter().flat_map(|file| &file.definitions).find_map(|item| match item {
                 Definition::Property(name, body) => {
@@ -58,18 +72,65 @@ pub(in crate::prism) fn property_file(
     if let Some(token) = scan::tokens(&source.text, 0).find(is_of_a_model) {
         return Err(vec![SyntaxError::NotProperties { at: source.span(token.start, token.end()) }]);
     }
-    read(source, Block::Properties).map(|file| file.definitions)
+    read(source, Block::Properties, Vec::new()).map(|file| file.definitions)
 }
 
-fn read(source: &Source, mut block: Block) -> Result<Program<'_>, Vec<SyntaxError>> {
+/// Parses the commands of a large file on all cores, and gives each with its place in the text.
+/// Whatever fails here, or is left out, is parsed in its turn by [`read`].
+fn commands_ahead(source: &Source) -> Parsed<Vec<Ahead<'_>>> {
+    const LARGE_FILE: usize = 1 << 16;
+    /// The threads of a pool may have small stacks.
+    const SHALLOW: u32 = 32;
+    let mut candidates = Vec::new();
+    scan::for_each_statement(source, |Statement { bytes, depth }| {
+        if depth <= SHALLOW && source.text[bytes.start..].starts_with('[') {
+            candidates.push(bytes);
+        }
+    })?;
+    if source.text.len() < LARGE_FILE {
+        return Ok(Vec::new());
+    }
+    let parse = |bytes: Range<usize>| {
+        let builder = Builder { end: bytes.end, ..Builder::at(source, bytes.start) };
+        let pair = Grammar::parse(Rule::command, &source.text[bytes.clone()]).ok()?.next()?;
+        Some((bytes, builder.command(pair).ok()?))
+    };
+    Ok(candidates.into_par_iter().filter_map(parse).collect())
+}
+
+type Ahead<'a> = (Range<usize>, Command<'a>);
+
+fn read<'a>(
+    source: &'a Source,
+    mut block: Block,
+    commands: Vec<Ahead<'a>>,
+) -> Result<Program<'a>, Vec<SyntaxError>> {
+    let mut commands = commands.into_iter().peekable();
     let (mut program, mut errors, mut position) = (Program::default(), Vec::new(), 0);
     while errors.len() < MOST_ERRORS {
-        let start = match scan::tokens(&source.text, position).next() {
-            Some(token) => token.start,
-            None if block == block.outermost() => break,
-            None => position,
-        };
+        let mut tokens = scan::tokens(&source.text, position);
+        let first = tokens.next();
+        if first.is_none() && block == block.outermost() {
+            break;
+        }
+        let start = first.map_or(position, |token| token.start);
+        while commands.next_if(|(bytes, _)| bytes.start < start).is_some() {}
+        if let (Block::Module, Some(Module::Written(_, body))) = (block, program.modules.last_mut())
+            && let Some((bytes, command)) = commands.next_if(|(bytes, _)| bytes.start == start)
+        {
+            body.commands.push(command);
+            position = bytes.end;
+            continue;
+        }
         let builder = Builder::at(source, start);
+        if let (Some(end_word), Some(first)) = (block.end_word(), first)
+            && ITEM_WORDS.contains(&first.text)
+            && tokens.next().is_none_or(|second| second.text != ":")
+        {
+            errors.push(builder.unclosed_block(end_word, first));
+            (position, block) = (after_block(&source.text, start, end_word), Block::Model);
+            continue;
+        }
         let outcome = match builder.parse(block.rule()) {
             Ok(item) => {
                 position = start + item.as_span().end();
@@ -90,6 +151,14 @@ fn read(source: &Source, mut block: Block) -> Result<Program<'_>, Vec<SyntaxErro
     if errors.is_empty() { Ok(program) } else { Err(errors) }
 }
 
+/// Where the block ends that seemed to end at `start`: it may only hold a misplaced item.
+fn after_block(text: &str, start: usize, end_word: &str) -> usize {
+    let is_a_border =
+        |token: &Token| token.text == end_word || matches!(token.text, "module" | "rewards");
+    let border = scan::tokens(text, start).find(is_a_border);
+    border.filter(|token| token.text == end_word).map_or(start, |token| token.end())
+}
+
 /// Where to go on after the item at `start` failed. In doubt it skips more, to cause no cascade.
 fn resume(text: &str, start: usize, error: &SyntaxError, block: Block) -> (usize, Block) {
     let outermost = block.outermost();
@@ -101,7 +170,7 @@ fn resume(text: &str, start: usize, error: &SyntaxError, block: Block) -> (usize
     for token in scan::tokens(text, start) {
         let is_past_the_error = token.start >= unexpected.stop;
         let starts_item = token.starts_line
-            && (token.start > start || block != outermost)
+            && token.start > start
             && match block {
                 Block::Model => ITEM_WORDS.contains(&token.text),
                 Block::Module | Block::Rewards => {

@@ -129,7 +129,7 @@ impl<'a> Builder<'a> {
         let query = match subject {
             _ if is_conditional => unsupported("conditional probabilities and rewards"),
             _ if modifier.is_some() => unsupported("operators with a modifier"),
-            None => unsupported("discounted and reward-bounded rewards"),
+            None => unsupported("these kinds of reward"),
             Some(subject) if subject.operand().is_some_and(|path| path.holds.reward_bound) => {
                 unsupported(REWARD_BOUNDS)
             }
@@ -207,7 +207,8 @@ impl<'a> Builder<'a> {
         let mut opening: Option<Span> = None;
         let (mut until, mut connective): (Option<Span>, Option<Span>) = (None, None);
         for pair in Parts::of(row) {
-            let here = self.span(&pair);
+            let mut here = self.span(&pair);
+            here.end = here.start + pair.as_str().trim_end().len();
             match (pair.as_rule(), opening, connective) {
                 (Rule::binary_temporal, ..) => {
                     if let Some(earlier) = until.replace(here) {

@@ -62,31 +62,38 @@ fn describe(rule: Rule) -> Option<&'static str> {
         Rule::name => "a name",
         Rule::quoted => "a name in double quotes",
         Rule::variable => "a variable",
-        Rule::range => "a range such as `[0..9]`",
-        Rule::variable_type => "`bool`, `int`",
+        Rule::range => "a range such as `[0..9]`, `bool` or `int`",
         Rule::update | Rule::assignment => "an update such as `(x'=1)`",
         Rule::true_word => "`true`",
         Rule::none_word => "`none`",
         Rule::ball => "a ball such as `L1(0.1)`",
         Rule::polytope => "constraints in `{ }`",
         Rule::interleaving | Rule::parallel | Rule::restricted | Rule::process => "a module",
-        Rule::unknown => "`=?`",
-        Rule::threshold => "a bound such as `>=1`",
         Rule::filter_operator => "a filter such as `forall`",
         Rule::endmodule => "`endmodule`",
-        Rule::EOI => "the end",
         Rule::filter_word => return None,
         _ => return punctuation(rule),
     })
 }
 
 fn list(rules: &[Rule]) -> String {
+    // Once an operator such as `P` has begun, other ways to read its letter are beside the point.
+    if rules.contains(&Rule::unknown) {
+        return "a bound such as `>=1`, or `=?`".into();
+    }
+    if rules.contains(&Rule::open_bracket) {
+        return "`[`".into();
+    }
     let mut phrases = rules.iter().filter_map(|rule| describe(*rule)).unique().collect_vec();
     if phrases.contains(&"an expression") {
         phrases.retain(|phrase| !phrase.starts_with("a name"));
     }
-    if rules.contains(&Rule::operator) || rules.contains(&Rule::arithmetic) {
+    if rules.contains(&Rule::operator) {
         phrases.push("an operator");
+    }
+    if rules.contains(&Rule::EOI) {
+        phrases.retain(|phrase| *phrase != "`;`");
+        phrases.push("the end");
     }
     match phrases.split_last() {
         None => "something else".into(),
@@ -117,6 +124,7 @@ struct Scene<'a> {
     found: Option<Token<'a>>,
     following: Option<Token<'a>>,
     open: Vec<Token<'a>>,
+    is_in_hoa: bool,
     /// Whether `found` is a word that ends a block, which the grammar took for a name.
     was_overrun: bool,
 }
@@ -136,6 +144,7 @@ impl<'a> Scene<'a> {
             match token.text {
                 "(" | "[" | "{" => scene.open.push(token),
                 ")" | "]" | "}" => drop(scene.open.pop()),
+                "hoa" => scene.is_in_hoa = true,
                 _ => {}
             }
             scene.before_previous = scene.previous.replace(token);
@@ -145,78 +154,109 @@ impl<'a> Scene<'a> {
     }
 
     fn advice(&self, expected: &[Rule]) -> Option<String> {
-        let text = |token: Option<Token<'a>>| token.map_or("", |token| token.text);
-        let (previous, found) = (text(self.previous), text(self.found));
-        let expects = |rule| expected.contains(&rule);
-        let is_number = |text: &str| text.starts_with(|first: char| first.is_ascii_digit());
-        let advice = match found {
-            "==" => "equality is written `=`",
-            "&&" | "and" | "AND" | "∧" => "“and” is written `&`",
-            "||" | "or" | "OR" | "∨" => "“or” is written `|`",
-            "~" | "¬" => "“not” is written `!`",
-            "≤" | "≥" | "≠" => "comparisons are written `<=`, `>=` and `!=`",
-            "−" | "–" | "—" => "write the plain minus sign `-`",
-            "%" => "there is no `%`: write `mod(a, b)` for a remainder, and `0.1` for 10%",
-            "#" => "a comment starts with `//`",
-            "/" | "*" if previous == "/" || text(self.following) == "*" => {
-                "a comment starts with `//`, and ends with its line"
-            }
-            "*" if previous == "*" => "a power is written `a^b`",
-            ">" if previous == "<" => "inequality is written `!=`",
-            "->" if !expects(Rule::semicolon) || expects(Rule::EOI) => {
-                "implication is written `=>`"
-            }
-            "\\" | "'" if !expects(Rule::operator) => {
-                "a label stands in plain double quotes; in a shell, write --prop 'P=1 [F \"goal\"]'"
-            }
-            "'" => "`'` belongs in an update, which follows `->` or `probability :`",
-            ":" if expects(Rule::open) && text(self.before_previous) == "robust" => {
-                "in a model, a ball is written `robust L1(0.1)`"
-            }
-            "," if expects(Rule::dots) => "a range is written `[low..high]`",
-            "," if is_number(previous) && is_number(text(self.following)) => {
-                "a number has a decimal point, not a comma"
-            }
-            "double" if expects(Rule::range) => "a variable is a bool or an int",
-            _ if found.chars().exactly_one().is_ok_and(|sign| QUOTES.contains(&sign)) => {
-                "this quote is not closed"
-            }
-            _ if text(self.before_previous) == "(" && previous != "(" && self.lacks_prime() => {
-                "an update is written `(x'=value)`"
-            }
-            _ if expects(Rule::colon) && previous == ")" && matches!(found, ";" | "+") => {
-                "an update is written `(x'=value)`, with a `'` after the variable"
-            }
-            _ if self.open.last().is_some() && text(self.before_previous) == "(" => return None,
-            _ => return self.misspelt_word(expected),
-        };
-        Some(advice.into())
+        let advice = self.other_notation().or_else(|| self.slip(expected));
+        advice.map(String::from).or_else(|| self.misspelt_word(expected))
     }
 
-    fn lacks_prime(&self) -> bool {
-        self.found.is_some_and(|found| matches!(found.text, ":=" | "="))
+    /// For a sign that other languages have.
+    fn other_notation(&self) -> Option<&'static str> {
+        let is_number = |token| text(token).starts_with(|first: char| first.is_ascii_digit());
+        Some(match (text(self.previous), text(self.found), text(self.following)) {
+            (_, "==", _) => "equality is written `=`",
+            (_, "&&" | "and" | "AND" | "∧", _) => "a conjunction is written `&`",
+            (_, "||" | "or" | "OR" | "∨", _) => "a disjunction is written `|`",
+            (_, "~" | "¬", _) | ("not" | "NOT", ..) => "a negation is written `!`",
+            (_, "≤" | "≥" | "≠", _) | ("<", ">", _) | ("=", "<", _) => {
+                "comparisons are written `<=`, `>=` and `!=`"
+            }
+            ("[", "<", ">") | ("[", "[", "]") => "eventually is written `F`, and always `G`",
+            ("GF" | "FG", ..) => "put a space between temporal operators: `G F`",
+            (_, "−" | "–" | "—", _) => "write the plain minus sign `-`",
+            (_, "%", _) => "write `mod(a, b)` for a remainder, and `0.1` for 10%",
+            (_, "#", _) | (_, "/", "*") | ("/", "*", _) => {
+                "a comment starts with `//`, and ends with its line"
+            }
+            ("*", "*", _) => "a power is written `a^b`",
+            (_, ",", _)
+                if is_number(self.previous)
+                    && is_number(self.following)
+                    && self.open.is_empty() =>
+            {
+                "a number has a decimal point, not a comma"
+            }
+            _ => return None,
+        })
+    }
+
+    fn slip(&self, expected: &[Rule]) -> Option<&'static str> {
+        let expects = |rule| expected.contains(&rule);
+        let is_command = text(self.first) == "[";
+        Some(match text(self.found) {
+            "->" if !is_command => "implication is written `=>`",
+            "[" | "=?" | "?" if expects(Rule::EOI) => {
+                "a query is written `P>=1 [F goal]` or `Pmax=? [F goal]`"
+            }
+            "'" if expects(Rule::colon) => "an update stands in parentheses: `(x'=value)`",
+            "(" | "'" if is_command && self.open.len() <= 1 && expects(Rule::operator) => {
+                "a command is written `[] guard -> 0.5:(x'=1) + 0.5:(x'=2);`"
+            }
+            "\\" | "'" if !is_command => {
+                "a label stands in plain double quotes; in a shell, write --prop 'P=1 [F \"goal\"]'"
+            }
+            "." if self.is_in_hoa => {
+                "the file's name stands in double quotes; in a shell, write \
+                 --prop 'P=1 [hoa(\"file.hoa\")]'"
+            }
+            ":" | "=" if text(self.before_previous) == "robust" => {
+                "in a model, a ball is written `robust L1(0.1)`"
+            }
+            "," | ":" if expects(Rule::dots) => "a range is written `[low..high]`",
+            "double" if expects(Rule::range) => "only constants and formulas can be doubles",
+            "=" | ":=" if expects(Rule::prime) => "an update is written `(x'=value)`",
+            ";" | "+" if expects(Rule::colon) && is_command && text(self.previous) == ")" => {
+                "an update is written `(x'=value)`, with a `'` after the variable"
+            }
+            found if found.chars().exactly_one().is_ok_and(|sign| QUOTES.contains(&sign)) => {
+                "this quote is not closed"
+            }
+            _ => return None,
+        })
     }
 
     fn misspelt_word(&self, expected: &[Rule]) -> Option<String> {
-        let found = self.found.map_or("", |found| found.text);
-        if expected.contains(&Rule::quoted) && self.previous?.text == "label" {
+        let (previous, found) = (text(self.previous), text(self.found));
+        if previous == "label" && found.starts_with(char::is_alphabetic) {
             return Some(format!("write `label \"{found}\"`"));
         }
         if self.before_previous.is_none() {
             let words = ITEM_WORDS.into_iter().chain(END_WORDS).chain(["robust"]);
-            return did_you_mean(self.first?.text, words);
+            return did_you_mean(text(self.first), words);
         }
-        let phrases = expected.iter().filter_map(|rule| match rule {
-            Rule::annotation => Some("robust"),
-            _ => describe(*rule),
-        });
-        let words =
-            phrases.flat_map(|phrase| phrase.split(", ")).map(|word| word.trim_matches('`'));
+        let words = expected
+            .iter()
+            .filter_map(|rule| describe(*rule)?.strip_prefix('`')?.strip_suffix('`'));
         did_you_mean(found, words.filter(|word| word.len() > 2))
     }
 }
 
+fn text(token: Option<Token<'_>>) -> &str {
+    token.map_or("", |token| token.text)
+}
+
 impl Builder<'_> {
+    /// `found` starts an item that stands outside any module or list of rewards.
+    pub(super) fn unclosed_block(&self, end_word: &str, found: Token) -> SyntaxError {
+        SyntaxError::Unexpected(Box::new(Unexpected {
+            expected: format!("`{end_word}`"),
+            found: show(Some(found)),
+            help: None,
+            at: self.source.span(found.start, found.end()),
+            open: None,
+            stop: found.start,
+            lacks_semicolon: false,
+        }))
+    }
+
     pub(super) fn explain(&self, error: &pest::error::Error<Rule>) -> SyntaxError {
         let (InputLocation::Pos(stop) | InputLocation::Span((stop, _))) = error.location;
         let span = |token: Token| self.source.span(token.start, token.end());
@@ -227,7 +267,10 @@ impl Builder<'_> {
         let scene = Scene::new(&self.source.text[..self.end], self.start, self.start + stop);
         let expected = if scene.was_overrun { &[Rule::expression][..] } else { expected };
         let ends_line = scene.found.is_none_or(|found| found.starts_line);
-        let lacks_semicolon = ends_line && expected.contains(&Rule::semicolon);
+        let lacks_semicolon = ends_line
+            && expected.contains(&Rule::semicolon)
+            && !expected.contains(&Rule::EOI)
+            && !expected.contains(&Rule::open_bracket);
         let at = match (scene.previous, scene.found) {
             (Some(previous), _) if lacks_semicolon => span(previous),
             (_, Some(found)) => span(found),

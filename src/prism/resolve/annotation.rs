@@ -1,7 +1,5 @@
 //! `robust` annotations, with their constraints brought into linear form.
 
-use itertools::Itertools;
-
 use super::{ResolveError, Resolved, Resolver};
 use crate::model::{
     Annotation, Comparison, Constraint, Expr, Kind, Operator, SetDescription, Term, Value,

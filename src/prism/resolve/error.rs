@@ -251,6 +251,7 @@ impl ResolveError {
                 (what, name) == (kind, known)
             }
             (Expression(this), Expression(that)) if is_limit(this) && is_limit(that) => true,
+            (Self::TooManyCopies { .. }, Self::TooManyCopies { .. }) => true,
             _ => {
                 std::mem::discriminant(self) == std::mem::discriminant(earlier)
                     && self.offset() == earlier.offset()

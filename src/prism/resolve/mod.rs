@@ -108,6 +108,7 @@ pub(super) struct Resolver<'a> {
     place: Place,
     /// Set while the text of one module is read as that of another.
     copying: Option<Copying<'a>>,
+    copied_bytes: usize,
     errors: Vec<ResolveError>,
 }
 

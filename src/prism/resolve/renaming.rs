@@ -8,6 +8,7 @@ use super::{Reported, ResolveError, Resolved, Resolver, Scope};
 use crate::error::did_you_mean;
 use crate::model::Expr;
 use crate::prism::syntax::{Body, Definition, Module, Name, Program};
+use crate::source::Span;
 
 /// How much text the renamed modules of a model may copy in all, in MiB.
 pub(super) const COPIED_MEBIBYTES: usize = 64;
@@ -67,7 +68,6 @@ impl<'a> Resolver<'a> {
         let order = self.in_order_of_use(modules.len(), uses, |index| Some(modules[index].name()));
 
         let mut instances = vec![Err(Reported); modules.len()];
-        let mut copied_bytes = 0;
         for index in order {
             instances[index] = match (&modules[index], base_of(index)) {
                 (Module::Written(name, body), _) => {
@@ -83,13 +83,21 @@ impl<'a> Resolver<'a> {
                 }
             };
             if let Ok(copy @ Instance { renaming: Some(renaming), .. }) = &instances[index] {
-                copied_bytes += copy.text_bytes() + renaming.len() * size_of::<Name>();
-                if copied_bytes > COPIED_MEBIBYTES << 20 {
-                    return Err(self.report(ResolveError::TooManyCopies { at: copy.name.span }));
-                }
+                self.count_copy(
+                    copy.text_bytes() + renaming.len() * size_of::<Name>(),
+                    copy.name.span,
+                )?;
             }
         }
         instances.into_iter().collect()
+    }
+
+    fn count_copy(&mut self, bytes: usize, at: Span) -> Resolved<()> {
+        self.copied_bytes += bytes;
+        if self.copied_bytes > COPIED_MEBIBYTES << 20 {
+            return Err(self.report(ResolveError::TooManyCopies { at }));
+        }
+        Ok(())
     }
 
     fn renaming(
@@ -161,7 +169,9 @@ impl<'a> Resolver<'a> {
             return known.clone();
         }
         let changes_before = copying.changes;
-        let body = self.expression(self.formula_bodies.get(name).ok_or(Reported)?);
+        let node = *self.formula_bodies.get(name).ok_or(Reported)?;
+        self.count_copy(node.span.end - node.span.start, node.span)?;
+        let body = self.expression(node);
         let copying = self.copying.as_mut().ok_or(Reported)?;
         let copy = body.map(|body| (copying.changes > changes_before).then_some(body));
         copying.formulas.insert(name, copy.clone());
