@@ -71,6 +71,9 @@ fn name_of(path: &Path) -> String {
 }
 
 fn read(name: &str, text: String, constants: &[String]) -> Result<(Model, Vec<Problem>), Error> {
-    let _ = constants;
-    Ok((prism::read_model(name, text)?, Vec::new()))
+    if jani::looks_like_jani(&text) {
+        jani::read_model(name, text, constants)
+    } else {
+        Ok((prism::read_model(name, text)?, Vec::new()))
+    }
 }

@@ -31,15 +31,11 @@ pub(crate) fn validate(model: &Model, properties: &[Property]) -> Result<(), Err
 }
 
 /// The property with `P=1` in place of its outermost `P` operator, if it has one.
-pub(crate) fn almost_sure(_model: &Model, property: &Property) -> Property {
+pub(crate) fn almost_sure(model: &Model, property: &Property) -> Property {
     let Some(expr) = ask_almost_surely(without_initial_filter(&property.expr)) else {
         return property.clone();
     };
-    Property {
-        text: format!("P=1 {}", &property.text[property.text.find('[').unwrap_or(0)..]),
-        expr,
-        ..property.clone()
-    }
+    Property { text: print::expression(model, &expr), expr, ..property.clone() }
 }
 
 fn ask_almost_surely(expr: &Expr) -> Option<Expr> {

@@ -74,7 +74,7 @@ fn event(model: &Model, path: &Path) -> String {
     const LONGEST: usize = 40;
     let short = |expr: &Expr| {
         let text = (expr.unfolded().identity() != expr.identity() || expr.size() < LONGEST)
-            .then(|| model.sources.text(expr.span()).unwrap_or("the state formula").to_owned());
+            .then(|| print::expression(model, expr));
         text.filter(|text| text.len() <= LONGEST)
     };
     let event = match (path, path.as_simple()) {
