@@ -25,7 +25,9 @@ pub use oracle::{Oracle, Support};
 pub(crate) use polytope::{Polytope, PolytopeError};
 pub(crate) use supports::{Tally, Witness};
 pub use terms::SupportKind;
-pub(crate) use terms::{Distribution, Interval, LinearConstraint, Norm, Radius, Relation};
+pub(crate) use terms::{
+    Distribution, Interval, LinearConstraint, Norm, Radius, Relation, Units, dot,
+};
 
 use crate::number::Rational;
 

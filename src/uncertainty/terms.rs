@@ -136,14 +136,17 @@ pub(super) fn sum<'a>(terms: impl IntoIterator<Item = &'a Rational>) -> Rational
     })
 }
 
-pub(super) fn dot(left: &[Rational], right: &[Rational]) -> Rational {
-    let terms = left.iter().zip(right).filter(|(a, b)| !a.is_zero() && !b.is_zero());
+pub(crate) fn dot<'a>(
+    left: impl IntoIterator<Item = &'a Rational>,
+    right: impl IntoIterator<Item = &'a Rational>,
+) -> Rational {
+    let terms = left.into_iter().zip(right).filter(|(a, b)| !a.is_zero() && !b.is_zero());
     terms.fold(Rational::ZERO, |sum, (a, b)| sum + a * b)
 }
 
 /// Fractions over one denominator, which add up without reducing.
 #[derive(Clone, Debug)]
-pub(super) struct Units {
+pub(crate) struct Units {
     pub counts: Vec<UBig>,
     /// The number of units in 1.
     pub whole: UBig,

@@ -103,6 +103,18 @@ fn ball_as_polytope(centre: &Distribution, norm: Norm, radius: &Rational) -> Unc
     polytope(centre, constraints)
 }
 
+/// The same set without free support: it lists its successors, and then others up to `width`.
+pub fn listed_in_full(set: &UncertaintySet, width: usize) -> UncertaintySet {
+    match set.shape() {
+        Shape::Ball(ball) if set.is_free() => {
+            let centre = set.nominal().probabilities().iter().cloned();
+            let centre = Distribution::trusted(centre.pad_using(width, |_| Rational::ZERO));
+            ball_as_polytope(&centre, ball.norm, ball.radius().unwrap())
+        }
+        _ => set.clone(),
+    }
+}
+
 /// All the ways to ask give the answers of `widest`, and the set's traits follow from those.
 fn assert_consistent(set: &UncertaintySet) {
     let mut supports = BTreeSet::new();
@@ -155,7 +167,7 @@ fn flat_balls_agree_with_the_lp_on_and_beside_the_boundary() {
 }
 
 /// The distance to the power of the norm's exponent. The centre is 0 past its end.
-fn distance(norm: Norm, centre: &[Rational], point: &[Rational]) -> Rational {
+pub fn distance(norm: Norm, centre: &[Rational], point: &[Rational]) -> Rational {
     let gap = |(at, p): (usize, &Rational)| (p - centre.get(at).unwrap_or(&Rational::ZERO)).abs();
     let gaps = point.iter().enumerate().map(gap);
     match norm {

@@ -1,0 +1,244 @@
+//! The values of a Markov chain, by eliminating its states one by one.
+//!
+//! A pivot is the sum of what leaves a state, never 1 minus what stays (Grassmann, Taksar and
+//! Heyman). Nothing is subtracted, so floats keep their relative precision however slow the chain.
+
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+
+use smallvec::SmallVec;
+
+use super::arithmetic::{Meter, Number, Stop};
+use crate::mdp::StateId;
+
+/// The rows of the nodes inside. The nodes after them are exits.
+pub(super) trait Chain<N> {
+    fn inside(&self) -> usize;
+
+    fn row(&self, node: usize) -> &[(StateId, N)];
+
+    /// What is added to the mean of the node's successors.
+    fn bonus(&self, node: usize) -> Option<&N>;
+}
+
+/// `value · (exit + Σ weights) = constant + Σ weights · values`, without the node's own loop.
+#[derive(Default)]
+struct Equation<N> {
+    node: u32,
+    terms: SmallVec<[(u32, N); 3]>,
+    exit: N,
+    constant: N,
+    /// The equations that have a term for this one. Some may be eliminated already.
+    users: SmallVec<[u32; 4]>,
+    live_users: u32,
+    is_eliminated: bool,
+}
+
+impl<N> Equation<N> {
+    /// How many terms its elimination may add (Markowitz).
+    fn fill(&self) -> u32 {
+        self.live_users.saturating_mul(self.terms.len() as u32)
+    }
+}
+
+const NONE: u32 = u32::MAX;
+/// More terms than this would take gigabytes.
+const MOST_TERMS: usize = 40_000_000;
+
+/// Keeps its buffers between chains.
+#[derive(Default)]
+pub(super) struct Eliminator<N> {
+    /// A node with one successor has the value of its anchor, plus an offset. Others are their own.
+    anchors: Vec<u32>,
+    offsets: Vec<N>,
+    equation_of: Vec<u32>,
+    equations: Vec<Equation<N>>,
+    /// For each equation, where its term is in the row at hand.
+    slots: Vec<u32>,
+    eliminated: Vec<u32>,
+    terms: usize,
+    roundings: u64,
+}
+
+impl<N: Number> Eliminator<N> {
+    /// Writes the values of the nodes inside, unless it stops.
+    ///
+    /// Returns a bound on their relative error in floats, which holds if there is no bonus and
+    /// nothing underflows. By the matrix-tree theorem a value is a quotient of two sums of products
+    /// with one entry of each row, so rounding a row by `e` moves it by at most `2e`.
+    pub fn solve(
+        &mut self,
+        chain: &impl Chain<N>,
+        values: &mut [N],
+        meter: &mut Meter,
+    ) -> Result<f64, Stop> {
+        meter.charge(2 * chain.inside())?;
+        self.find_anchors(chain)?;
+        self.set_up(chain, values, meter);
+        let keyed = |(at, equation): (usize, &Equation<N>)| Reverse((equation.fill(), at as u32));
+        let mut queue: BinaryHeap<_> = self.equations.iter().enumerate().map(keyed).collect();
+        while let Some(Reverse((fill, pivot))) = queue.pop() {
+            let equation = &self.equations[pivot as usize];
+            if equation.is_eliminated {
+                continue;
+            }
+            if equation.fill() > fill {
+                queue.push(keyed((pivot as usize, equation)));
+                continue;
+            }
+            self.eliminate(pivot as usize, meter)?;
+            // Only the fill of its successors can have fallen to nothing.
+            let successors =
+                self.equations[pivot as usize].terms.iter().map(|(at, _)| *at as usize);
+            let successors = successors.map(|at| (at, &self.equations[at]));
+            queue.extend(successors.filter(|(_, next)| next.fill() <= fill).map(keyed));
+        }
+        self.substitute_back(chain, values, meter)?;
+        Ok(2.0 * self.roundings as f64 * f64::EPSILON)
+    }
+
+    fn find_anchors(&mut self, chain: &impl Chain<N>) -> Result<(), Stop> {
+        const ON_PATH: u32 = NONE - 1;
+        let inside = chain.inside();
+        self.anchors.clear();
+        self.anchors
+            .extend((0..inside).map(|n| if chain.row(n).len() == 1 { NONE } else { n as u32 }));
+        self.offsets.clear();
+        self.offsets.resize(inside, N::default());
+        let mut path = Vec::new();
+        for mut node in 0..inside {
+            while self.anchors.get(node) == Some(&NONE) {
+                self.anchors[node] = ON_PATH;
+                path.push(node);
+                node = chain.row(node)[0].0.index();
+            }
+            let anchor = self.anchors.get(node).copied().unwrap_or(node as u32);
+            if anchor == ON_PATH {
+                return Err(Stop::Stuck);
+            }
+            let mut offset = self.offsets.get(node).cloned().unwrap_or_default();
+            while let Some(node) = path.pop() {
+                chain.bonus(node).into_iter().for_each(|bonus| offset += bonus);
+                (self.anchors[node], self.offsets[node]) = (anchor, offset.clone());
+            }
+        }
+        Ok(())
+    }
+
+    fn set_up(&mut self, chain: &impl Chain<N>, values: &[N], meter: &mut Meter) {
+        let inside = chain.inside();
+        self.equations.clear();
+        self.eliminated.clear();
+        self.equation_of.resize(inside, 0);
+        for node in (0..inside as u32).filter(|&node| self.anchors[node as usize] == node) {
+            self.equation_of[node as usize] = self.equations.len() as u32;
+            self.equations.push(Equation { node, ..Equation::default() });
+        }
+        self.slots.clear();
+        self.slots.resize(self.equations.len(), NONE);
+        (self.terms, self.roundings) = (0, 0);
+        for at in 0..self.equations.len() {
+            let node = self.equations[at].node as usize;
+            let mut constant = chain.bonus(node).cloned().unwrap_or_default();
+            for (target, weight) in chain.row(node) {
+                let anchor =
+                    self.anchors.get(target.index()).map_or(target.index(), |&a| a as usize);
+                if let Some(offset) = self.offsets.get(target.index()) {
+                    constant += &weight.times(offset, meter);
+                }
+                // The product notes a weight that has underflowed already.
+                let weight = weight.times(&N::ONE, meter);
+                if anchor >= inside {
+                    constant += &weight.times(&values[anchor], meter);
+                    self.equations[at].exit += &weight;
+                } else {
+                    self.add_term(at, self.equation_of[anchor] as usize, weight);
+                }
+            }
+            self.equations[at].constant = constant;
+            self.clear_slots(at);
+            self.roundings += 2 * (chain.row(node).len() as u64 + 2);
+            meter.spent += 8 * chain.row(node).len() as u64;
+        }
+    }
+
+    /// The slots must be those of the row `at`.
+    #[inline]
+    fn add_term(&mut self, at: usize, target: usize, weight: N) {
+        let terms = &mut self.equations[at].terms;
+        if let Some((_, sum)) = terms.get_mut(self.slots[target] as usize) {
+            *sum += &weight;
+        } else if target != at {
+            self.slots[target] = terms.len() as u32;
+            terms.push((target as u32, weight));
+            self.equations[target].users.push(at as u32);
+            self.equations[target].live_users += 1;
+            self.terms += 1;
+        }
+    }
+
+    fn clear_slots(&mut self, at: usize) {
+        self.equations[at].terms.iter().for_each(|(target, _)| self.slots[*target as usize] = NONE);
+    }
+
+    fn eliminate(&mut self, pivot: usize, meter: &mut Meter) -> Result<(), Stop> {
+        let mut solved = std::mem::take(&mut self.equations[pivot]);
+        let mut total = solved.exit.clone();
+        solved.terms.iter().for_each(|(_, weight)| total += weight);
+        if total == N::default() {
+            return Err(Stop::Stuck);
+        }
+        let weights = solved.terms.iter_mut().map(|(_, weight)| weight);
+        weights.chain([&mut solved.exit, &mut solved.constant]).for_each(|w| *w = w.over(&total));
+        solved
+            .terms
+            .iter()
+            .for_each(|(target, _)| self.equations[*target as usize].live_users -= 1);
+        for user in std::mem::take(&mut solved.users).into_iter().map(|user| user as usize) {
+            let equation = &mut self.equations[user];
+            if equation.is_eliminated {
+                continue;
+            }
+            let Some(slot) = equation.terms.iter().position(|(at, _)| *at as usize == pivot) else {
+                continue;
+            };
+            let (_, factor) = equation.terms.swap_remove(slot);
+            equation.exit += &factor.times(&solved.exit, meter);
+            equation.constant += &factor.times(&solved.constant, meter);
+            for (slot, (target, _)) in equation.terms.iter().enumerate() {
+                self.slots[*target as usize] = slot as u32;
+            }
+            for (target, weight) in &solved.terms {
+                self.add_term(user, *target as usize, factor.times(weight, meter));
+            }
+            self.clear_slots(user);
+            meter.charge(4 + self.equations[user].terms.len() + solved.terms.len())?;
+        }
+        self.roundings += (solved.terms.len() as u64 + 4) * (2 * u64::from(solved.live_users) + 2);
+        self.equations[pivot] = Equation { is_eliminated: true, ..solved };
+        self.eliminated.push(pivot as u32);
+        if self.terms > MOST_TERMS { Err(Stop::OverBudget) } else { Ok(()) }
+    }
+
+    fn substitute_back(
+        &self,
+        chain: &impl Chain<N>,
+        values: &mut [N],
+        meter: &mut Meter,
+    ) -> Result<(), Stop> {
+        for equation in self.eliminated.iter().rev().map(|&at| &self.equations[at as usize]) {
+            let mut value = equation.constant.clone();
+            for (target, weight) in &equation.terms {
+                value +=
+                    &weight.times(&values[self.equations[*target as usize].node as usize], meter);
+            }
+            values[equation.node as usize] = value;
+            meter.charge(equation.terms.len())?;
+        }
+        for node in (0..chain.inside()).filter(|&node| self.anchors[node] as usize != node) {
+            values[node] = values[self.anchors[node] as usize].clone();
+            values[node] += &self.offsets[node];
+        }
+        Ok(())
+    }
+}
