@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use super::parse::SyntaxError;
 use crate::limits::EXPRESSION_DEPTH;
-use crate::source::Source;
+use crate::source::{Source, Span};
 
 /// How many tokens one declaration, command or property may have.
 pub(super) const ITEM_TOKENS: usize = 10_000_000;
@@ -20,6 +20,10 @@ pub(super) struct Token<'a> {
 impl Token<'_> {
     pub fn end(&self) -> usize {
         self.start + self.text.len()
+    }
+
+    pub fn span(&self, source: &Source) -> Span {
+        source.span(self.start, self.end())
     }
 }
 
@@ -45,6 +49,11 @@ pub(super) fn tokens(text: &str, from: usize) -> impl Iterator<Item = Token<'_>>
             }
         }
     })
+}
+
+/// Where to point if something is missing at the end of a text.
+pub(super) fn last_token(source: &Source) -> Span {
+    tokens(&source.text, 0).last().map_or(source.span(0, 0), |token| token.span(source))
 }
 
 /// With what word processors and web pages leave in pasted text.
@@ -160,7 +169,7 @@ pub(super) fn for_each_statement(
             _ if token.starts_line => (level.implications, level.powers) = (0, 0),
             _ => {}
         }
-        let at = || source.span(token.start, token.end());
+        let at = || token.span(source);
         let depth = (outer.len() as u32).max(prefixes).max(level.implications).max(level.powers);
         deepest = deepest.max(depth);
         if depth > EXPRESSION_DEPTH {

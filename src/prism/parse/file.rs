@@ -70,7 +70,7 @@ pub(in crate::prism) fn property_file(
             || token.text == "\"jani-version\""
     };
     if let Some(token) = scan::tokens(&source.text, 0).find(is_of_a_model) {
-        return Err(vec![SyntaxError::NotProperties { at: source.span(token.start, token.end()) }]);
+        return Err(vec![SyntaxError::NotProperties { at: token.span(source) }]);
     }
     read(source, Block::Properties, Vec::new()).map(|file| file.definitions)
 }
@@ -123,9 +123,13 @@ fn read<'a>(
             continue;
         }
         let builder = Builder::at(source, start);
-        if let (Some(end_word), Some(first)) = (block.end_word(), first)
-            && ITEM_WORDS.contains(&first.text)
-            && tokens.next().is_none_or(|second| second.text != ":")
+        // A variable with a reserved name is reported later, as just that.
+        let is_outside = |first: Token| {
+            ITEM_WORDS.contains(&first.text)
+                && tokens.next().is_none_or(|second| second.text != ":")
+        };
+        if let Some(end_word) = block.end_word()
+            && first.is_none_or(is_outside)
         {
             errors.push(builder.unclosed_block(end_word, first));
             (position, block) = (after_block(&source.text, start, end_word), Block::Model);

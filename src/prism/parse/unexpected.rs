@@ -244,22 +244,24 @@ fn text(token: Option<Token<'_>>) -> &str {
 }
 
 impl Builder<'_> {
-    /// `found` starts an item that stands outside any module or list of rewards.
-    pub(super) fn unclosed_block(&self, end_word: &str, found: Token) -> SyntaxError {
+    /// `found` starts an item that stands outside any block, or is None at the end of the text.
+    pub(super) fn unclosed_block(&self, end_word: &str, found: Option<Token>) -> SyntaxError {
+        let at =
+            found.map_or_else(|| scan::last_token(self.source), |found| found.span(self.source));
         SyntaxError::Unexpected(Box::new(Unexpected {
             expected: format!("`{end_word}`"),
-            found: show(Some(found)),
+            found: show(found),
             help: None,
-            at: self.source.span(found.start, found.end()),
+            at,
             open: None,
-            stop: found.start,
+            stop: self.start,
             lacks_semicolon: false,
         }))
     }
 
     pub(super) fn explain(&self, error: &pest::error::Error<Rule>) -> SyntaxError {
         let (InputLocation::Pos(stop) | InputLocation::Span((stop, _))) = error.location;
-        let span = |token: Token| self.source.span(token.start, token.end());
+        let span = |token: Token| token.span(self.source);
         let ErrorVariant::ParsingError { positives: expected, .. } = &error.variant else {
             // pest's own guard found the stack too small.
             return SyntaxError::TooDeep { at: self.source.span(self.start, self.start) };

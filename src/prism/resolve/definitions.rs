@@ -127,7 +127,7 @@ impl<'a> Resolver<'a> {
             Some(ty) => self.value_of(name.text, ty, node),
             None => self.expression(node),
         });
-        let value = value.map(|value| self.require_constant("the value of a constant", value?));
+        let value = value.map(|value| self.require_constant("the value of a `const`", value?));
         let value = value.transpose();
         // With a stated type, its uses can be checked whatever is wrong with its value.
         let ty = match ty {

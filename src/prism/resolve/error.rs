@@ -62,7 +62,7 @@ pub(in crate::prism) enum ResolveError {
     )]
     Empty {
         what: &'static str,
-        #[label("expected a {what}")]
+        #[label("the text ends here")]
         at: Span,
     },
     #[error("{what} must be constant, but this depends on the state")]

@@ -72,7 +72,7 @@ impl<'a> Resolver<'a> {
             && (ty, self.place) == (Type::Bool, Place::Property)
             && self.labels.get(name).is_some()
         {
-            let help = "a label has the same name, but needs its double quotes; \
+            let help = "the label of that name needs its double quotes; \
                         in a shell, put the whole property in single quotes";
             return Err(self.misplaced(format!("the {} `{name}`", expr.ty()), help, node.span));
         }

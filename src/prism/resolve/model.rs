@@ -9,6 +9,7 @@ use crate::model::{
     ActionId, Domain, Earned, Expr, Model, ModelKind, Module, ModuleId, RewardItem, Rewards, Type,
     Value, Variable, VariableId,
 };
+use crate::prism::scan;
 use crate::prism::syntax::{self, Name, Program};
 use crate::source::{Source, Sources, Span};
 
@@ -17,12 +18,16 @@ pub(in crate::prism) fn model<'a>(
     sources: &Sources,
     source: &Source,
 ) -> Result<Model, Vec<ResolveError>> {
-    let end = source.text.trim_end().len();
-    Resolver::default().run(|resolver| resolver.model(program, sources, source.span(end, end)))
+    Resolver::default().run(|resolver| resolver.model(program, sources, source))
 }
 
 impl<'a> Resolver<'a> {
-    fn model(&mut self, program: &'a Program<'a>, sources: &Sources, end: Span) -> Resolved<Model> {
+    fn model(
+        &mut self,
+        program: &'a Program<'a>,
+        sources: &Sources,
+        source: &Source,
+    ) -> Resolved<Model> {
         let kind = self.at_most_one("model type", &program.kinds, |(_, span)| *span);
         let block = self.at_most_one("`init` block", &program.initial, |node| node.span);
         let default_set =
@@ -32,7 +37,7 @@ impl<'a> Resolver<'a> {
         let mut writers = self.declare_variables(&program.globals, &instances)?;
         if instances.is_empty() || writers.owners.is_empty() {
             let what = if instances.is_empty() { "module" } else { "variable" };
-            return Err(self.report(ResolveError::Empty { what, at: end }));
+            return Err(self.report(ResolveError::Empty { what, at: scan::last_token(source) }));
         }
         let defined = self.definitions(&program.definitions, sources);
 

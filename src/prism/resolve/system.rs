@@ -12,7 +12,7 @@ use crate::prism::syntax::{Name, Process, Sharing, System};
 use crate::source::Span;
 
 /// How many participants composing the modules may add to the synchronisations in all.
-pub(super) const PARTICIPANTS: usize = 5_000_000;
+pub(super) const PARTICIPANTS: usize = 1_000_000;
 
 type Participants = Vec<(ModuleId, ActionId)>;
 
