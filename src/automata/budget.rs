@@ -3,6 +3,7 @@
 use std::cell::Cell;
 
 use crate::limits::{Deadline, Timeout};
+use crate::number::grouped;
 
 /// How many states an automaton may have, also on the way to the final one.
 pub(super) const STATES: usize = 100_000;
@@ -21,21 +22,21 @@ const STEPS_BETWEEN_POLLS: usize = 1 << 16;
 /// Why no automaton was built.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error, miette::Diagnostic)]
 pub(crate) enum AutomatonError {
-    #[error("the automaton grows past the limit of {STATES} states")]
+    #[error("the automaton grows past the limit of {} states", grouped(STATES))]
     #[diagnostic(
         code(rprism::limit::automaton_states),
         help("check the parts of the property one by one, or lower its step bounds")
     )]
     TooManyStates,
 
-    #[error("building the automaton takes more than the limit of {STEPS} steps")]
+    #[error("building the automaton takes more than the limit of {} steps", grouped(STEPS))]
     #[diagnostic(
         code(rprism::limit::automaton_steps),
         help("check the parts of the property one by one, or lower its step bounds")
     )]
     TooManySteps,
 
-    #[error("the path formula nests deeper than the limit of {DEPTH} operators")]
+    #[error("the path formula nests deeper than the limit of {} operators", grouped(DEPTH as usize))]
     #[diagnostic(
         code(rprism::limit::formula_depth),
         help("a step bound of k inside an LTL formula counts as 2k operators")

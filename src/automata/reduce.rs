@@ -6,21 +6,38 @@
 use itertools::Itertools;
 
 use super::budget::{Budget, Result};
-use super::equivalence;
+use super::equivalence::Languages;
 use super::graph::{CycleFinder, Edge, Graph};
 use super::parity::Parity;
 use super::partition::bisimulation;
 
+/// The most states of an automaton in which mergers are tried one by one.
+const TRIED_STATES: usize = 64;
+
 impl Parity {
     pub fn reduce(self, budget: &Budget) -> Result<Self> {
-        let automaton = self.merge_bisimilar(budget)?;
-        if automaton.state_count() == 1 || automaton.is_weak() {
-            return Ok(automaton);
+        let mut automaton = self.merge_bisimilar(budget)?;
+        while let Some(smaller) = automaton.merge_equivalent(budget)? {
+            automaton = smaller;
         }
-        let merged = budget.attempt(equivalence::cost(&automaton), |budget| {
-            equivalence::merge_equivalent(&automaton, budget)?.merge_bisimilar(budget)
+        Ok(automaton)
+    }
+
+    /// An automaton with fewer states, if the spare steps suffice to find one.
+    fn merge_equivalent(&self, budget: &Budget) -> Result<Option<Self>> {
+        let count = self.state_count();
+        if count == 1 || self.is_weak() {
+            return Ok(None);
+        }
+        let merged = budget.attempt(Languages::cost(self), |budget| {
+            let languages = Languages::new(self, budget)?;
+            let mut merged = languages.skip_ahead(budget)?;
+            if merged.state_count() == count && count <= TRIED_STATES {
+                merged = languages.merge_by_trial(budget)?;
+            }
+            (merged.state_count() < count).then(|| merged.merge_bisimilar(budget)).transpose()
         })?;
-        Ok(merged.unwrap_or(automaton))
+        Ok(merged.flatten())
     }
 
     fn merge_bisimilar(mut self, budget: &Budget) -> Result<Self> {

@@ -1,5 +1,6 @@
 //! What can be wrong with a HOA file.
 
+use crate::number::grouped;
 use crate::source::Span;
 
 /// How many atomic propositions an automaton may have.
@@ -172,28 +173,28 @@ pub(crate) enum HoaError {
         at: Span,
     },
 
-    #[error("this number is above the limit of {}", u32::MAX)]
+    #[error("this number is above the limit of {}", grouped(u32::MAX as usize))]
     #[diagnostic(code(rprism::limit::hoa_number))]
     NumberTooLarge {
         #[label]
         at: Span,
     },
 
-    #[error("the automaton has more than the limit of {PROPOSITIONS} propositions")]
+    #[error("the automaton has more than the limit of {} propositions", grouped(PROPOSITIONS as usize))]
     #[diagnostic(code(rprism::limit::hoa_propositions))]
     TooManyPropositions {
         #[label]
         at: Span,
     },
 
-    #[error("parentheses nest deeper than the limit of {NESTING}")]
+    #[error("parentheses nest deeper than the limit of {}", grouped(NESTING as usize))]
     #[diagnostic(code(rprism::limit::hoa_nesting))]
     TooDeep {
         #[label]
         at: Span,
     },
 
-    #[error("comparing the labels takes more than the limit of {LABEL_STEPS} steps")]
+    #[error("comparing the labels takes more than the limit of {} steps", grouped(LABEL_STEPS))]
     #[diagnostic(
         code(rprism::limit::hoa_labels),
         help("a proposition may be any expression of the model: move the hard part into one")

@@ -75,7 +75,7 @@ impl<'a, 'b> Progression<'a, 'b> {
 
     fn intern(&mut self, clauses: Vec<Clause>) -> Result<Disjunction> {
         let size: usize = clauses.iter().map(|clause| LOOKUP + clause.len()).sum();
-        self.formulas.budget.spend(2 * LOOKUP + size)?;
+        self.formulas.budget.spend(3 * LOOKUP + size)?;
         Ok(self.disjunctions.insert_full(clauses.into()).0)
     }
 
@@ -104,7 +104,7 @@ impl<'a, 'b> Progression<'a, 'b> {
         if let Some(&known) = self.advanced.get(&(disjunction, column)) {
             return Ok(known);
         }
-        self.formulas.budget.spend(LOOKUP)?;
+        self.formulas.budget.spend(2 * LOOKUP)?;
         let mut any = FAILED;
         for clause in Rc::clone(&self.disjunctions[disjunction]).iter() {
             let all = self.unfold_all(Junction::And, clause, column)?;
@@ -115,14 +115,12 @@ impl<'a, 'b> Progression<'a, 'b> {
     }
 
     fn unfold(&mut self, formula: Formula, column: usize) -> Result<Disjunction> {
-        self.formulas.budget.spend(2)?;
-        if let Some(&known) = self.unfolded.get(&(formula, column)) {
-            return Ok(known);
-        }
-        self.formulas.budget.spend(LOOKUP)?;
+        self.formulas.budget.spend(3)?;
         let rest = match self.formulas.node(formula) {
-            Node::Letters(letters) if letters.contains(self.alphabet.example(column)) => SATISFIED,
-            Node::Letters(_) => FAILED,
+            Node::Letters(letters) => {
+                return Ok(constant(letters.contains(self.alphabet.example(column))));
+            }
+            _ if let Some(&known) = self.unfolded.get(&(formula, column)) => return Ok(known),
             Node::Junction(junction, parts) => self.unfold_all(junction, &parts, column)?,
             Node::Next(inner) => self.obligation(inner)?,
             Node::Until(hold, goal) | Node::WeakUntil(hold, goal) => {
@@ -132,6 +130,7 @@ impl<'a, 'b> Progression<'a, 'b> {
                 self.join(Junction::Or, goal, wait)?
             }
         };
+        self.formulas.budget.spend(2 * LOOKUP)?;
         self.unfolded.insert((formula, column), rest);
         Ok(rest)
     }
@@ -142,10 +141,13 @@ impl<'a, 'b> Progression<'a, 'b> {
         parts: &[Formula],
         column: usize,
     ) -> Result<Disjunction> {
-        let mut joined = neutral(junction);
+        let mut joined = constant(!junction.decisive());
         for &part in parts {
             let rest = self.unfold(part, column)?;
             joined = self.join(junction, joined, rest)?;
+            if joined == constant(junction.decisive()) {
+                break;
+            }
         }
         Ok(joined)
     }
@@ -157,12 +159,13 @@ impl<'a, 'b> Progression<'a, 'b> {
         right: Disjunction,
     ) -> Result<Disjunction> {
         let (low, high) = (left.min(right), left.max(right));
-        if low == high || low == neutral(junction) {
+        if low == high || low == constant(!junction.decisive()) {
             return Ok(high);
         }
         if low <= SATISFIED {
-            return Ok(if junction.decisive() { SATISFIED } else { FAILED });
+            return Ok(constant(junction.decisive()));
         }
+        self.formulas.budget.spend(2)?;
         if let Some(&known) = self.joined.get(&(junction, low, high)) {
             return Ok(known);
         }
@@ -180,10 +183,10 @@ impl<'a, 'b> Progression<'a, 'b> {
         Ok(joined)
     }
 
-    fn conjoin(&mut self, left: &[Clause], right: &[Clause]) -> Result<Vec<Clause>> {
+    fn conjoin(&self, left: &[Clause], right: &[Clause]) -> Result<Vec<Clause>> {
         let mut clauses = Vec::new();
         for (left, right) in itertools::iproduct!(left, right) {
-            self.formulas.budget.spend(LOOKUP + left.len() + right.len())?;
+            self.formulas.budget.spend(2 * LOOKUP + left.len() + right.len())?;
             let mut clause = [left.as_slice(), right].concat();
             clause.sort_unstable();
             clause.dedup();
@@ -193,7 +196,7 @@ impl<'a, 'b> Progression<'a, 'b> {
         Ok(clauses)
     }
 
-    fn clause_implies(&mut self, strong: &Clause, weak: &Clause) -> Result<bool> {
+    fn clause_implies(&self, strong: &Clause, weak: &Clause) -> Result<bool> {
         'needs: for &needed in weak {
             for &given in strong {
                 if self.formulas.implies(given, needed, Implication::OfRuns)? {
@@ -206,6 +209,6 @@ impl<'a, 'b> Progression<'a, 'b> {
     }
 }
 
-fn neutral(junction: Junction) -> Disjunction {
-    if junction.decisive() { FAILED } else { SATISFIED }
+fn constant(holds: bool) -> Disjunction {
+    if holds { SATISFIED } else { FAILED }
 }

@@ -1,12 +1,13 @@
 //! Shared formulas in negation normal form.
 
+use std::cell::RefCell;
 use std::rc::Rc;
 
 use fixedbitset::FixedBitSet;
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashSet;
 
 use super::Ltl;
-use super::implication::Implication;
+use super::implication::Verdicts;
 use crate::automata::Letter;
 use crate::automata::budget::{AutomatonError, Budget, DEPTH, LOOKUP, Result};
 use crate::automata::graph::Numbering;
@@ -80,7 +81,7 @@ pub(super) struct Formulas<'a> {
     nodes: Numbering<Node>,
     traits: Vec<Traits>,
     negations: Vec<Option<Formula>>,
-    pub implications: FxHashMap<(Formula, Formula, Implication), bool>,
+    pub implications: RefCell<Verdicts>,
     pub letter_count: usize,
     pub budget: &'a Budget,
 }
@@ -92,7 +93,7 @@ impl<'a> Formulas<'a> {
             nodes: Numbering::default(),
             traits: Vec::new(),
             negations: Vec::new(),
-            implications: FxHashMap::default(),
+            implications: RefCell::default(),
             letter_count,
             budget,
         };
@@ -102,7 +103,11 @@ impl<'a> Formulas<'a> {
     }
 
     pub fn node(&self, formula: Formula) -> Node {
-        self.nodes[formula.index()].clone()
+        self.peek(formula).clone()
+    }
+
+    pub fn peek(&self, formula: Formula) -> &Node {
+        &self.nodes[formula.index()]
     }
 
     pub fn traits(&self, formula: Formula) -> Traits {
@@ -253,8 +258,8 @@ impl<'a> Formulas<'a> {
         let mut seen = FxHashSet::default();
         let mut found: Vec<_> = roots.into_iter().filter(|&root| seen.insert(root)).collect();
         let mut visited = 0;
-        while let Some(formula) = found.get(visited) {
-            let node = &self.nodes[formula.index()];
+        while let Some(&formula) = found.get(visited) {
+            let node = self.peek(formula);
             self.budget.spend(2 + 2 * node.operands().count())?;
             found.extend(node.operands().filter(|&operand| seen.insert(operand)));
             visited += 1;

@@ -1,6 +1,6 @@
 //! Implications that the syntax of two formulas shows.
 
-use itertools::Itertools;
+use rustc_hash::FxHashMap;
 
 use super::formula::{FALSE, Formula, Formulas, Node, TRUE};
 use crate::automata::budget::{LOOKUP, Result};
@@ -15,86 +15,115 @@ pub(super) enum Implication {
     OfRuns,
 }
 
-impl Formulas<'_> {
-    /// False also where the syntax does not tell.
-    pub fn implies(&mut self, strong: Formula, weak: Formula, kind: Implication) -> Result<bool> {
-        self.budget.spend(1)?;
+/// The least work that a verdict on subformulas must save to be worth its memory.
+const WORTH_REMEMBERING: usize = 24;
+
+/// A look-up slows down as the verdicts outgrow the processor's cache.
+const CACHED_VERDICTS: usize = 200_000;
+
+/// The verdicts that are remembered.
+pub(super) type Verdicts = FxHashMap<(Formula, Formula, Implication), bool>;
+
+struct Prover<'a, 'b> {
+    formulas: &'a Formulas<'b>,
+    verdicts: &'a mut Verdicts,
+    kind: Implication,
+    /// The questions so far that would be asked again, because no remembered verdict covers them.
+    questions: usize,
+}
+
+impl Prover<'_, '_> {
+    fn implies(&mut self, strong: Formula, weak: Formula, worth: usize) -> Result<bool> {
+        let formulas = self.formulas;
+        formulas.budget.spend(1)?;
+        self.questions += 1;
         if strong == weak || strong == FALSE || weak == TRUE {
             return Ok(true);
         }
-        let postpones = !self.traits(strong).has_until && self.traits(weak).has_until;
-        if strong == TRUE || weak == FALSE || (kind == Implication::OfRuns && postpones) {
+        let postpones = !formulas.traits(strong).has_until && formulas.traits(weak).has_until;
+        if strong == TRUE || weak == FALSE || (self.kind == Implication::OfRuns && postpones) {
             return Ok(false);
         }
-        match (self.node(strong), self.node(weak)) {
+        match (formulas.peek(strong), formulas.peek(weak)) {
             (Node::Letters(strong), Node::Letters(weak)) => {
-                self.budget.spend(self.letter_count / 256)?;
-                return Ok(strong.is_subset(&weak));
+                formulas.budget.spend(formulas.letter_count / 256)?;
+                return Ok(strong.is_subset(weak));
             }
             (Node::Letters(_), Node::Next(_)) | (Node::Next(_), Node::Letters(_)) => {
                 return Ok(false);
             }
-            _ => {}
+            _ => formulas.budget.spend(2 + self.verdicts.len() / CACHED_VERDICTS)?,
         }
-        if let Some(&known) = self.implications.get(&(strong, weak, kind)) {
+        if let Some(&known) = self.verdicts.get(&(strong, weak, self.kind)) {
             return Ok(known);
         }
-        self.budget.spend(LOOKUP)?;
-        let verdict = self.derive(strong, weak, kind)?;
-        self.implications.insert((strong, weak, kind), verdict);
+        let before = self.questions;
+        let verdict = self.derive(strong, weak)?;
+        if self.questions - before >= worth {
+            formulas.budget.spend(2 * LOOKUP)?;
+            self.verdicts.insert((strong, weak, self.kind), verdict);
+            self.questions = before;
+        }
         Ok(verdict)
     }
 
-    fn derive(&mut self, strong: Formula, weak: Formula, kind: Implication) -> Result<bool> {
-        let nodes = (self.node(strong), self.node(weak));
-        let mut all = |premises: &[(Formula, Formula)]| -> Result<bool> {
-            for &(strong, weak) in premises {
-                if !self.implies(strong, weak, kind)? {
-                    return Ok(false);
-                }
+    /// Whether all of the premises hold, or any.
+    fn premises(
+        &mut self,
+        junction: Junction,
+        premises: impl IntoIterator<Item = (Formula, Formula)>,
+    ) -> Result<bool> {
+        for (strong, weak) in premises {
+            if self.implies(strong, weak, WORTH_REMEMBERING)? == junction.decisive() {
+                return Ok(junction.decisive());
             }
-            Ok(true)
-        };
-        let each_strong = |parts: &[Formula]| parts.iter().map(|&part| (part, weak)).collect_vec();
-        let each_weak = |parts: &[Formula]| parts.iter().map(|&part| (strong, part)).collect_vec();
-        let mut sufficient = match &nodes {
-            (Node::Junction(Junction::Or, parts), _) => {
-                return all(&each_strong(parts));
+        }
+        Ok(!junction.decisive())
+    }
+
+    fn derive(&mut self, strong: Formula, weak: Formula) -> Result<bool> {
+        use Junction::{And, Or};
+        let nodes = (self.formulas.peek(strong), self.formulas.peek(weak));
+        let each_strong = nodes.0.operands().map(|part| (part, weak));
+        let each_weak = nodes.1.operands().map(|part| (strong, part));
+        match nodes {
+            (Node::Junction(Or, _), _) => return self.premises(And, each_strong),
+            (_, Node::Junction(And, _)) => return self.premises(And, each_weak),
+            (&Node::Next(strong), &Node::Next(weak)) => {
+                return self.premises(And, [(strong, weak)]);
             }
-            (_, Node::Junction(Junction::And, parts)) => {
-                return all(&each_weak(parts));
-            }
-            (Node::Next(strong), Node::Next(weak)) => return all(&[(*strong, *weak)]),
-            (Node::Junction(Junction::And, parts), _) => each_strong(parts),
-            _ => Vec::new(),
-        };
-        match &nodes.1 {
-            Node::Junction(_, parts) => sufficient.extend(each_weak(parts)),
-            Node::Until(_, goal) | Node::WeakUntil(_, goal) => sufficient.push((strong, *goal)),
             _ => {}
         }
-        for premise in sufficient {
-            if all(&[premise])? {
-                return Ok(true);
+        let by_weak = match *nodes.1 {
+            Node::Junction(..) => self.premises(Or, each_weak)?,
+            Node::Until(_, goal) | Node::WeakUntil(_, goal) => {
+                self.premises(And, [(strong, goal)])?
             }
-        }
-        if let (Node::Until(hold, goal), Node::Until(wider, _) | Node::WeakUntil(wider, _))
-        | (Node::WeakUntil(hold, goal), Node::WeakUntil(wider, _)) = nodes
-            && all(&[(hold, wider), (goal, weak)])?
-        {
-            return Ok(true);
-        }
-        match nodes.0 {
-            Node::Until(hold, goal) | Node::WeakUntil(hold, goal) => {
-                all(&[(hold, weak), (goal, weak)])
-            }
+            _ => false,
+        };
+        match nodes {
+            _ if by_weak => Ok(true),
+            (Node::Junction(..), _) => self.premises(Or, each_strong),
+            (&Node::Until(hold, goal), &Node::Until(wider, _) | &Node::WeakUntil(wider, _))
+            | (&Node::WeakUntil(hold, goal), &Node::WeakUntil(wider, _)) => Ok(self
+                .premises(Or, [(hold, wider), (hold, weak)])?
+                && self.premises(And, [(goal, weak)])?),
+            (Node::Until(..) | Node::WeakUntil(..), _) => self.premises(And, each_strong),
             _ => Ok(false),
         }
+    }
+}
+
+impl Formulas<'_> {
+    /// False also where the syntax does not tell.
+    pub fn implies(&self, strong: Formula, weak: Formula, kind: Implication) -> Result<bool> {
+        let verdicts = &mut self.implications.borrow_mut();
+        Prover { formulas: self, verdicts, kind, questions: 0 }.implies(strong, weak, 0)
     }
 
     /// Removes each operand that another one makes redundant in the junction.
     pub fn drop_redundant(
-        &mut self,
+        &self,
         junction: Junction,
         operands: &mut Vec<Formula>,
         kind: Implication,

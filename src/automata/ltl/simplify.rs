@@ -1,6 +1,8 @@
 //! The constructors of formulas. Each applies the equivalences that make the automata smaller,
 //! above all those that bring Boolean operators and `X` to the outside.
 
+use fixedbitset::FixedBitSet;
+
 use super::formula::{FALSE, Formula, Formulas, Node, TRUE, Traits};
 use super::implication::Implication;
 use crate::automata::budget::Result;
@@ -20,21 +22,33 @@ impl Formulas<'_> {
 
     pub fn join(&mut self, junction: Junction, parts: &[Formula]) -> Result<Formula> {
         let (decisive, neutral) = if junction.decisive() { (TRUE, FALSE) } else { (FALSE, TRUE) };
-        let (mut present, mut delayed, mut operands) = (neutral, Vec::new(), Vec::new());
-        for part in parts.iter().flat_map(|&part| self.parts(junction, part)).collect::<Vec<_>>() {
-            self.budget.spend(2)?;
-            match self.node(part) {
-                Node::Letters(_) => present = self.join_letters(junction, present, part)?,
-                Node::Next(inner) => delayed.push(inner),
+        let [mut present, mut delayed, mut lasting, mut operands] = [const { Vec::new() }; 4];
+        for part in parts.iter().flat_map(|&part| self.parts(junction, part)) {
+            self.budget.spend(4)?;
+            match (junction, self.node(part)) {
+                (_, Node::Letters(_)) => present.push(part),
+                (_, Node::Next(inner)) => delayed.push(inner),
+                (Junction::And, Node::WeakUntil(inner, FALSE))
+                | (Junction::Or, Node::Until(TRUE, inner))
+                    if matches!(self.peek(inner), Node::Letters(_)) =>
+                {
+                    lasting.push(inner);
+                }
                 _ => operands.push(part),
             }
+        }
+        if !present.is_empty() {
+            operands.push(self.join_letters(junction, &present)?);
+        }
+        if !lasting.is_empty() {
+            let letters = self.join_letters(junction, &lasting)?;
+            operands.push(self.over_time(junction, letters)?);
         }
         let later = match delayed[..] {
             [] => neutral,
             [inner] => self.next(inner)?,
             _ => self.join(junction, &delayed).and_then(|inner| self.next(inner))?,
         };
-        operands.push(present);
         operands.extend(self.parts(junction, later));
         if operands.contains(&decisive) {
             return Ok(decisive);
@@ -52,25 +66,19 @@ impl Formulas<'_> {
         }
     }
 
-    fn join_letters(
-        &mut self,
-        junction: Junction,
-        left: Formula,
-        right: Formula,
-    ) -> Result<Formula> {
-        match (junction, self.node(left), self.node(right)) {
-            (Junction::And, Node::Letters(left), Node::Letters(right)) => {
-                let mut both = (*left).clone();
-                both.intersect_with(&right);
-                self.letters(both)
+    /// The junction of formulas without a temporal operator.
+    fn join_letters(&mut self, junction: Junction, parts: &[Formula]) -> Result<Formula> {
+        let mut joined = FixedBitSet::with_capacity(self.letter_count);
+        joined.set_range(.., !junction.decisive());
+        for &part in parts {
+            self.budget.spend(self.letter_count / 256)?;
+            match (junction, self.peek(part)) {
+                (Junction::And, Node::Letters(letters)) => joined.intersect_with(letters),
+                (Junction::Or, Node::Letters(letters)) => joined.union_with(letters),
+                _ => {}
             }
-            (Junction::Or, Node::Letters(left), Node::Letters(right)) => {
-                let mut either = (*left).clone();
-                either.union_with(&right);
-                self.letters(either)
-            }
-            _ => self.join(junction, &[left, right]),
         }
+        self.letters(joined)
     }
 
     /// The operands of `formula` if it is such a junction, or else itself.
