@@ -1,6 +1,7 @@
 //! Words and obvious checks for the tests of both roads.
 
 use fastrand::Rng;
+use itertools::{Itertools, iproduct};
 
 use super::{Automaton, Class, Letter};
 
@@ -80,7 +81,6 @@ pub(super) fn random_letters(rng: &mut Rng, atoms: usize) -> Vec<Letter> {
 
 pub(super) fn priority_count(automaton: &Automaton) -> usize {
     let states = 0..automaton.state_count() as u32;
-    let edges = itertools::iproduct!(states, 0..automaton.letter_count());
-    itertools::Itertools::unique(edges.map(|(state, letter)| automaton.step(state, letter).1))
-        .count()
+    let edges = iproduct!(states, 0..automaton.letter_count());
+    edges.map(|(state, letter)| automaton.step(state, letter).1).unique().count()
 }

@@ -8,10 +8,19 @@ use super::header::Parser;
 use super::label::Label;
 use super::lexer::Token;
 use super::{Hoa, Transition};
+use crate::automata::budget::STATES;
 use crate::automata::graph::Numbering;
 use crate::source::Span;
 
 type Memberships = Numbering<Vec<u32>>;
+
+/// An edge as it is written.
+struct Edge {
+    label: Label,
+    target: u32,
+    membership: usize,
+    span: Span,
+}
 
 impl Parser<'_> {
     pub fn automaton(mut self) -> Result<Hoa> {
@@ -26,12 +35,14 @@ impl Parser<'_> {
             if let Some(first) = places.insert(self.check_state((state, at))?, at) {
                 return Err(HoaError::Repeated { what: format!("state {state}"), first, at });
             }
+            if places.len() > STATES {
+                return Err(HoaError::TooManyStates { at });
+            }
             if let Token::Quoted(_) = self.lexer.token {
                 self.lexer.advance()?;
             }
-            let transitions = self.transitions(label, at, &mut memberships)?;
-            self.check_determinism(state, &transitions)?;
-            states.insert(state, transitions);
+            let edges = self.edges(label, at, &mut memberships)?;
+            states.insert(state, self.deterministic(state, &edges)?);
         }
         self.end()?;
         let Parser { propositions, labels, start, tests, .. } = self;
@@ -76,14 +87,14 @@ impl Parser<'_> {
     }
 
     /// The edges of the state at `at`. They take over its label and its acceptance sets.
-    fn transitions(
+    fn edges(
         &mut self,
         state_label: Option<(Label, Span)>,
         at: Span,
         memberships: &mut Memberships,
-    ) -> Result<Vec<Transition>> {
+    ) -> Result<Vec<Edge>> {
         let state_sets = self.sets()?;
-        let mut transitions = Vec::new();
+        let mut edges = Vec::new();
         // Whether the edges have labels of their own, and what shows it.
         let mut style = state_label.map(|(_, span)| (false, span));
         while let Token::Symbol('[') | Token::Number(_) = self.lexer.token {
@@ -99,33 +110,34 @@ impl Parser<'_> {
             }
             let label = own_label.or(state_label).map_or(Label::FALSE, |(label, _)| label);
             let membership = memberships.insert_full(sets).0;
-            transitions.push(Transition { label, target, membership, span });
+            edges.push(Edge { label, target, membership, span });
         }
         if state_label.is_none() && matches!(style, Some((false, _))) {
-            self.label_implicitly(&mut transitions, at)?;
+            self.label_implicitly(&mut edges, at)?;
         }
-        Ok(transitions)
+        Ok(edges)
     }
 
-    fn label_implicitly(&mut self, transitions: &mut [Transition], at: Span) -> Result<()> {
-        let (propositions, edges) = (self.propositions.len(), transitions.len());
-        if 1_usize.checked_shl(propositions as u32) != Some(edges) {
-            return Err(HoaError::ImplicitLabels { propositions, edges, at });
+    fn label_implicitly(&mut self, edges: &mut [Edge], at: Span) -> Result<()> {
+        let propositions = self.propositions.len();
+        if 1_usize.checked_shl(propositions as u32) != Some(edges.len()) {
+            return Err(HoaError::ImplicitLabels { propositions, edges: edges.len(), at });
         }
-        for (bits, transition) in transitions.iter_mut().enumerate() {
-            transition.label = self.labels.valuation(bits, propositions as u32);
+        for (bits, edge) in edges.iter_mut().enumerate() {
+            edge.label = self.labels.valuation(bits, propositions as u32);
         }
         Ok(())
     }
 
     /// Edges may share a letter only if they have the same target and acceptance sets.
-    fn check_determinism(&mut self, state: u32, transitions: &[Transition]) -> Result<()> {
+    fn deterministic(&mut self, state: u32, edges: &[Edge]) -> Result<Vec<Transition>> {
+        let mut transitions = Vec::with_capacity(edges.len());
         let mut covered = Label::FALSE;
-        for (position, later) in transitions.iter().enumerate() {
+        for (position, later) in edges.iter().enumerate() {
             let too_hard = || HoaError::LabelsTooHard { at: later.span };
             if self.labels.and(covered, later.label).ok_or_else(too_hard)? != Label::FALSE {
                 self.labels.spend(position).ok_or_else(too_hard)?;
-                for earlier in &transitions[..position] {
+                for earlier in &edges[..position] {
                     let shared =
                         self.labels.and(earlier.label, later.label).ok_or_else(too_hard)?;
                     let differs =
@@ -137,8 +149,10 @@ impl Parser<'_> {
                 }
             }
             covered = self.labels.or(covered, later.label).ok_or_else(too_hard)?;
+            let Edge { target, membership, .. } = *later;
+            transitions.push(Transition { covered, target, membership });
         }
-        Ok(())
+        Ok(transitions)
     }
 
     fn describe(&self, label: Label) -> String {

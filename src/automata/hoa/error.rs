@@ -1,5 +1,6 @@
 //! What can be wrong with a HOA file.
 
+use crate::automata::budget::STATES;
 use crate::number::grouped;
 use crate::source::Span;
 
@@ -10,7 +11,7 @@ pub(super) const PROPOSITIONS: u32 = 4_096;
 pub(super) const NESTING: u32 = 1_000;
 
 /// How many operations on decision diagrams the labels of one file may take.
-pub(super) const LABEL_STEPS: usize = 3_000_000;
+pub(super) const LABEL_STEPS: usize = 2_000_000;
 
 const DETERMINISE: &str = "rprism needs a deterministic automaton; Spot's \
                            `autfilt --deterministic --generic` makes one";
@@ -183,6 +184,13 @@ pub(crate) enum HoaError {
     #[error("the automaton has more than the limit of {} propositions", grouped(PROPOSITIONS as usize))]
     #[diagnostic(code(rprism::limit::hoa_propositions))]
     TooManyPropositions {
+        #[label]
+        at: Span,
+    },
+
+    #[error("the automaton has more than the limit of {} states", grouped(STATES))]
+    #[diagnostic(code(rprism::limit::automaton_states))]
+    TooManyStates {
         #[label]
         at: Span,
     },

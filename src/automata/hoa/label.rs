@@ -5,7 +5,6 @@ use rustc_hash::FxHashMap;
 
 use super::error::LABEL_STEPS;
 use crate::automata::Letter;
-use crate::automata::budget::{self, Budget};
 use crate::automata::graph::Numbering;
 
 /// A node, and in the lowest bit whether it is negated. Equal functions are equal labels.
@@ -99,20 +98,14 @@ impl Labels {
         self.and(!left, !right).map(|neither| !neither)
     }
 
-    pub fn holds(
-        &self,
-        mut label: Label,
-        letter: &Letter,
-        budget: &Budget,
-    ) -> budget::Result<bool> {
-        let mut steps = 1;
+    /// Adds its work to `steps`.
+    pub fn holds(&self, mut label: Label, letter: &Letter, steps: &mut usize) -> bool {
         while label > Label::TRUE {
             let (proposition, branches) = self.node(label);
             label = branches[usize::from(letter.contains(proposition as usize))];
-            steps += 1;
+            *steps += 1;
         }
-        budget.spend(steps / 2 + 1)?;
-        Ok(label == Label::TRUE)
+        label == Label::TRUE
     }
 
     /// Values of some propositions that make a satisfiable `label` true.

@@ -8,6 +8,7 @@ mod lexer;
 #[cfg(test)]
 mod tests;
 
+use itertools::Itertools;
 use rustc_hash::FxHashMap;
 
 pub(crate) use self::error::HoaError;
@@ -46,11 +47,11 @@ struct SetTest {
 
 #[derive(Clone, Copy, Debug)]
 struct Transition {
-    label: Label,
+    /// The letters of this transition and of the earlier ones of its state.
+    covered: Label,
     target: u32,
     /// A position in [`Hoa::memberships`].
     membership: usize,
-    span: Span,
 }
 
 impl Hoa {
@@ -88,17 +89,18 @@ impl Hoa {
             Graph::explore(self.start, alphabet.width(), budget, |state, column| {
                 let letter = &letters[alphabet.example(column)];
                 let transitions = state.and_then(|state| self.states.get(&state));
-                for transition in transitions.into_iter().flatten() {
-                    if self.labels.holds(transition.label, letter, budget)? {
-                        let colour = match colour_of[transition.membership] {
-                            Some(colour) => colour,
-                            None => palette.insert_full(self.marks(transition, budget)?).0 as u32,
-                        };
-                        colour_of[transition.membership] = Some(colour);
-                        return Ok((Some(transition.target), colour));
-                    }
-                }
-                Ok((None, 0))
+                let transitions = transitions.map_or(&[][..], Vec::as_slice);
+                let mut steps = 0;
+                let first_match = transitions
+                    .partition_point(|edge| !self.labels.holds(edge.covered, letter, &mut steps));
+                budget.spend(steps)?;
+                let Some(transition) = transitions.get(first_match) else { return Ok((None, 0)) };
+                let colour = match colour_of[transition.membership] {
+                    Some(colour) => colour,
+                    None => palette.insert_full(self.marks(transition, budget)?).0 as u32,
+                };
+                colour_of[transition.membership] = Some(colour);
+                Ok((Some(transition.target), colour))
             })?;
         let condition = Condition::All(vec![Condition::Fin(stuck), self.condition.clone()]);
         Ok(Marked { alphabet, graph, colours, palette, condition })
@@ -109,7 +111,7 @@ impl Hoa {
         let sets = &self.memberships[transition.membership];
         let passes = |test: &SetTest| sets.binary_search(&test.set).is_ok() == test.is_member;
         let mut marks = Marks::with_capacity(self.tests.len() + 1);
-        marks.extend(itertools::Itertools::positions(self.tests.iter(), passes));
+        marks.extend(self.tests.iter().positions(passes));
         Ok(marks)
     }
 }

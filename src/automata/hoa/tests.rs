@@ -3,6 +3,7 @@ use itertools::Itertools;
 
 use super::*;
 use crate::automata::Class;
+use crate::automata::budget::STATES;
 use crate::automata::testing::{Lasso, all_letters, random_letters};
 use crate::error::Error;
 use crate::source::Sources;
@@ -174,6 +175,8 @@ State: 1
 #[test]
 fn each_fault_has_a_diagnostic() {
     let nested = "(\n".repeat(100_000);
+    let crowd = (0..=STATES).map(|state| format!("State: {state}\n")).join("");
+    let crowd = format!("HOA: v1 Acceptance: 0 t --BODY--\n{crowd}--END--");
     let faults = [
         ("HOA: v1", "never {"),
         ("v1", "v2"),
@@ -201,6 +204,7 @@ fn each_fault_has_a_diagnostic() {
         ("States: 2", "States: 99999999999"),
         ("AP: 2", "AP: 4000000000"),
         ("!0 | 1", &nested),
+        (RESPONSE, &crowd),
     ];
     let report = |(old, new)| parse(&RESPONSE.replace(old, new)).unwrap_err().render(false);
     insta::assert_snapshot!(faults.map(report).join("\n"));
