@@ -8,9 +8,12 @@ mod error;
 mod json;
 mod read;
 mod schema;
+mod write;
 
 use crate::error::{Error, Problem};
 use crate::model::Model;
+use crate::print::Translation;
+use crate::print::error::with_notes;
 use crate::source::Sources;
 
 /// Whether the text is JSON. No PRISM model starts as JSON does.
@@ -28,8 +31,15 @@ pub(crate) fn read_model(
 ) -> Result<(Model, Vec<Problem>), Error> {
     let mut sources = Sources::default();
     let source = sources.add(name, text);
-    let (model, warnings) = json::Document::parse(&source)
+    let (mut model, extensions, warnings) = json::Document::parse(&source)
         .and_then(|document| read::model(&document, &sources, constants))
         .map_err(|cause| Error::new(cause, &sources))?;
+    read::add_extension_properties(&mut model, name, extensions)?;
     Ok((model, warnings.into_iter().map(|warning| Problem::new(warning, &sources)).collect()))
+}
+
+/// The model as JANI, with its properties.
+pub(crate) fn write(model: &Model) -> Result<Translation, Error> {
+    let (text, notes) = with_notes(model, |notes| write::file(model, notes))?;
+    Ok(Translation { text, properties: None, notes })
 }

@@ -177,8 +177,8 @@ pub(super) struct PrismProperty {
     pub name: String,
     /// Its position among all properties, from 1.
     pub position: Option<i64>,
-    pub text: String,
-    /// Why it is skipped, if not even PRISM's syntax can express it.
+    pub text: Option<String>,
+    /// Why it is skipped, if it has no text.
     pub unsupported: Option<String>,
 }
 

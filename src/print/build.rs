@@ -22,6 +22,14 @@ pub(crate) fn real(value: Rational, at: Span) -> Expr {
     Expr::literal(Value::Real(value), at)
 }
 
+/// An int if it is one, so that it is written without a point.
+pub(crate) fn number(value: Rational, at: Span) -> Expr {
+    match i64::try_from(value.numerator()) {
+        Ok(integer) if value.is_int() => int(integer, at),
+        _ => real(value, at),
+    }
+}
+
 pub(crate) fn is_truth(expr: &Expr, value: bool) -> bool {
     matches!(expr.kind(), Kind::Literal(Value::Bool(truth)) if *truth == value)
 }

@@ -1,12 +1,19 @@
 //! Writes a model as a PRISM program, and holds what the translations between programs share.
 
 pub(crate) mod build;
+mod channel;
+mod command;
+pub(crate) mod error;
 pub(crate) mod expression;
+pub(crate) mod likeness;
 pub(crate) mod names;
+mod nominal;
 pub(crate) mod product;
+mod program;
 pub(crate) mod property;
+mod restructure;
 
-use crate::error::Problem;
+use crate::error::{Error, Problem};
 use crate::model::{Expr, Model};
 use expression::{Printer, TermCount};
 use names::Names;
@@ -24,4 +31,11 @@ pub(crate) struct Translation {
 /// An expression of the model in PRISM's syntax.
 pub(crate) fn expression(model: &Model, expr: &Expr) -> String {
     Printer::new(&Names::for_prism(model), &model.sources, &TermCount::default()).show(expr)
+}
+
+/// The model as a PRISM program, with its properties in a file of their own.
+pub(crate) fn model(model: &Model) -> Result<Translation, Error> {
+    let ((text, properties), notes) =
+        error::with_notes(model, |notes| program::files(model, notes))?;
+    Ok(Translation { text, properties, notes })
 }

@@ -4,12 +4,13 @@ use std::sync::Arc;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::build;
 use crate::model::{Definition, Kind, Model};
 use crate::prism::is_reserved;
 
 /// Words that Storm's PRISM parser reserves, and PRISM does not.
 const RESERVED_BY_STORM: [&str; 8] =
-    ["ceil", "ctmdp", "endplayer", "floor", "ma", "player", "smg", "atLeastOneOf"];
+    ["atLeastOneOf", "atMostOneOf", "ceil", "ctmdp", "exactlyOneOf", "floor", "ma", "smg"];
 
 /// Hands out names, each only once.
 #[derive(Clone, Default)]
@@ -53,7 +54,7 @@ pub(crate) fn spell(name: &str) -> String {
 }
 
 /// Whether a formula only lets a PRISM property reach a name that it cannot spell.
-pub(crate) fn is_alias(model: &Model, formula: &Definition) -> bool {
+fn is_alias(model: &Model, formula: &Definition) -> bool {
     let target = match formula.body.kind() {
         Kind::Constant(id, _) => &model.constants[id.index()].name,
         Kind::Variable(id, _) => &model.variables[id.index()].name,
@@ -62,6 +63,30 @@ pub(crate) fn is_alias(model: &Model, formula: &Definition) -> bool {
     };
     let spelt = spell(target);
     spelt != *target && formula.name.starts_with(&spelt)
+}
+
+/// A transient variable of JANI is read as a formula, and as a label or reward structure too.
+/// These are the formulas that a translation need not write, because it writes the other.
+pub(crate) struct Twins<'m> {
+    pub of_labels: Vec<&'m Arc<Definition>>,
+    pub of_rewards: Vec<&'m Arc<Definition>>,
+}
+
+impl<'m> Twins<'m> {
+    pub fn of(model: &'m Model) -> Self {
+        let formulas: FxHashMap<_, _> = model.formulas.iter().map(|one| (&one.name, one)).collect();
+        let of_labels = model.labels.iter().filter_map(|label| {
+            formulas.get(&label.name).filter(|twin| twin.body.identity() == label.body.identity())
+        });
+        let of_rewards = model.rewards.iter().filter_map(|rewards| {
+            formulas.get(rewards.name.as_ref()?).filter(|twin| match rewards.items.as_slice() {
+                [] => build::is_number(&twin.body, 0),
+                [only] => only.value.identity() == twin.body.identity(),
+                _ => false,
+            })
+        });
+        Twins { of_labels: of_labels.copied().collect(), of_rewards: of_rewards.copied().collect() }
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -127,10 +152,23 @@ impl Names {
     }
 
     /// Keeps a name that PRISM accepts, and replaces any other by one that is not yet `taken`.
-    pub fn respell(&mut self, kind: &'static str, old: &str, taken: &mut Namespace) -> String {
+    fn respell(&mut self, kind: &'static str, old: &str, taken: &mut Namespace) -> String {
         match spell(old) {
             same if same == old => same,
             spelt => self.record(kind, old, taken.fresh(&spelt)),
+        }
+    }
+
+    /// Respells names that have a space to themselves.
+    pub fn respell_all<'n>(
+        &mut self,
+        kind: &'static str,
+        names: impl Iterator<Item = &'n mut String>,
+    ) {
+        let names: Vec<_> = names.collect();
+        let mut taken = Namespace::of(names.iter().map(|name| name.as_str()));
+        for name in names {
+            *name = self.respell(kind, name, &mut taken);
         }
     }
 

@@ -4,9 +4,9 @@ use indexmap::IndexMap;
 use itertools::Itertools;
 
 use super::build;
+use super::likeness::is_same;
 use crate::model::{
-    Annotation, Assignment, Command, Expr, ExprError, Kind, SetDescription, Update, VariableId,
-    Weight,
+    Annotation, Assignment, Command, Expr, ExprError, SetDescription, Update, VariableId, Weight,
 };
 use crate::source::Span;
 
@@ -133,35 +133,4 @@ fn shared_annotation(parts: &[&Command]) -> Result<Option<Annotation>, ProductEr
         }
     }
     Ok(Some(annotation.clone()))
-}
-
-/// Whether two expressions of a model are written alike, once formulas are expanded.
-pub(crate) fn is_same(left: &Expr, right: &Expr) -> bool {
-    let (left, right) = (left.unfolded(), right.unfolded());
-    if left.identity() == right.identity() {
-        return true;
-    }
-    let heads_agree = match (left.kind(), right.kind()) {
-        (Kind::Literal(left), Kind::Literal(right)) => left == right,
-        (Kind::Constant(left, _), Kind::Constant(right, _)) => left == right,
-        (Kind::Variable(left, _), Kind::Variable(right, _)) => left == right,
-        (Kind::Compare(left, ..), Kind::Compare(right, ..)) => left == right,
-        (Kind::Call(left, _), Kind::Call(right, _)) => left == right,
-        (Kind::Chain(_, left), Kind::Chain(_, right)) => {
-            left.iter().map(|link| link.0).eq(right.iter().map(|link| link.0))
-        }
-        (Kind::Query(_), _) => false,
-        (left, right) => std::mem::discriminant(left) == std::mem::discriminant(right),
-    };
-    heads_agree && {
-        let (left, right) = (operands(left), operands(right));
-        left.len() == right.len()
-            && left.iter().zip(right).all(|(left, right)| is_same(left, right))
-    }
-}
-
-fn operands(expr: &Expr) -> Vec<&Expr> {
-    let mut operands = Vec::new();
-    expr.kind().for_each_operand(&mut |operand| operands.push(operand));
-    operands
 }

@@ -1,14 +1,16 @@
 //! Queries and path formulas in PRISM's syntax.
 
+use itertools::Itertools;
+
 use super::expression::{Binding, Printer};
 use crate::model::{
     Bound, Comparison, Direction, Expr, Filter, FilterOperator, Kind, Measure, Path, Quantifier,
-    Query, RewardKind, RewardSource, Steps, Temporal,
+    Query, RewardId, RewardKind, RewardSource, Steps, Temporal,
 };
 use crate::source::Span;
 
 /// The property inside a filter that only says what PRISM does anyway: look at the initial states.
-pub(crate) fn without_initial_filter(property: &Expr) -> &Expr {
+fn without_initial_filter(property: &Expr) -> &Expr {
     if let Kind::Query(query) = property.kind()
         && let Query::Filter(Filter { operator, property, states: Some(states) }) = &**query
         && matches!(operator, FilterOperator::Values | FilterOperator::ForAll)
@@ -36,6 +38,10 @@ pub(crate) fn against(comparison: Comparison) -> Option<Direction> {
 }
 
 impl Printer<'_> {
+    pub fn property(&self, property: &Expr) -> String {
+        self.show(without_initial_filter(property))
+    }
+
     pub(super) fn write_query(&self, out: &mut String, query: &Query, at: Span) {
         let (head, body) = match query {
             Query::Probability(measure, path) => (self.measure("P", measure), self.path(path)),
@@ -53,7 +59,7 @@ impl Printer<'_> {
         out.extend([&head, " [", &body, "]"]);
     }
 
-    pub fn measure(&self, letter: &str, measure: &Measure) -> String {
+    fn measure(&self, letter: &str, measure: &Measure) -> String {
         let mut directions = [measure.first, measure.second];
         let bound = match &measure.bound {
             Bound::Value => "=?".into(),
@@ -112,7 +118,7 @@ impl Printer<'_> {
         format!("filter({operator}, {}{})", self.show(&filter.property), states.unwrap_or_default())
     }
 
-    pub fn path(&self, path: &Path) -> String {
+    fn path(&self, path: &Path) -> String {
         let list = |parts: &[Path], separator| {
             parts.iter().map(|part| self.connected(part)).collect::<Vec<_>>().join(separator)
         };
@@ -157,29 +163,51 @@ impl Printer<'_> {
     }
 
     /// An operand of `U`, `W` or `R`.
-    pub fn beside_until(&self, path: &Path) -> String {
+    fn beside_until(&self, path: &Path) -> String {
         match path {
             Path::State(states) => self.operand(states, Binding::Implication),
             _ => format!("({})", self.path(path)),
         }
     }
 
-    pub fn timed(&self, letter: &str, steps: &Steps, operand: String) -> String {
+    fn timed(&self, letter: &str, steps: &Steps, operand: String) -> String {
+        let window = self.window(steps, operand.starts_with('('));
+        // Otherwise `F<=k -x<0` would start with a difference.
+        let is_ambiguous = !window.is_empty() && operand.starts_with('-');
+        let (open, close) = if is_ambiguous { ("(", ")") } else { ("", "") };
+        format!("{letter}{window} {open}{operand}{close}")
+    }
+
+    fn window(&self, steps: &Steps, precedes_group: bool) -> String {
         match steps {
-            Steps::Any => format!("{letter} {operand}"),
-            Steps::Between(from, to) => {
-                format!("{letter}[{},{}] {operand}", self.show(from), self.show(to))
-            }
+            Steps::Any => String::new(),
+            Steps::Between(from, to) => format!("[{},{}]", self.show(from), self.show(to)),
             Steps::Compare(comparison, bound) => {
-                let mut bound = self.operand(bound, Binding::Atom);
-                // Otherwise `F<=k (…)` would be a call, and `F<=k -x<0` a difference.
-                if operand.starts_with('(') && bound.starts_with(|first: char| first > '9') {
-                    bound = format!("({bound})");
-                }
-                let (open, close) = if operand.starts_with('-') { ("(", ")") } else { ("", "") };
-                format!("{letter}{}{bound} {open}{operand}{close}", comparison.symbol())
+                let (symbol, bound) = (comparison.symbol(), self.operand(bound, Binding::Atom));
+                // Otherwise `F<=k (…)` would be a call.
+                let is_call = precedes_group && bound.starts_with(|first: char| first > '9');
+                if is_call { format!("{symbol}({bound})") } else { format!("{symbol}{bound}") }
             }
         }
+    }
+
+    /// `P… [stay U{"cost"}<=5 goal]`, for which the model has no query.
+    pub fn reward_bounded(
+        &self,
+        measure: &Measure,
+        stay: Option<&Path>,
+        letter: &str,
+        bounds: &[(RewardId, Steps)],
+        goal: &Path,
+    ) -> String {
+        let goal = self.beside_until(goal);
+        let mut bounds =
+            bounds.iter().filter(|(_, steps)| !matches!(steps, Steps::Any)).map(|(id, steps)| {
+                let name = self.names.rewards[id.index()].as_deref().unwrap_or_default();
+                format!("{{\"{name}\"}}{}", self.window(steps, goal.starts_with('(')))
+            });
+        let stay = stay.map(|stay| self.beside_until(stay) + " ").unwrap_or_default();
+        format!("{} [{stay}{letter}{} {goal}]", self.measure("P", measure), bounds.join(","))
     }
 }
 

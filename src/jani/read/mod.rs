@@ -30,6 +30,7 @@ use crate::print::build;
 use crate::print::names::{Names, Namespace};
 use crate::source::{Sources, Span};
 use array::Shaped;
+pub(super) use property::{FILTERS, add_extension_properties};
 
 const FEATURES: [&str; 6] = [
     "arrays",
@@ -104,11 +105,12 @@ struct Reader<'a> {
     terms_left: usize,
 }
 
+/// The model, the properties that it holds in PRISM's syntax, and the warnings.
 pub(super) fn model(
     document: &Document,
     sources: &Sources,
     given: &[String],
-) -> Read<(Model, Vec<JaniWarning>)> {
+) -> Read<(Model, Vec<schema::PrismProperty>, Vec<JaniWarning>)> {
     let kind = header(document.root())?;
     let file: schema::File = document.root().decode()?;
     let mut reader = Reader::new(document, empty_model(kind, sources.clone()), given);
@@ -123,7 +125,8 @@ pub(super) fn model(
         reader.model.default_set = Some(reader.default_set(reader.at(set))?);
     }
     reader.read_properties(&file)?;
-    Ok((reader.model, reader.warnings))
+    let Reader { model, warnings, .. } = reader;
+    Ok((model, file.x_properties, warnings))
 }
 
 /// Checks what the file says it is, before anything that depends on that is looked at.

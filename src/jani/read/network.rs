@@ -100,22 +100,16 @@ impl<'a> Reader<'a> {
             }
         }
         let mut vectors = self.vectors(system, &offers)?;
-        let mut replaced = self.warn_of_unlisted(&vectors, &offers);
+        let listed = self.warn_of_unlisted(&vectors, &offers);
         let joined = self.join_entangled(&mut vectors, &offers)?;
-        for participant in vectors.iter().flat_map(|vector| &vector.participants) {
-            replaced.remove(participant);
-        }
-        for (index, (module, edges)) in self.model.modules.iter_mut().zip(edges).enumerate() {
-            let is_replaced = |action| replaced.contains(&(ModuleId::new(index), action));
-            let commands = edges.into_iter().map(|edge| edge.command);
-            module
-                .commands
-                .extend(commands.filter(|command| !command.action.is_some_and(is_replaced)));
+        for (module, edges) in self.model.modules.iter_mut().zip(edges) {
+            module.commands = edges.into_iter().map(|edge| edge.command).collect();
         }
         for (module, command) in joined {
             self.model.modules[module.index()].commands.push(command);
         }
         self.model.synchronisations = vectors;
+        self.model.drop_unlisted(listed);
         self.environment.instance = None;
         Ok(())
     }

@@ -6,17 +6,18 @@ use super::expression::unsupported_operator;
 use super::path::check_members;
 use super::reward::Accumulation;
 use super::{Environment, Reader};
+use crate::error::Error;
 use crate::jani::error::{JaniError, Read};
 use crate::jani::json::Json;
 use crate::jani::schema;
 use crate::model::{
-    Bound, Comparison, Direction, Expr, Filter, FilterOperator, Kind, Measure, Property,
+    Bound, Comparison, Direction, Expr, Filter, FilterOperator, Kind, Measure, Model, Property,
     Quantifier, Query, RewardKind, RewardSource, Type,
 };
 use crate::print::build;
 use crate::print::expression::{Printer, TermCount};
 use crate::print::names::Names;
-use crate::print::property::without_initial_filter;
+use crate::prism;
 use crate::source::Span;
 
 /// The filters that JANI has.
@@ -37,38 +38,85 @@ fn ask(query: Query, at: Span) -> Read<Expr> {
     Ok(Expr::new(Kind::Query(Arc::new(query)), at)?)
 }
 
+/// Reads the members of `x-properties`, and puts each in its position.
+pub(in crate::jani) fn add_extension_properties(
+    model: &mut Model,
+    file: &str,
+    extensions: Vec<schema::PrismProperty>,
+) -> Result<(), Error> {
+    for schema::PrismProperty { name, position, text, unsupported } in extensions {
+        let count = model.properties.len();
+        match text {
+            Some(text) => prism::read_properties(model, &format!("{file} (x-properties)"), text)?,
+            None => {
+                let what = unsupported.unwrap_or_else(|| "properties without a text".into());
+                let property = skipped(model, &name, what, Span::default());
+                model.properties.push(property.map_err(Error::plain)?);
+            }
+        }
+        let wanted = position.and_then(|position| usize::try_from(position).ok()?.checked_sub(1));
+        if let Some(property) = model.properties.get_mut(count) {
+            property.name = Some(name);
+            model.properties[wanted.map_or(count, |wanted| wanted.min(count))..=count]
+                .rotate_right(1);
+        }
+    }
+    Ok(())
+}
+
+/// A property that PRISM's syntax can only refer to, by its name.
+fn skipped(model: &Model, name: &str, what: String, at: Span) -> Read<Property> {
+    let expr = ask(Query::Unsupported { what, ty: Type::Real }, at)?;
+    let (text, sources) = (format!("\"{name}\""), model.sources.clone());
+    Ok(Property { name: Some(name.into()), text, expr, sources })
+}
+
 impl<'a> Reader<'a> {
     pub(super) fn read_properties(&mut self, file: &schema::File) -> Read<()> {
-        let mut exprs = Vec::new();
-        for property in &file.properties {
+        let mut properties = Vec::new();
+        for schema::Property { name, expression } in &file.properties {
             self.environment = Environment { is_property: true, ..Environment::default() };
-            exprs.push(match self.scalar(self.at(property.expression), Type::Real) {
+            properties.push(match self.scalar(self.at(*expression), Type::Real) {
                 Err(JaniError::Unsupported { what, at }) => {
-                    let what = format!("properties with {what}");
-                    Err((what, at))
+                    skipped(&self.model, name, format!("properties with {what}"), at)?
                 }
-                other => Ok(other?),
+                expr => {
+                    let (name, sources) = (Some(name.clone()), self.model.sources.clone());
+                    Property { name, text: String::new(), expr: expr?, sources }
+                }
             });
         }
+        // Reading a property can add formulas, so only now are all names known.
         let names = Names::for_prism(&self.model);
         self.add_aliases(&names)?;
         let terms = TermCount::default();
-        for (written, expr) in file.properties.iter().zip(exprs) {
-            let name = Some(written.name.clone());
-            let sources = self.model.sources.clone();
-            self.model.properties.push(match expr {
-                Ok(expr) => {
-                    let printer = Printer::new(&names, &sources, &terms);
-                    let text = printer.show(without_initial_filter(&expr));
-                    Property { name, text, expr, sources }
-                }
-                Err((what, at)) => {
-                    let expr = ask(Query::Unsupported { what, ty: Type::Real }, at)?;
-                    Property { name, text: format!("\"{}\"", written.name), expr, sources }
-                }
-            });
+        for property in properties.iter_mut().filter(|property| property.text.is_empty()) {
+            property.text =
+                Printer::new(&names, &self.model.sources, &terms).property(&property.expr);
         }
+        self.model.properties = properties;
         Ok(())
+    }
+
+    /// A probability with bounds on rewards. It is not checked, but it has a text to translate.
+    fn reward_bounded(&mut self, measure: &Measure, json: Json<'a>) -> Read<Expr> {
+        check_members(json, &["exp", "left", "right", "reward-bounds"])?;
+        let mut bounds = Vec::new();
+        for bound in json.require("reward-bounds")?.elements()? {
+            let [reward, _, window] = bound.operands(["exp", "accumulate", "bounds"])?;
+            let reward = self.structure(reward, Accumulation::of(bound)?)?;
+            bounds.push((reward, self.window(window, Type::Real)?));
+        }
+        let (letter, stay, goal) = match json.require("op")?.string()? {
+            letter @ ("F" | "G") => (letter, None, json.require("exp")?),
+            letter => (letter, Some(self.path(json.require("left")?)?), json.require("right")?),
+        };
+        let goal = self.path(goal)?;
+        let (names, terms) = (Names::for_prism(&self.model), TermCount::default());
+        let printer = Printer::new(&names, &self.model.sources, &terms);
+        let text = printer.reward_bounded(measure, stay.as_ref(), letter, &bounds, &goal);
+        let at = self.model.sources.add("a JANI property", text).whole();
+        ask(Query::Unsupported { what: "reward-bounded properties".into(), ty: Type::Real }, at)
     }
 
     /// An operator that only a property may hold.
@@ -79,7 +127,11 @@ impl<'a> Reader<'a> {
             "filter" => Query::Filter(self.filter(json)?),
             "Pmin" | "Pmax" => {
                 let [path] = json.operands(["exp"])?;
-                Query::Probability(measure(symbol, json)?, self.path(path)?)
+                let measure = measure(symbol, json)?;
+                if path.get("reward-bounds").is_some() {
+                    return self.reward_bounded(&measure, path);
+                }
+                Query::Probability(measure, self.path(path)?)
             }
             "∀" | "∃" => {
                 let [path] = json.operands(["exp"])?;

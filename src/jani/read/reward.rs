@@ -10,8 +10,8 @@ use crate::model::{
     Steps, Type,
 };
 use crate::print::build;
+use crate::print::likeness::is_same;
 use crate::print::names::Namespace;
-use crate::print::product::is_same;
 
 /// When a reward is earned.
 #[derive(Clone, Copy)]

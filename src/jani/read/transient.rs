@@ -10,12 +10,14 @@ use super::{Cell, Reader};
 use crate::jani::error::{JaniError, Read};
 use crate::model::{Definition, Expr, Kind, RewardId, Type};
 use crate::print::build;
+use crate::print::names::Namespace;
 use crate::source::Span;
 
 pub(super) struct Transient {
     name: String,
     /// The name of its label or reward structure.
     pub title: String,
+    is_stand_in: bool,
     pub ty: Type,
     pub initial: Expr,
     /// Its value in a state, once all locations are read.
@@ -41,6 +43,7 @@ impl Reader<'_> {
         initial: Expr,
     ) -> Cell {
         self.transients.push(Transient {
+            is_stand_in: title.is_some(),
             title: title.unwrap_or_else(|| name.clone()),
             name,
             ty,
@@ -76,10 +79,11 @@ impl Reader<'_> {
             }
         }
         self.environment.instance = None;
-        let mut titles = crate::print::names::Namespace::of(["init", "deadlock"]);
+        let (mut labels, mut rewards) = (Namespace::of(["init", "deadlock"]), Namespace::default());
         for (index, givers) in givers.into_iter().enumerate() {
             let transient = &mut self.transients[index];
             let body = state_value(givers, transient)?;
+            let titles = if transient.ty == Type::Bool { &mut labels } else { &mut rewards };
             transient.title = titles.fresh(&transient.title);
             if transient.ty == Type::Bool {
                 let label =
@@ -88,7 +92,10 @@ impl Reader<'_> {
                 transient.label = Some(label);
             }
             let formula = Arc::new(Definition { name: transient.name.clone(), body });
-            self.model.formulas.push(Arc::clone(&formula));
+            // A variable with `x-name` only stands in for its label or reward structure.
+            if !transient.is_stand_in {
+                self.model.formulas.push(Arc::clone(&formula));
+            }
             transient.formula = Some(formula);
             if transient.ty == Type::Real && transient.starts_at_zero() {
                 self.reward_of(index);
