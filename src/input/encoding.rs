@@ -65,7 +65,7 @@ impl Wide {
 pub(super) fn to_text(name: &str, bytes: Vec<u8>) -> Result<String, InputError> {
     let binary = |what, advice| InputError::Binary { name: name.into(), what, advice };
     if let Some((what, advice)) = known_binary_format(&bytes) {
-        return Err(binary(what, Some(advice)));
+        return Err(binary(what, Some(advice.into())));
     }
     let marked = Wide::ALL.into_iter().find(|wide| wide.has_mark(&bytes));
     let unmarked = || {
@@ -77,7 +77,9 @@ pub(super) fn to_text(name: &str, bytes: Vec<u8>) -> Result<String, InputError> 
         None => String::from_utf8(bytes).unwrap_or_else(|error| mixed(error.as_bytes())),
     };
     if text.contains('\0') || has_many_controls(&text) {
-        return Err(binary("a binary file", None));
+        let zero = text.split('\n').position(|line| line.contains('\0'));
+        let advice = zero.map(|line| format!("line {} holds a zero byte", line + 1));
+        return Err(binary("a binary file", advice));
     }
     Ok(text)
 }

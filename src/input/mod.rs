@@ -40,7 +40,7 @@ pub(crate) enum InputError {
         name: String,
         what: &'static str,
         #[help]
-        advice: Option<&'static str>,
+        advice: Option<String>,
     },
     #[error("`{name}` starts as {encoding}, but is damaged in line {line}")]
     #[diagnostic(code(rprism::input::encoding), help("save it again, as UTF-8"))]

@@ -219,6 +219,11 @@ impl<'a> Scene<'a> {
             found if found.chars().exactly_one().is_ok_and(|sign| QUOTES.contains(&sign)) => {
                 "this quote is not closed"
             }
+            found
+                if found.starts_with(|first: char| !first.is_ascii() && first.is_alphabetic()) =>
+            {
+                "a name has only the letters A to Z, digits and `_`; a label in quotes may have any"
+            }
             _ => return None,
         })
     }

@@ -79,6 +79,7 @@ fn slips_in_properties() {
         "P=1 [F x ≤ 1]",
         "P=1 [F \"goal]",
         "P=? [C<=3]",
+        "P=1 [F zoë]",
     ]));
 }
 
