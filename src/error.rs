@@ -68,11 +68,14 @@ impl Diagnostic for Problem {
 
     fn labels(&self) -> Option<Box<dyn Iterator<Item = LabeledSpan> + '_>> {
         // What rprism made up itself, such as a default guard, has no place to mark.
-        let is_in_a_text = |label: &LabeledSpan| {
-            let span = Span { start: label.offset(), end: label.offset() + label.len() };
-            self.sources.find(span).is_some()
-        };
-        Some(Box::new(self.cause.labels()?.filter(is_in_a_text)))
+        Some(Box::new(self.cause.labels()?.filter_map(|label| {
+            let whole = Span { start: label.offset(), end: label.offset() + label.len() };
+            let (text, span) = (label.label().map(str::to_owned), self.sources.markable(whole)?);
+            Some(match label.primary() {
+                true => LabeledSpan::new_primary_with_span(text, span),
+                false => LabeledSpan::new_with_span(text, span),
+            })
+        })))
     }
 }
 
@@ -187,4 +190,26 @@ pub(crate) fn did_you_mean<'a>(
         .filter(|(distance, _)| *distance <= tolerated)
         .min()
         .map(|(_, closest)| format!("did you mean `{closest}`?"))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[derive(Debug, thiserror::Error, Diagnostic)]
+    #[error("two places")]
+    struct TwoPlaces(#[label("here")] Span, #[label("and from here on")] Span);
+
+    #[test]
+    fn only_the_marked_parts_of_a_very_long_line_are_shown() {
+        let mut sources = Sources::default();
+        let text = format!("first line\n{}wrong{}", "é ".repeat(50_000), " x".repeat(50_000));
+        let wrong = text.find("wrong").unwrap();
+        let source = sources.add("generated", text);
+        let places =
+            TwoPlaces(source.span(wrong, wrong + 5), source.span(wrong + 900, wrong + 90_000));
+        let problem = Problem::new(places, &sources);
+        assert_eq!(problem.location().map(|at| (at.line, at.column)), Some((2, 100_001)));
+        insta::assert_snapshot!(problem.render(false));
+    }
 }

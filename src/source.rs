@@ -2,9 +2,13 @@
 //!
 //! All texts share one range of offsets, so a [`Span`] alone finds its file.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use miette::{MietteError, MietteSpanContents, SourceCode, SourceSpan, SpanContents};
+
+/// Of a longer line, as in a generated file, a diagnostic shows only the part that it marks.
+const LONGEST_LINE: usize = 240;
 
 /// A range of bytes in one of the [`Sources`].
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -42,6 +46,23 @@ impl Source {
 
     pub fn whole(&self) -> Span {
         self.span(0, self.text.len())
+    }
+
+    /// The bytes with a little of their line on each side. None if they are too many to show.
+    fn excerpt(&self, bytes: Range<usize>) -> Option<MietteSpanContents<'_>> {
+        const MARGIN: usize = 40;
+        let (before, after) = (self.text.get(..bytes.start)?, self.text.get(bytes.end..)?);
+        let line_start = before.rfind('\n').map_or(0, |newline| newline + 1);
+        let line_end = bytes.end + after.find('\n').unwrap_or(after.len());
+        let start =
+            self.text.ceil_char_boundary(bytes.start.saturating_sub(MARGIN).max(line_start));
+        let end = self.text.floor_char_boundary((bytes.end + MARGIN).min(line_end));
+        let shown = &self.text[start..end];
+        let (line, column) = (before.matches('\n').count(), bytes.start - line_start);
+        let lines = shown.lines().count();
+        (bytes.len() <= LONGEST_LINE).then(|| {
+            MietteSpanContents::new(shown.as_bytes(), (start..end).into(), line, column, lines)
+        })
     }
 }
 
@@ -89,6 +110,17 @@ impl Sources {
         source.text.get(span.start - source.offset..span.end - source.offset)
     }
 
+    /// As much of the start of `span` as a diagnostic can mark. None if it lies in no text.
+    pub fn markable(&self, span: Span) -> Option<Span> {
+        const MOST_LINES: usize = 6;
+        let source = self.find(span)?;
+        let start = source.text.floor_char_boundary(span.start - source.offset);
+        let end =
+            source.text.floor_char_boundary((span.end - source.offset).min(start + LONGEST_LINE));
+        let cut = source.text[start..end].match_indices('\n').nth(MOST_LINES - 1);
+        Some(source.span(start, cut.map_or(end, |(newline, _)| start + newline)))
+    }
+
     pub fn locate(&self, span: Span) -> Option<Location> {
         let source = self.find(span)?;
         let before = source.text.get(..span.start - source.offset)?;
@@ -110,8 +142,11 @@ impl SourceCode for Sources {
     ) -> Result<Box<dyn SpanContents<'a> + 'a>, MietteError> {
         let (start, end) = (span.offset(), span.offset() + span.len());
         let source = self.find(Span { start, end }).ok_or(MietteError::OutOfBounds)?;
-        let local = (start - source.offset..end - source.offset).into();
-        let found = source.text.read_span(&local, lines_before, lines_after)?;
+        let local = start - source.offset..end - source.offset;
+        let mut found = source.text.read_span(&local.clone().into(), lines_before, lines_after)?;
+        if found.data().split(|&byte| byte == b'\n').any(|line| line.len() > LONGEST_LINE) {
+            found = Box::new(source.excerpt(local).ok_or(MietteError::OutOfBounds)?);
+        }
         Ok(Box::new(MietteSpanContents::new_named(
             source.name.clone(),
             found.data(),
