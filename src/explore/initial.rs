@@ -7,9 +7,10 @@ use super::table::MOST_STATES;
 use super::{Limit, Settings};
 use crate::model::{Comparison, Constants, Expr, Function, Kind, Model, Operator, Type, Value};
 
-/// How many terms the search may evaluate, and how many more for each state that it finds.
-pub(super) const SEARCH_STEPS: usize = 50_000_000;
-const STEPS_PER_STATE: usize = 100;
+/// How many terms the search may evaluate beyond what its finds have earned it.
+pub(super) const SEARCH_STEPS: usize = 20_000_000;
+/// Each state earns this many evaluations of the predicate.
+const EVALUATIONS_PER_STATE: usize = 256;
 
 pub(super) enum Refusal {
     Error(ExploreError),
@@ -103,7 +104,7 @@ impl Search<'_> {
             }
         }
         let read = variables_of([predicate], |_| true).unwrap_or_default();
-        let (mut pending, mut steps) = (Vec::new(), 0);
+        let (mut pending, mut evaluations) = (Vec::new(), 0usize);
         loop {
             let open = read.iter().map(|v| v.index()).find(|&v| self.lows[v] < self.highs[v]);
             let truth = match open {
@@ -120,8 +121,9 @@ impl Search<'_> {
                 pending.push(Step::Search(variable, (middle + 1, high)));
                 pending.push(Step::Search(variable, (low, middle)));
             }
-            steps += predicate.size();
-            if steps > SEARCH_STEPS + self.count() * STEPS_PER_STATE {
+            evaluations += 1;
+            let fruitless = evaluations.saturating_sub(self.count() * EVALUATIONS_PER_STATE);
+            if fruitless * predicate.size() > SEARCH_STEPS {
                 return Err(ExploreError::InitialSearch { at: predicate.span() }.into());
             }
             self.settings.deadline.check().map_err(|_| Refusal::Limit(Limit::Time))?;
@@ -213,6 +215,9 @@ impl Search<'_> {
                 let ranges = operands.iter().map(|o| self.bound(o)).collect::<Option<Vec<_>>>()?;
                 ranges.into_iter().reduce(if *function == Function::Min { least } else { greatest })
             }
+            Kind::Call(Function::Mod, operands) => {
+                remainder(self.bound(&operands[0])?, self.bound(&operands[1])?)
+            }
             _ => None,
         };
         range.or_else(|| self.exactly(expr))
@@ -266,5 +271,14 @@ fn arithmetic(operator: Operator, left: Range, right: Range) -> Option<Range> {
     let corners = [(left.0, right.0), (left.0, right.1), (left.1, right.0), (left.1, right.1)];
     corners.into_iter().try_fold((i64::MAX, i64::MIN), |(low, high), (a, b)| {
         apply(a, b).map(|corner| (low.min(corner), high.max(corner)))
+    })
+}
+
+fn remainder((low, high): Range, (divisor, other): Range) -> Option<Range> {
+    (divisor == other && divisor > 0).then(|| {
+        match low.div_euclid(divisor) == high.div_euclid(divisor) {
+            true => (low.rem_euclid(divisor), high.rem_euclid(divisor)),
+            false => (0, divisor - 1),
+        }
     })
 }

@@ -19,6 +19,8 @@ mod select;
 mod space;
 mod table;
 #[cfg(test)]
+pub(crate) mod testing;
+#[cfg(test)]
 mod tests;
 mod weights;
 

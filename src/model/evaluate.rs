@@ -51,6 +51,13 @@ pub(crate) enum EvaluationError {
         #[label("undefined")]
         at: Span,
     },
+    #[error("{reason}")]
+    #[diagnostic(code(rprism::evaluate::fault))]
+    Fault {
+        reason: String,
+        #[label("this has no value")]
+        at: Span,
+    },
     #[error("this int passes the limit of 64 bits")]
     #[diagnostic(code(rprism::limit::int))]
     Overflow {
@@ -178,7 +185,12 @@ impl<'a> Evaluator<'a> {
             Kind::Variable(id, ty) => {
                 Value::of_variable(*ty, *self.values.get(id.index()).ok_or_else(unknown)?)
             }
-            Kind::Formula(definition) | Kind::Label(definition) => self.value(&definition.body)?,
+            Kind::Formula(definition) | Kind::Label(definition) => match definition.fault() {
+                Some(reason) => {
+                    return Err(EvaluationError::Fault { reason: reason.to_owned(), at });
+                }
+                None => self.value(&definition.body)?,
+            },
             Kind::Initial | Kind::Deadlock | Kind::Query(_) => {
                 (self.answers)(expr).ok_or_else(unknown)?
             }
