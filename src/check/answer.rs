@@ -8,9 +8,11 @@ use super::outcome::{Class, Evidence, Members, Number, Outcome};
 use super::probability::{Basis, Probabilities};
 use super::question::Ask;
 use super::truths::{TOO_CLOSE, Truths};
-use super::{Checker, probability_of, reason_to_skip, without_initial_filter, words};
+use super::{
+    Checker, filter_of, probability_of, query_of, reason_to_skip, without_initial_filter, words,
+};
 use crate::mdp::StateSet;
-use crate::model::{Direction, Expr, Filter, FilterOperator, Kind, Measure, Path, Query, Type};
+use crate::model::{Direction, Expr, Filter, FilterOperator, Measure, Path, Query, Type};
 use crate::number;
 
 /// The states whose values a result reports, and which of those values.
@@ -23,14 +25,20 @@ struct Focus {
 impl Checker<'_> {
     /// What it has found stays in `outcome`, also when it fails.
     pub(super) fn answer(&mut self, property: &Expr, outcome: &mut Outcome) -> Result<(), Failure> {
+        if let Some(filter) = filter_of(property)
+            && matches!(filter.operator, FilterOperator::Print | FilterOperator::PrintAll)
+        {
+            outcome.members.printed = Some(self.print(filter, property)?);
+            return self.answer(&filter.property, outcome);
+        }
         let (expr, focus) = self.focus(property)?;
         if let Some((measure, path)) = probability_of(expr) {
             return self.answer_probability(expr, measure, path, &focus, outcome);
         }
         let members = &mut outcome.members;
         let mut is_same_everywhere = false;
-        if let Kind::Query(query) = expr.unfolded().kind() {
-            match &**query {
+        if let Some(query) = query_of(expr) {
+            match query {
                 Query::Paths(quantifier, path) => {
                     members.question = Some(words::quantify(self.space.model(), *quantifier, path));
                 }
@@ -50,17 +58,13 @@ impl Checker<'_> {
     /// Takes off a filter that only says where to look.
     fn focus<'e>(&mut self, property: &'e Expr) -> Result<(&'e Expr, Focus), Failure> {
         use FilterOperator::*;
-        if let Kind::Query(query) = property.unfolded().kind()
-            && let Query::Filter(filter) = &**query
-        {
+        if let Some(filter) = filter_of(property) {
             let extreme = match filter.operator {
                 Min => Some(Direction::Min),
                 Max => Some(Direction::Max),
                 _ => None,
             };
-            if extreme.is_some()
-                || matches!(filter.operator, First | State | Range | Values | Print | PrintAll)
-            {
+            if extreme.is_some() || matches!(filter.operator, First | State | Range | Values) {
                 let states = self.filter_states(filter, property)?;
                 return Ok((&filter.property, Focus { states, extreme }));
             }
@@ -187,15 +191,7 @@ impl Checker<'_> {
         if least.exact().is_none() || greatest.exact().is_none() {
             (members.lower, members.upper) = (Some(lower), Some(upper));
         }
-        let value = |enclosure: &Enclosure| match enclosure.exact() {
-            Some(exact) => match i64::try_from(exact.floor()) {
-                Ok(integer) if expr.ty() == Type::Int => Number::Int(integer),
-                _ => Number::Real(number::nearest(exact)),
-            },
-            None => {
-                Number::between(number::nearest(&enclosure.low), number::nearest(&enclosure.high))
-            }
-        };
+        let value = |enclosure: &Enclosure| enclosure.number(expr.ty());
         match least == greatest {
             true => members.value = Some(value(least)),
             false => members.range = Some([value(least), value(greatest)]),

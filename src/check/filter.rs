@@ -3,6 +3,7 @@
 use super::Checker;
 use super::error::{CheckError, Failure};
 use super::numbers::Enclosure;
+use super::outcome::Number;
 use super::truths::{TOO_CLOSE, Truths};
 use crate::mdp::StateSet;
 use crate::model::{Comparison, Expr, Filter, FilterOperator, Operator};
@@ -19,7 +20,7 @@ impl Checker<'_> {
         let states = filter.states.as_ref().map_or(Ok(self.all()), |states| self.region(states))?;
         let wanted = match (filter.operator, states.count()) {
             (State, 0 | 2..) => "exactly one state",
-            (ForAll | Exists | Count | Sum, _) | (_, 1..) => {
+            (ForAll | Exists | Count | Sum | Print | PrintAll, _) | (_, 1..) => {
                 return Ok(self.selected(filter, states));
             }
             (_, 0) => "at least one state",
@@ -34,6 +35,24 @@ impl Checker<'_> {
             return states;
         }
         StateSet::of(states.universe(), states.iter().min_by_key(|&s| self.space.values(s)))
+    }
+
+    /// What `print` and `printall` list: each state with its value, which for a bool is 0 or 1.
+    pub(super) fn print(
+        &mut self,
+        filter: &Filter,
+        expr: &Expr,
+    ) -> Result<Vec<(String, Number)>, Failure> {
+        let (states, mut values) = (self.filter_states(filter, expr)?, Vec::new());
+        self.for_each_value(&filter.property, &states, |state, value| {
+            if filter.operator == FilterOperator::PrintAll
+                || !value.high.is_zero()
+                || !value.low.is_zero()
+            {
+                values.push((state, value.number(filter.property.ty())));
+            }
+        })?;
+        Ok(values.into_iter().map(|(state, value)| (self.space.describe(state), value)).collect())
     }
 
     pub(super) fn filter_truths(

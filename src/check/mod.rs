@@ -13,6 +13,7 @@ mod prepare;
 mod probability;
 mod question;
 mod truths;
+mod value;
 mod words;
 
 use miette::Diagnostic;
@@ -34,7 +35,7 @@ use crate::explore::Explored;
 use crate::limits::Deadline;
 use crate::mdp::StateSet;
 use crate::model::{
-    Bound, Direction, Expr, FilterOperator, Kind, Measure, ModelKind, Path, Property, Query,
+    Bound, Direction, Expr, Filter, FilterOperator, Kind, Measure, ModelKind, Path, Property, Query,
 };
 use crate::solve::{self, Counters};
 use crate::source::Sources;
@@ -136,11 +137,22 @@ impl<'a> Checker<'a> {
 
 /// The parts of an expression that is one `P` operator.
 pub(crate) fn probability_of(expr: &Expr) -> Option<(&Measure, &Path)> {
+    match query_of(expr)? {
+        Query::Probability(measure, path) => Some((measure, path)),
+        _ => None,
+    }
+}
+
+fn filter_of(expr: &Expr) -> Option<&Filter> {
+    match query_of(expr)? {
+        Query::Filter(filter) => Some(filter),
+        _ => None,
+    }
+}
+
+fn query_of(expr: &Expr) -> Option<&Query> {
     match expr.unfolded().kind() {
-        Kind::Query(query) => match &**query {
-            Query::Probability(measure, path) => Some((measure, path)),
-            _ => None,
-        },
+        Kind::Query(query) => Some(query),
         _ => None,
     }
 }
@@ -148,17 +160,11 @@ pub(crate) fn probability_of(expr: &Expr) -> Option<(&Measure, &Path)> {
 /// The property inside a filter over the initial states, as JANI puts around every property.
 pub(crate) fn without_initial_filter(expr: &Expr) -> &Expr {
     use FilterOperator::*;
-    if let Kind::Query(query) = expr.unfolded().kind()
-        && let Query::Filter(filter) = &**query
-        && matches!(filter.operator, Values | Min | Max | ForAll)
-        && filter
-            .states
-            .as_ref()
-            .is_some_and(|states| matches!(states.unfolded().kind(), Kind::Initial))
-    {
-        return &filter.property;
-    }
-    expr
+    let is_initial = |states: &Expr| matches!(states.unfolded().kind(), Kind::Initial);
+    filter_of(expr)
+        .filter(|filter| matches!(filter.operator, Values | Min | Max | ForAll))
+        .filter(|filter| filter.states.as_ref().is_some_and(is_initial))
+        .map_or(expr, |filter| &filter.property)
 }
 
 fn reason_to_skip(query: &Query) -> String {

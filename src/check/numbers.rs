@@ -4,6 +4,7 @@ use rustc_hash::FxHashMap;
 
 use super::Checker;
 use super::error::Failure;
+use super::outcome::Number;
 use super::probability::Probabilities;
 use super::truths::{TOO_CLOSE, Truths};
 use crate::mdp::{StateId, StateSet};
@@ -31,6 +32,17 @@ impl Enclosure {
 
     pub fn exact(&self) -> Option<&Rational> {
         (self.low == self.high).then_some(&self.low)
+    }
+
+    /// The number to show for it, in an expression of type `ty`.
+    pub fn number(&self, ty: Type) -> Number {
+        match self.exact() {
+            Some(exact) => match i64::try_from(exact.floor()) {
+                Ok(integer) if ty != Type::Real => Number::Int(integer),
+                _ => Number::Real(number::nearest(exact)),
+            },
+            None => Number::between(number::nearest(&self.low), number::nearest(&self.high)),
+        }
     }
 
     pub fn least(self, other: Self) -> Self {

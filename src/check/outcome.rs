@@ -40,11 +40,12 @@ impl Number {
         }
     }
 
-    /// The number with the fewest digits in the middle half of the bounds.
+    /// A number with few digits within the bounds. It is 0 or 1 only if they are.
     pub fn between(lower: f64, upper: f64) -> Number {
-        let (middle, slack) = (lower.midpoint(upper), (upper - lower) / 4.0);
+        let middle = lower.midpoint(upper);
         let mut rounded = (0..17).filter_map(|digits| format!("{middle:.digits$e}").parse().ok());
-        Number::Real(rounded.find(|short: &f64| (short - middle).abs() <= slack).unwrap_or(middle))
+        let fits = |short: &f64| (lower..=upper).contains(short) && ![0.0, 1.0].contains(short);
+        Number::Real(rounded.find(fits).unwrap_or(middle))
     }
 }
 
@@ -86,6 +87,9 @@ pub(crate) struct Members {
     pub lower: Option<f64>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub upper: Option<f64>,
+    /// The states and values that a `print` filter lists.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub printed: Option<Vec<(String, Number)>>,
     /// Only where a result is not exact or proven.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub caveat: Option<String>,

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::memory::read_hoa;
 use super::question::Question;
-use super::{probability_of, without_initial_filter};
+use super::{probability_of, query_of, without_initial_filter};
 use crate::error::Error;
 use crate::model::{
     Bound, Comparison, Constants, Expr, Filter, FilterOperator, Kind, Measure, Model, Path,
@@ -39,8 +39,7 @@ pub(crate) fn almost_sure(model: &Model, property: &Property) -> Property {
 }
 
 fn ask_almost_surely(expr: &Expr) -> Option<Expr> {
-    let Kind::Query(query) = expr.unfolded().kind() else { return None };
-    let query = match &**query {
+    let query = match query_of(expr)? {
         Query::Probability(_, path) => {
             let bound =
                 Bound::Threshold(Comparison::Equal, Expr::literal(Value::Int(1), expr.span()));

@@ -6,13 +6,9 @@ use super::question::{Ask, Question};
 use super::truths::Truths;
 use super::{Algorithm, Checker};
 use crate::mdp::{StateId, StateSet};
-use crate::model::{Comparison, Path};
-use crate::number::{self, Rational};
+use crate::model::Path;
 use crate::solve::{self, Certainty, Owners, Regions, Side, Solution, Strategy};
-use crate::uncertainty::UncertaintySet;
-
-/// The finest relative precision that is tried against a threshold, before exact arithmetic.
-const FINEST_PRECISION: f64 = 1e-12;
+use crate::values::Values;
 
 /// A `P` operator with a bound, answered.
 #[derive(Debug)]
@@ -37,6 +33,7 @@ pub(crate) struct Probabilities {
     pub owners: Owners,
     /// Of the game's target.
     pub regions: Regions,
+    pub(super) values: Option<Values>,
 }
 
 impl Probabilities {
@@ -56,12 +53,30 @@ impl Probabilities {
         } else if !self.regions.positive.region.contains(entry) {
             (exactly(false), exactly(false))
         } else {
-            (0.0, 1.0)
+            self.values.as_ref().map_or((0.0, 1.0), |values| values.bounds(entry))
         }
     }
 
     pub fn is_precise(&self) -> bool {
-        true
+        self.values.as_ref().is_none_or(Values::is_precise)
+    }
+
+    /// On the game's states. It attains the bounds; without any, it attains the class.
+    pub fn strategy(&self) -> Option<Strategy> {
+        let Regions { positive, almost_sure } = &self.regions;
+        let (won, undecided) = match self.owners.agent {
+            Side::For => (almost_sure.strategy.as_ref()?, positive.strategy.as_ref()?),
+            Side::Against => (positive.strategy.as_ref()?, almost_sure.strategy.as_ref()?),
+        };
+        let optimal = self.values.as_ref().and_then(|values| values.strategy.as_ref());
+        let mut strategy = Strategy::undecided(self.game.mdp.state_count());
+        for state in self.game.mdp.states() {
+            let choice = won.get(state).or_else(|| optimal?.get(state)).or(undecided.get(state));
+            if let Some(choice) = choice {
+                strategy.set(state, choice);
+            }
+        }
+        Some(strategy)
     }
 }
 
@@ -86,7 +101,7 @@ impl Checker<'_> {
         };
         self.counters += regions.positive.counters;
         self.counters += regions.almost_sure.counters;
-        Ok(Probabilities { game, owners, regions })
+        Ok(Probabilities { game, owners, regions, values: None })
     }
 
     fn solve(
@@ -111,22 +126,6 @@ impl Checker<'_> {
                 solve::bounded_until(mdp, stay, goal, *window, owners, certainty, settings)
             }
         }?)
-    }
-
-    /// Narrows the bounds in the model's `states` to the relative `precision`.
-    pub(super) fn narrow(
-        &self,
-        probabilities: &mut Probabilities,
-        states: &StateSet,
-        _precision: f64,
-    ) -> Result<(), Failure> {
-        let Probabilities { game, regions, .. } = &*probabilities;
-        let between = &regions.positive.region - &regions.almost_sure.region;
-        let states = &game.entries(states) & &between;
-        if states.is_empty() {
-            return Ok(());
-        }
-        Err(Failure::skipped("values are not supported"))
     }
 
     /// Decides a bound in the `wanted` states, as far as it can be.
@@ -160,51 +159,5 @@ impl Checker<'_> {
 
     fn solve_by_rppi(&mut self, _game: &Game, _claim: Claim) -> Result<Solution, Failure> {
         Err(Failure::skipped("RPPI is not supported"))
-    }
-
-    /// Narrows the bounds until they lie on one side of the threshold, then tries exact values.
-    fn settle(
-        &mut self,
-        probabilities: &mut Probabilities,
-        comparison: Comparison,
-        threshold: &Rational,
-        wanted: &StateSet,
-    ) -> Result<Truths, Failure> {
-        let none = StateSet::none(wanted.universe());
-        let mut truths = Truths { holds: none.clone(), fails: none };
-        let record = |truths: &mut Truths, state, holds| match holds {
-            true => truths.holds.insert(state),
-            false => truths.fails.insert(state),
-        };
-        let (zero, one) = probabilities.zero_and_one(wanted);
-        for (region, value) in [(zero, Rational::ZERO), (one, Rational::ONE)] {
-            let holds = comparison.holds(&value, threshold);
-            region.iter().for_each(|state| record(&mut truths, state, holds));
-        }
-        if *threshold <= Rational::ZERO || *threshold >= Rational::ONE {
-            let holds = comparison.holds(&number::ratio(1, 2), threshold);
-            (wanted - &truths.decided()).iter().for_each(|state| record(&mut truths, state, holds));
-        }
-
-        let (below, above) = number::enclose(threshold);
-        let mut precision = self.options.precision;
-        loop {
-            let open = wanted - &truths.decided();
-            if open.is_empty() {
-                return Ok(truths);
-            }
-            self.narrow(probabilities, &open, precision)?;
-            for state in open.iter() {
-                let (lower, upper) = probabilities.bounds(state);
-                if upper < below || lower > above || (lower == upper && below == above) {
-                    record(&mut truths, state, comparison.holds(lower, below));
-                }
-            }
-            if precision <= FINEST_PRECISION || !probabilities.is_precise() {
-                break;
-            }
-            precision = (precision * 1e-3).max(FINEST_PRECISION);
-        }
-        Ok(truths)
     }
 }

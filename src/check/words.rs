@@ -2,7 +2,7 @@
 
 use super::question::{Ask, Question};
 use crate::model::{Comparison, Expr, Model, ModelKind, Path, Quantifier, Steps, Temporal};
-use crate::number;
+use crate::number::{self, Rational};
 use crate::print;
 use crate::solve::{Certainty, Side};
 
@@ -14,62 +14,68 @@ pub(crate) fn ask(
     has_environment: bool,
 ) -> String {
     let event = event(model, path);
-    let has_agent = model.kind == ModelKind::Mdp;
-    let Some(helper) = question.ask.helper() else {
-        let aim = |side| if side == Side::For { "maximises" } else { "minimises" };
-        let agent = has_agent.then(|| format!("the agent {} it", aim(question.owners.agent)));
-        let environment = has_environment
-            .then(|| format!("the environment {} it", aim(question.owners.environment)));
-        let players = clause(", when ", agent, environment);
-        return match question.ask {
-            Ask::Value => format!("What is the probability that {event}{players}?"),
-            _ => format!("Is the probability that {event} {}{players}?", bound(&question.ask)),
-        };
+    let (agent, environment) = (question.owners.agent, question.owners.environment);
+    let agent = Some(agent).filter(|_| model.kind == ModelKind::Mdp);
+    let environment = Some(environment).filter(|_| has_environment);
+    let players: Vec<String> = match question.ask.helper() {
+        Some(helper) => {
+            let some = |side| if side == helper { "some" } else { "every" };
+            let policies = agent.map(|side| format!("{} policy", some(side)));
+            policies
+                .into_iter()
+                .chain(environment.map(|side| format!("{} environment", some(side))))
+                .collect()
+        }
+        None => {
+            let aim = |side| if side == Side::For { "maximises" } else { "minimises" };
+            let agent = agent.map(|side| format!("the agent {}", aim(side)));
+            agent
+                .into_iter()
+                .chain(environment.map(|side| format!("the environment {}", aim(side))))
+                .collect()
+        }
     };
-    let some = |side| if side == helper { "some" } else { "every" };
-    let agent = has_agent.then(|| format!("{} policy", some(question.owners.agent)));
-    let environment =
-        has_environment.then(|| format!("{} environment", some(question.owners.environment)));
-    let players = clause(", for ", agent, environment);
-    format!("Is the probability that {event} {}{players}?", bound(&question.ask))
+    let core = match bound(&question.ask) {
+        Some(bound) => format!("{event} with probability {bound}?"),
+        None => format!("with what probability {event}?"),
+    };
+    match (players.join(" and ").as_str(), question.ask.helper()) {
+        ("", _) => core[..1].to_uppercase() + &core[1..],
+        (players, Some(_)) => format!("For {players}, {core}"),
+        (players, None) => format!("If {players}, {core}"),
+    }
 }
 
 pub(super) fn quantify(model: &Model, quantifier: Quantifier, path: &Path) -> String {
     let paths = if quantifier == Quantifier::Exists { "some" } else { "every" };
-    format!("Is it so on {paths} possible path that {}?", event(model, path))
+    format!("On {paths} possible path, {}?", event(model, path))
 }
 
-fn clause(opening: &str, first: Option<String>, second: Option<String>) -> String {
-    let parts: Vec<String> = first.into_iter().chain(second).collect();
-    if parts.is_empty() { String::new() } else { format!("{opening}{}", parts.join(" and ")) }
-}
-
-fn bound(ask: &Ask) -> String {
-    match ask {
-        Ask::Value => "anything".to_owned(),
+fn bound(ask: &Ask) -> Option<String> {
+    let (relation, threshold) = match ask {
+        Ask::Value => return None,
         Ask::Qualitative { certainty, has_it } => match (certainty, has_it) {
-            (Certainty::AlmostSure, true) => "exactly 1",
-            (Certainty::AlmostSure, false) => "below 1",
-            (Certainty::Positive, true) => "above 0",
-            (Certainty::Positive, false) => "exactly 0",
-        }
-        .to_owned(),
-        Ask::Threshold(comparison, threshold) => {
-            let relation = match comparison {
-                Comparison::Equal => "exactly",
-                Comparison::NotEqual => "other than",
-                Comparison::Less => "below",
-                Comparison::AtMost => "at most",
-                Comparison::Greater => "above",
-                Comparison::AtLeast => "at least",
-            };
-            format!("{relation} {}", number::abridge(threshold))
-        }
-    }
+            (Certainty::AlmostSure, true) => (Comparison::Equal, &Rational::ONE),
+            (Certainty::AlmostSure, false) => (Comparison::Less, &Rational::ONE),
+            (Certainty::Positive, true) => (Comparison::Greater, &Rational::ZERO),
+            (Certainty::Positive, false) => (Comparison::Equal, &Rational::ZERO),
+        },
+        Ask::Threshold(comparison, threshold) => (*comparison, threshold),
+    };
+    let relation = match relation {
+        Comparison::Equal => "",
+        Comparison::NotEqual => "other than ",
+        Comparison::Less => "below ",
+        Comparison::AtMost => "at most ",
+        Comparison::Greater => "above ",
+        Comparison::AtLeast => "at least ",
+    };
+    Some(format!("{relation}{}", number::abridge(threshold)))
 }
 
+/// The path formula as a question, such as `is goal reached`.
 fn event(model: &Model, path: &Path) -> String {
-    const GENERAL: &str = "the path formula holds";
+    const GENERAL: &str = "does the path formula hold";
     /// A longer formula would bury the question, and stands just above it anyway.
     const LONGEST: usize = 40;
     let short = |expr: &Expr| {
@@ -81,21 +87,21 @@ fn event(model: &Model, path: &Path) -> String {
         (_, Some(simple)) if matches!(simple.steps, Steps::Any) => {
             match (simple.operator, simple.left) {
                 (Temporal::Until, None) => {
-                    short(simple.right).map(|goal| format!("{goal} is reached"))
+                    short(simple.right).map(|goal| format!("is {goal} reached"))
                 }
                 (Temporal::Release, None) => {
-                    short(simple.right).map(|safe| format!("{safe} always holds"))
+                    short(simple.right).map(|safe| format!("does {safe} always hold"))
                 }
                 (Temporal::Until, Some(left)) => short(left)
                     .zip(short(simple.right))
-                    .map(|(stay, goal)| format!("{stay} holds until {goal} does")),
+                    .map(|(stay, goal)| format!("does {stay} hold until {goal}")),
                 _ => None,
             }
         }
         (Path::Parity(rank), _) => {
-            short(rank).map(|rank| format!("the highest recurring {rank} is even"))
+            short(rank).map(|rank| format!("is the highest recurring {rank} even"))
         }
-        (Path::Automaton { .. }, _) => Some("the automaton accepts".to_owned()),
+        (Path::Automaton { .. }, _) => Some("does the automaton accept".to_owned()),
         _ => None,
     };
     event.unwrap_or_else(|| GENERAL.to_owned())

@@ -36,6 +36,9 @@ pub(super) fn outcome(members: &Members, size: Option<&Size>) -> String {
     let property = members.property.split_whitespace().join(" ");
     let mut lines = Vec::new();
     lines.extend(members.question.as_ref().map(|question| format!("{FAINT}{question}{FAINT:#}")));
+    lines.extend(
+        members.printed.iter().flatten().map(|(state, value)| format!("({state}): {value}")),
+    );
     if let Some(size) = size {
         lines.extend(verdict(members, size));
         lines.extend(value(members));
@@ -83,10 +86,14 @@ fn value(members: &Members) -> Option<String> {
 /// The bounds, moved outwards to few digits.
 fn enclosure(lower: f64, upper: f64) -> String {
     let slack = ((upper - lower) / 4.0).max(upper.abs() * 1e-10);
-    let (least, most) = (lower - slack, upper + slack);
-    let least = if lower >= 0.0 { least.max(0.0) } else { least };
-    let most = if upper <= 1.0 { most.min(1.0) } else { most };
-    format!("[{}, {}]", Number::between(least, lower), Number::between(upper, most))
+    let outwards = |bound: f64, near: f64, far: f64| match bound {
+        0.0 | 1.0 => Number::Real(bound),
+        _ if bound < 1.0 && far >= 1.0 => Number::Real(1.0),
+        _ if bound > 0.0 && far <= 0.0 => Number::Real(0.0),
+        _ => Number::between(near.min(far), near.max(far)),
+    };
+    let least = outwards(lower, lower.next_down(), lower - slack);
+    format!("[{least}, {}]", outwards(upper, upper.next_up(), upper + slack))
 }
 
 pub(super) fn stats(stats: &Stats) -> String {
