@@ -1,0 +1,99 @@
+//! Why an export fails, and the notes on one that does not.
+
+use crate::number::{counted, grouped};
+use crate::print;
+use crate::source::Span;
+use crate::uncertainty::CornerError;
+
+/// How many moves the environment of a game may have in all.
+pub(super) const MOST_MOVES: usize = 50_000_000;
+
+#[derive(Debug, thiserror::Error, miette::Diagnostic)]
+pub(super) enum ExportError {
+    #[error("`{format}` holds only intervals, and no intervals equal {set}")]
+    #[diagnostic(
+        code(rprism::export::not_intervals),
+        help("`--nominal` drops the uncertainty; `jani` and `prism` keep every kind of set")
+    )]
+    NotIntervals {
+        format: &'static str,
+        set: String,
+        state: String,
+        #[label("in the state {state}")]
+        at: Span,
+    },
+    #[error("a game needs the corners of every set: {cause}")]
+    #[diagnostic(
+        code(rprism::export::corners),
+        help("`--nominal` drops the uncertainty; `jani` and `prism` keep every kind of set")
+    )]
+    Corners {
+        cause: CornerError,
+        state: String,
+        #[label("in the state {state}")]
+        at: Span,
+    },
+    #[error("the game has {} corners, past the limit of {}", grouped(*moves), grouped(MOST_MOVES))]
+    #[diagnostic(code(rprism::limit::game_moves), help("`--nominal` drops the uncertainty"))]
+    TooManyMoves { moves: usize },
+    #[error("a number of the model is too large or too close to 0 for a 64-bit float")]
+    #[diagnostic(code(rprism::export::float_range), help("`--exact` writes fractions"))]
+    FloatRange,
+    #[error("a model file cannot say that its balls have free support")]
+    #[diagnostic(
+        code(rprism::export::free_support),
+        help("give `--support free` when you check the translation; `--nominal` drops the balls")
+    )]
+    FreeSupport {
+        #[label("this ball")]
+        at: Span,
+    },
+    #[error("the property `{property}` has no region to mark: {reason}")]
+    #[diagnostic(code(rprism::export::no_region))]
+    NoRegion { property: String, reason: String },
+}
+
+#[derive(Debug, thiserror::Error, miette::Diagnostic)]
+pub(super) enum Note {
+    #[error(transparent)]
+    #[diagnostic(transparent)]
+    Shared(print::error::Note),
+    #[error("the properties are left out, since `{format}` holds none")]
+    #[diagnostic(code(rprism::export::properties), severity(Advice))]
+    Properties { format: &'static str },
+    #[error("the rewards are left out, since `tra` holds none")]
+    #[diagnostic(code(rprism::export::rewards), severity(Advice), help("`drn` and `umb` do"))]
+    Rewards,
+    #[error("the label `{name}` is left out: {reason}")]
+    #[diagnostic(code(rprism::export::label), severity(Warning))]
+    Label { name: String, reason: String },
+    #[error("numbers such as {example} are rounded to the nearest 64-bit float")]
+    #[diagnostic(
+        code(rprism::export::rounded),
+        severity(Advice),
+        help("`--exact` writes fractions")
+    )]
+    Rounded { example: String },
+    #[error("left out for having probability 0: {}", counted(*count, "transition"))]
+    #[diagnostic(
+        code(rprism::export::zero_transitions),
+        severity(Advice),
+        help("every state stays, also one that only such transitions reach")
+    )]
+    ZeroTransitions {
+        count: usize,
+        state: String,
+        #[label("the first, in the state {state}")]
+        at: Span,
+    },
+    #[error("rewards that depend on the update taken become their nominal expected value")]
+    #[diagnostic(
+        code(rprism::export::expected_reward),
+        severity(Warning),
+        help("the environment can then no longer change them; `jani` keeps them as they are")
+    )]
+    ExpectedReward {
+        #[label("the first such command")]
+        at: Span,
+    },
+}
