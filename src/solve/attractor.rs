@@ -1,9 +1,11 @@
 //! Positive attractors: by sweeps while those pay, and then by predecessor lists.
 
 use super::Strategy;
-use super::force::Force;
+use super::choice_set::{ChoiceSet, low_bits};
+use super::elevator::Elevator;
+use super::force::{Arena, Force};
 use super::region::Region;
-use super::watch::{self, Lists};
+use super::watch;
 use crate::limits::{Deadline, Timeout};
 use crate::mdp::StateId;
 
@@ -11,94 +13,159 @@ use crate::mdp::StateId;
 pub(super) const STATES_PER_POLL: usize = 512;
 
 /// A sweep pays if it takes one in this many of the states. Such sweeps cost a geometric series.
-const WORTHWHILE_SHARE: usize = 4;
+const WORTHWHILE_SHARE: usize = 3;
 
-/// Memory that one attractor leaves to the next, so that each costs only its own candidates.
-#[derive(Default)]
+/// What one attractor leaves to the next, so that each costs only its own candidates.
 pub(super) struct Scratch {
+    /// The states that have joined, in order.
     pub joined: Vec<StateId>,
-    pub lists: Lists,
+    /// The live choices of the candidates that have not joined, as far as they have not joined.
+    /// Whoever grows an attractor empties it afterwards.
+    pub open: ChoiceSet,
+    /// The states that have joined, and whose predecessors do not know it yet.
+    pub news: Elevator,
+    /// How many more states may be examined in sweeps that do not pay, to put off the day
+    /// on which predecessor lists are built.
+    allowance: usize,
+}
+
+impl Scratch {
+    pub fn new(arena: &Arena) -> Self {
+        let allowance = arena.mdp.state_count().saturating_mul(arena.tuning.idle_sweeps);
+        Self {
+            joined: Vec::new(),
+            open: ChoiceSet::none(arena.mdp),
+            news: Elevator::new(arena.mdp.state_count()),
+            allowance,
+        }
+    }
 }
 
 /// An attractor while it grows.
 pub(super) struct Attractor<'a> {
     pub force: Force<'a>,
+    pub dead: &'a ChoiceSet,
     pub rest: &'a mut Region,
-    /// The states that have joined, in order.
-    pub joined: &'a mut Vec<StateId>,
+    pub scratch: &'a mut Scratch,
     pub strategy: Option<&'a mut Strategy>,
     pub oracle_calls: &'a mut u64,
     pub deadline: Deadline,
+    pub has_met_heavy: bool,
 }
 
 impl Attractor<'_> {
-    /// See [`Game::attract`](super::game::Game::attract).
-    pub fn grow(mut self, candidates: &mut [StateId], lists: &mut Lists) -> Result<usize, Timeout> {
-        self.joined.clear();
+    /// Lets all `candidates` join that can, moves those to the front, and returns their number.
+    pub fn grow(mut self, candidates: &mut [StateId]) -> Result<usize, Timeout> {
+        self.scratch.joined.clear();
         let mut waiting = candidates.len();
-        let mut idle_sweeps = 0;
-        while waiting > 0 {
-            if idle_sweeps >= self.force.arena.tuning.idle_sweeps {
-                watch::finish(&mut self, &candidates[..waiting], lists)?;
-                waiting = retain(&mut candidates[..waiting], |state| self.rest.contains(state));
+        loop {
+            let (before, joined_before) = (waiting, self.scratch.joined.len());
+            waiting = self.sweep(&mut candidates[..before])?;
+            if waiting == 0 || waiting == before {
                 break;
             }
-            let before = waiting;
-            waiting = self.sweep(&mut candidates[..waiting])?;
-            if waiting == before {
+            if !self.may_sweep_again(before, waiting) {
+                let swept = self.scratch.joined.len();
+                watch::finish(&mut self, &candidates[..waiting], joined_before)?;
+                // The order of the candidates is kinder to the cache than that of a search.
+                self.scratch.joined.truncate(swept);
+                waiting = self.sift(&mut candidates[..waiting]);
                 break;
             }
-            idle_sweeps += u32::from((before - waiting) * WORTHWHILE_SHARE < before);
         }
-        let joined = self.joined.len();
+        let joined = self.scratch.joined.len();
         if joined > 0 {
             candidates.copy_within(..waiting, joined);
-            candidates[..joined].copy_from_slice(self.joined);
+            candidates[..joined].copy_from_slice(&self.scratch.joined);
         }
         Ok(joined)
     }
 
+    fn may_sweep_again(&mut self, before: usize, waiting: usize) -> bool {
+        let has_paid = (before - waiting) * WORTHWHILE_SHARE >= before;
+        if has_paid && self.force.arena.tuning.idle_sweeps > 0 {
+            return true;
+        }
+        let left = self.scratch.allowance.checked_sub(waiting);
+        self.scratch.allowance = left.unwrap_or(0);
+        left.is_some()
+    }
+
     /// Examines each state once, and moves those that still wait to the front. Returns their number.
+    #[inline(never)]
     fn sweep(&mut self, states: &mut [StateId]) -> Result<usize, Timeout> {
+        *self.oracle_calls += states.len() as u64;
         let mut waiting = 0;
         for start in (0..states.len()).step_by(STATES_PER_POLL) {
             self.deadline.check()?;
             for index in start..states.len().min(start + STATES_PER_POLL) {
                 let state = states[index];
-                if !self.examine(state) {
-                    states[waiting] = state;
-                    waiting += 1;
+                let is_light = self.force.arena.is_light(state);
+                match if is_light { self.examine_light(state) } else { self.examine_heavy(state) } {
+                    Some(position) => self.take(state, position),
+                    None => {
+                        states[waiting] = state;
+                        waiting += 1;
+                    }
                 }
             }
         }
         Ok(waiting)
     }
 
-    /// Takes `state` if it joins, and says whether it did.
-    #[inline]
-    pub fn examine(&mut self, state: StateId) -> bool {
-        *self.oracle_calls += 1;
-        let position = self.force.state_joins(self.rest, state);
-        position.map(|position| self.take(state, position)).is_some()
+    /// If `state` joins, the position of a choice by which a helping agent does it.
+    /// Otherwise its choices that do not join are now open.
+    #[inline(always)]
+    fn examine_light(&mut self, state: StateId) -> Option<usize> {
+        let choices = self.force.arena.mdp.choice_indices(state);
+        let live = self.dead.read(choices.clone()) ^ low_bits(choices.end - choices.start);
+        let joining = self.force.joining_choices(self.rest, state) & live;
+        let joins = if self.force.agent_helps { joining != 0 } else { joining == live };
+        self.scratch.open.write(choices, if joins { 0 } else { live ^ joining });
+        joins.then(|| joining.trailing_zeros() as usize)
+    }
+
+    #[inline(never)]
+    fn examine_heavy(&mut self, state: StateId) -> Option<usize> {
+        let (mdp, open) = (self.force.arena.mdp, &mut self.scratch.open);
+        self.has_met_heavy = true;
+        let mut waits = false;
+        for (position, choice) in mdp.choices(state).enumerate() {
+            if !self.dead.contains(choice.index) {
+                let joins = self.force.choice_joins(self.rest, state, choice);
+                if joins && self.force.agent_helps {
+                    open.remove_all(mdp.choice_indices(state));
+                    return Some(position);
+                }
+                open.set(choice.index, !joins);
+                waits |= !joins;
+            }
+        }
+        (!waits).then_some(0)
+    }
+
+    /// Notes the states that have joined, and moves the others to the front. Returns their number.
+    fn sift(&mut self, states: &mut [StateId]) -> usize {
+        let mut waiting = 0;
+        for index in 0..states.len() {
+            let state = states[index];
+            if self.rest.contains(state) {
+                states[waiting] = state;
+                waiting += 1;
+            } else {
+                self.scratch.joined.push(state);
+            }
+        }
+        waiting
     }
 
     /// Takes `state`, which joins by the choice at `position`.
-    #[inline]
+    #[inline(always)]
     pub fn take(&mut self, state: StateId, position: usize) {
-        self.rest.set(state, false);
-        self.joined.push(state);
+        self.rest.remove(state);
+        self.scratch.joined.push(state);
         if let Some(strategy) = &mut self.strategy {
             strategy.set(state, position);
         }
     }
-}
-
-/// Moves the states that are kept to the front, over the others. Returns their number.
-fn retain(states: &mut [StateId], keeps: impl Fn(StateId) -> bool) -> usize {
-    let mut kept = 0;
-    for index in 0..states.len() {
-        states[kept] = states[index];
-        kept += usize::from(keeps(states[index]));
-    }
-    kept
 }

@@ -1,7 +1,5 @@
 //! Until within a window of steps.
 
-use fixedbitset::FixedBitSet;
-
 use super::attractor::STATES_PER_POLL;
 use super::force::{Arena, Force};
 use super::game::Tuning;
@@ -78,34 +76,35 @@ impl Steps<'_> {
             Certainty::AlmostSure => (Side::Against, region),
         };
         let mut rest = arena.region(&rest);
-        let (everything, dead) = (StateSet::all(candidates.universe()), FixedBitSet::new());
-        let everything = arena.region(&everything);
-        let force = Force::new(arena, &everything, &dead, self.owners, side);
+        let everything = arena.region(&StateSet::all(candidates.universe()));
+        let force = Force::new(arena, &everything, self.owners, side);
 
         let mut stale: Vec<StateId> = candidates.iter().collect();
-        let (mut predecessors, mut changed) = (None, Vec::new());
+        let mut changed = Vec::new();
         let mut cycle = Cycle::new(candidates.universe());
         let (mut taken, mut remaining) = (0, count);
         while remaining > 0 {
             changed.clear();
             for states in stale.chunks(STATES_PER_POLL) {
                 self.deadline.check()?;
-                let changes = |&&state: &&StateId| {
-                    force.state_joins(&rest, state).is_some() == rest.contains(state)
-                };
+                let changes =
+                    |&&state: &&StateId| force.state_joins(&rest, state) == rest.contains(state);
                 changed.extend(states.iter().filter(changes));
             }
             self.counters.oracle_calls += stale.len() as u64;
-            changed.iter().for_each(|&state| rest.set(state, !rest.contains(state)));
+            for &state in &changed {
+                if rest.contains(state) { rest.remove(state) } else { rest.insert(state) }
+            }
             (taken, remaining) = (taken + 1, remaining - 1);
             if let Some(period) = cycle.period(&changed) {
                 remaining %= period;
             }
             if taken >= Self::FULL_STEPS && !arena.has_free_sets() {
-                let lists =
-                    predecessors.get_or_insert_with(|| Predecessors::new(arena.mdp, candidates));
+                let lists = arena.predecessors();
                 stale.clear();
-                changed.iter().for_each(|&state| stale.extend(lists.of(state)));
+                let choices = changed.iter().flat_map(|&state| lists.of(state));
+                let states = choices.map(|edge| lists.owner(edge.choice as usize));
+                stale.extend(states.filter(|&state| candidates.contains(state)));
                 stale.sort_unstable();
                 stale.dedup();
             }
@@ -152,37 +151,5 @@ impl Cycle {
             (self.steps, self.limit) = (0, self.limit.saturating_mul(2));
         }
         None
-    }
-}
-
-/// For each state, the candidates that list it as a successor.
-struct Predecessors {
-    starts: Vec<u32>,
-    states: Vec<StateId>,
-}
-
-impl Predecessors {
-    fn new(mdp: &Mdp, candidates: &StateSet) -> Self {
-        let edges = || {
-            let edges = |state| mdp.successors(state).iter().map(move |to| (state, to.index()));
-            candidates.iter().flat_map(edges)
-        };
-        let mut starts = vec![0u32; mdp.state_count() + 1];
-        edges().for_each(|(_, to)| starts[to] += 1);
-        let mut total = 0;
-        for end in &mut starts {
-            total += *end;
-            *end = total;
-        }
-        let mut states = vec![StateId::default(); total as usize];
-        edges().for_each(|(from, to)| {
-            starts[to] -= 1;
-            states[starts[to] as usize] = from;
-        });
-        Self { starts, states }
-    }
-
-    fn of(&self, state: StateId) -> &[StateId] {
-        &self.states[self.starts[state.index()] as usize..self.starts[state.index() + 1] as usize]
     }
 }

@@ -2,9 +2,9 @@
 
 use std::cmp::Reverse;
 
-use fixedbitset::FixedBitSet;
 use rustc_hash::FxHashMap;
 
+use super::choice_set::ChoiceSet;
 use crate::mdp::{Mdp, StateId, StateSet};
 
 /// The strongly connected components of a part of a model.
@@ -26,7 +26,7 @@ impl Components {
 /// and under free support to all its free targets.
 pub(crate) fn components(mdp: &Mdp, within: &StateSet) -> Components {
     let mut states: Vec<StateId> = within.iter().rev().collect();
-    let bounds = Splitter::default().split(mdp, &FixedBitSet::new(), &mut states);
+    let bounds = Splitter::default().split(mdp, &ChoiceSet::none(mdp), &mut states);
     Components { states, bounds }
 }
 
@@ -43,7 +43,7 @@ const UNSEEN: u32 = u32::MAX;
 
 impl Splitter {
     /// Orders `states` as [`Components`] does, without the `dead` choices, and returns the bounds.
-    pub fn split(&mut self, mdp: &Mdp, dead: &FixedBitSet, states: &mut [StateId]) -> Vec<u32> {
+    pub fn split(&mut self, mdp: &Mdp, dead: &ChoiceSet, states: &mut [StateId]) -> Vec<u32> {
         if self.marks.is_empty() {
             self.marks = vec![SETTLED; mdp.state_count()];
         }
@@ -102,7 +102,7 @@ enum Visit {
 
 struct PathSearch<'a> {
     mdp: &'a Mdp,
-    dead: &'a FixedBitSet,
+    dead: &'a ChoiceSet,
     /// Descending.
     states: &'a [StateId],
     marks: &'a mut [u32],

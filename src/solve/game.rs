@@ -2,9 +2,8 @@
 //!
 //! A subgame is a view: a [`Region`] of states, and the choices that are not dead.
 
-use fixedbitset::FixedBitSet;
-
 use super::attractor::{Attractor, Scratch};
+use super::choice_set::{ChoiceSet, low_bits, runs};
 use super::force::{Arena, Force};
 use super::region::Region;
 use super::{Counters, Owners, Settings, Side, Strategy};
@@ -15,10 +14,8 @@ use crate::mdp::{StateId, StateSet};
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Tuning {
     /// How many sweeps that gain little an attractor makes before it builds predecessor lists.
-    pub idle_sweeps: u32,
-    /// The most transitions that a state may have to be examined afresh for each of them.
-    pub light_transitions: usize,
-    /// The widest set that is asked by bit masks; at most 64.
+    pub idle_sweeps: usize,
+    /// The most transitions of a set, or of a state, that go into a bit mask; at most 64.
     pub mask_width: usize,
     /// How many rounds almost-sure reachability takes before it splits into components.
     pub whole_rounds: u32,
@@ -26,7 +23,7 @@ pub(super) struct Tuning {
 
 impl Default for Tuning {
     fn default() -> Self {
-        Self { idle_sweeps: 4, light_transitions: 64, mask_width: 64, whole_rounds: 6 }
+        Self { idle_sweeps: 1, mask_width: 64, whole_rounds: 6 }
     }
 }
 
@@ -38,7 +35,7 @@ pub(super) struct Game<'a> {
     /// A later choice for a state replaces an earlier one.
     pub strategy: Option<Strategy>,
     /// The choices that the current subgame lacks.
-    pub dead: FixedBitSet,
+    pub dead: ChoiceSet,
     scratch: Scratch,
 }
 
@@ -50,15 +47,15 @@ impl<'a> Game<'a> {
             deadline: settings.deadline,
             counters: Counters::default(),
             strategy: settings.wants_strategy.then(|| Strategy::undecided(arena.mdp.state_count())),
-            dead: FixedBitSet::with_capacity(arena.mdp.choice_count()),
-            scratch: Scratch::default(),
+            dead: ChoiceSet::none(arena.mdp),
+            scratch: Scratch::new(arena),
         }
     }
 
     /// The positive attractor of `side`, in the subgame `within`, to the states outside `rest`.
     ///
     /// Only `candidates`, which lie in `rest`, may join. Those that do leave `rest` and move to the
-    /// front, in the order in which they joined. Returns their number.
+    /// front. Returns their number. In the others, an opposing agent chooses to stay clear.
     pub fn attract(
         &mut self,
         side: Side,
@@ -66,64 +63,64 @@ impl<'a> Game<'a> {
         rest: &mut Region,
         candidates: &mut [StateId],
     ) -> Result<usize, Timeout> {
-        let force = Force::new(self.arena, within, &self.dead, self.owners, side);
+        let joined = self.grow(side, within, rest, candidates)?;
+        let mut strategy = self.strategy.as_mut().filter(|_| self.owners.agent != side);
+        for &state in &candidates[joined..] {
+            let (choices, open) = (self.arena.mdp.choice_indices(state), &mut self.scratch.open);
+            if let Some(strategy) = &mut strategy {
+                strategy.set(state, open.first_in(choices.clone()).unwrap_or_default());
+            }
+            open.remove_all(choices);
+        }
+        Ok(joined)
+    }
+
+    /// The same attractor, but the other candidates become a subgame: their choices that have
+    /// joined die, and are passed to `bury`.
+    pub fn remove_attractor(
+        &mut self,
+        side: Side,
+        within: &Region,
+        rest: &mut Region,
+        candidates: &mut [StateId],
+        mut bury: impl FnMut(usize),
+    ) -> Result<usize, Timeout> {
+        let joined = self.grow(side, within, rest, candidates)?;
+        for &state in &candidates[joined..] {
+            for run in runs(self.arena.mdp.choice_indices(state)) {
+                let dead = self.scratch.open.read(run.clone()) ^ low_bits(run.len());
+                let mut dying = dead ^ self.dead.read(run.clone());
+                while dying != 0 {
+                    let choice = run.start + dying.trailing_zeros() as usize;
+                    self.dead.set(choice, true);
+                    bury(choice);
+                    dying &= dying - 1;
+                }
+                self.scratch.open.write(run, 0);
+            }
+        }
+        Ok(joined)
+    }
+
+    fn grow(
+        &mut self,
+        side: Side,
+        within: &Region,
+        rest: &mut Region,
+        candidates: &mut [StateId],
+    ) -> Result<usize, Timeout> {
+        let force = Force::new(self.arena, within, self.owners, side);
         let attractor = Attractor {
             force,
+            dead: &self.dead,
             rest,
+            scratch: &mut self.scratch,
             strategy: self.strategy.as_mut().filter(|_| force.agent_helps),
-            joined: &mut self.scratch.joined,
             oracle_calls: &mut self.counters.oracle_calls,
             deadline: self.deadline,
+            has_met_heavy: false,
         };
-        attractor.grow(candidates, &mut self.scratch.lists)
-    }
-
-    /// Makes a subgame of the `states` that an attractor of `side` has left in `rest`:
-    /// the choices that joined it die, and are passed to `bury`.
-    pub fn confine(
-        &mut self,
-        side: Side,
-        within: &Region,
-        rest: &Region,
-        states: &[StateId],
-        mut bury: impl FnMut(usize),
-    ) -> Result<(), Timeout> {
-        // Such an agent would have taken the state along with the choice.
-        if self.owners.agent == side {
-            return Ok(());
-        }
-        let mut dying = Vec::new();
-        for states in states.chunks(super::attractor::STATES_PER_POLL) {
-            self.deadline.check()?;
-            self.counters.oracle_calls += states.len() as u64;
-            let force = Force::new(self.arena, within, &self.dead, self.owners, side);
-            for &state in states.iter().filter(|&&state| !force.is_out_of_reach(rest, state)) {
-                let choices = force.live_choices(state).map(|(_, choice)| choice);
-                let joined = choices.filter(|&choice| force.choice_joins(rest, state, choice));
-                dying.extend(joined.map(|choice| choice.index));
-            }
-            for choice in dying.drain(..) {
-                self.dead.insert(choice);
-                bury(choice);
-            }
-        }
-        Ok(())
-    }
-
-    /// Lets an agent that opposes `side` stay clear of its attractor, in the `states` that are left.
-    pub fn choose_escapes(
-        &mut self,
-        side: Side,
-        within: &Region,
-        rest: &Region,
-        states: &[StateId],
-    ) {
-        let force = Force::new(self.arena, within, &self.dead, self.owners, side);
-        if let Some(strategy) = self.strategy.as_mut().filter(|_| !force.agent_helps) {
-            for &state in states {
-                strategy.set(state, force.escape(rest, state).unwrap_or_default());
-            }
-        }
+        attractor.grow(candidates)
     }
 
     /// Lets an agent on `side` stay in the subgame, in `states` where that is all it must do.

@@ -4,12 +4,15 @@
 
 mod attractor;
 mod bounded;
+mod choice_set;
 mod components;
+mod elevator;
 mod force;
 mod game;
 mod parity;
 mod paths;
 mod peel;
+mod predecessors;
 mod product;
 mod reach;
 mod region;

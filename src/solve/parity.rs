@@ -225,14 +225,13 @@ impl Parity<'_> {
     ) -> Result<usize, Timeout> {
         let within = outer.unwrap_or(&self.subgame);
         self.rest.remove_all(&states[..targets]);
-        let size = targets + game.attract(side, within, &mut self.rest, &mut states[targets..])?;
         let bury = |choice| self.buried.push(choice as u32);
-        game.confine(side, within, &self.rest, &states[size..], bury)?;
-        Ok(size)
+        Ok(targets
+            + game.remove_attractor(side, within, &mut self.rest, &mut states[targets..], bury)?)
     }
 
     /// Brings back all buried choices but the first `kept`.
     fn revive(&mut self, game: &mut Game, kept: usize) {
-        self.buried.drain(kept..).for_each(|choice| game.dead.remove(choice as usize));
+        self.buried.drain(kept..).for_each(|choice| game.dead.set(choice as usize, false));
     }
 }

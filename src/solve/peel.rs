@@ -110,10 +110,10 @@ impl<'g, 'a, S: Search> Peeler<'g, 'a, S> {
         // Only this side's attractors ever shrink the game, so a hostile environment has never
         // been confined, and `everything` serves as the subgame.
         let (game, opponent) = (&mut *self.game, self.side.opposite());
-        let lost = game.attract(opponent, &self.everything, &mut self.kept, piece)?;
         let mut has_lost_options = game.owners.environment == self.side && game.arena.supports_vary;
         let bury = |_| has_lost_options = true;
-        game.confine(opponent, &self.everything, &self.kept, &piece[lost..], bury)?;
+        let lost =
+            game.remove_attractor(opponent, &self.everything, &mut self.kept, piece, bury)?;
         Ok((lost, has_lost_options))
     }
 

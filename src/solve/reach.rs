@@ -34,7 +34,6 @@ impl<'a> Reach<'a> {
         let mut undecided = Vec::with_capacity(candidates.count());
         undecided.extend(candidates.iter().rev());
         let joined = game.attract(Side::For, &everything, &mut rest, &mut undecided)?;
-        game.choose_escapes(Side::For, &everything, &rest, &undecided[joined..]);
         undecided.truncate(joined);
         Ok(Self { game, positive: !&rest.to_set(), undecided })
     }
@@ -77,7 +76,6 @@ impl Search for Stranded {
         self.rest.insert_all(piece);
         let joined = game.attract(Side::For, kept, &mut self.rest, piece)?;
         let stranded = &piece[joined..];
-        game.choose_escapes(Side::For, kept, &self.rest, stranded);
         self.rest.remove_all(stranded);
         Ok(stranded.len())
     }

@@ -62,22 +62,34 @@ impl Region {
     }
 
     #[inline]
-    pub fn set(&mut self, state: StateId, is_member: bool) {
-        let was_member = self.contains(state);
-        self.blocks[state.index() / BITS] ^=
-            usize::from(was_member != is_member) << (state.index() % BITS);
-        self.size = self.size + usize::from(is_member) - usize::from(was_member);
+    pub fn insert(&mut self, state: StateId) {
+        if !self.contains(state) {
+            self.toggle(state, 1);
+        }
+    }
+
+    #[inline]
+    pub fn remove(&mut self, state: StateId) {
+        if self.contains(state) {
+            self.toggle(state, -1);
+        }
+    }
+
+    #[inline]
+    fn toggle(&mut self, state: StateId, change: isize) {
+        self.blocks[state.index() / BITS] ^= 1 << (state.index() % BITS);
+        self.size = self.size.wrapping_add_signed(change);
         if let Some(census) = &mut self.census {
             let count = &mut census.members[state.index() / census.layer_size];
-            *count = *count + usize::from(is_member) - usize::from(was_member);
+            *count = count.wrapping_add_signed(change);
         }
     }
 
     pub fn insert_all(&mut self, states: &[StateId]) {
-        states.iter().for_each(|&state| self.set(state, true));
+        states.iter().for_each(|&state| self.insert(state));
     }
 
     pub fn remove_all(&mut self, states: &[StateId]) {
-        states.iter().for_each(|&state| self.set(state, false));
+        states.iter().for_each(|&state| self.remove(state));
     }
 }

@@ -1,287 +1,275 @@
 //! Finishes an attractor in linear time, by predecessor lists.
 //!
-//! A state that does not join at first sight watches its successors. A light one is examined
-//! afresh when one of them joins. A heavy one has a gauge for each choice, and counts them down.
-//! A free choice depends on unlisted states only through their number, and sets an alarm on that.
+//! A rigid choice joins with the first successor that does, so it is never looked at again.
+//! Any other is asked afresh, or keeps running sums if it is wide. A free choice depends on
+//! unlisted states only through their number, and sets an alarm on that.
 
 use std::collections::BinaryHeap;
+use std::hint::black_box;
 
 use rustc_hash::FxHashMap;
 
-use super::attractor::{Attractor, STATES_PER_POLL};
-use super::force::{self, Kind};
+use super::attractor::{Attractor, Scratch};
+use super::force::{self, Force, Kind};
+use super::predecessors::{Edge, Predecessors, Role};
+use super::region::Region;
 use crate::limits::Timeout;
 use crate::mdp::{Choice, StateId};
-use crate::uncertainty::{Tally, UncertaintySet};
+use crate::uncertainty::Tally;
 
-/// Who watches each state.
-#[derive(Default)]
-pub(super) struct Lists {
-    states: Watchers<StateId>,
-    edges: Watchers<Edge>,
-}
+/// How many states have their data fetched together, so that the cache misses overlap.
+const BATCH: usize = 96;
 
-/// A linked list for each candidate, all in one arena.
-#[derive(Default)]
-struct Watchers<T> {
-    /// For each state of the model: [`Self::CLOSED`], [`Self::END`], or its first link.
-    heads: Vec<u32>,
-    links: Vec<(T, u32)>,
-}
-
-impl<T: Copy + Default + PartialEq> Watchers<T> {
-    /// The state is no candidate, and never joins.
-    const CLOSED: u32 = 0;
-    const END: u32 = 1;
-
-    fn open(&mut self, universe: usize, candidates: &[StateId]) {
-        if self.heads.is_empty() {
-            self.heads = vec![Self::CLOSED; universe];
-        }
-        candidates.iter().for_each(|state| self.heads[state.index()] = Self::END);
-        self.links.resize(2, Default::default());
-    }
-
-    fn is_open(&self) -> bool {
-        !self.links.is_empty()
-    }
-
-    fn close(&mut self, candidates: &[StateId]) {
-        if self.is_open() {
-            candidates.iter().for_each(|state| self.heads[state.index()] = Self::CLOSED);
-            self.links.clear();
+/// Lets all `waiting` states join that can. A sweep has just opened their choices,
+/// and has taken the joined states from `announced` on.
+pub(super) fn finish(
+    attractor: &mut Attractor,
+    waiting: &[StateId],
+    mut announced: usize,
+) -> Result<(), Timeout> {
+    let arena = attractor.force.arena;
+    let (lists, gauges, alarms) =
+        (arena.predecessors(), FxHashMap::default(), FxHashMap::default());
+    let mut watch =
+        Watch { attractor, lists, gauges, alarms, hits: Vec::new(), doubts: Vec::new() };
+    if arena.has_free_sets() || (arena.supports_vary && watch.attractor.has_met_heavy) {
+        for &state in waiting {
+            watch.enrol(state)?;
         }
     }
-
-    #[inline]
-    fn add(&mut self, watched: StateId, watcher: T) {
-        let head = &mut self.heads[watched.index()];
-        let is_repeated = || *head > Self::END && self.links[*head as usize].0 == watcher;
-        if *head != Self::CLOSED && !is_repeated() {
-            self.links.push((watcher, *head));
-            *head = self.links.len() as u32 - 1;
+    let mut batch = Vec::new();
+    loop {
+        watch.attractor.deadline.check()?;
+        batch.clear();
+        let Scratch { joined, news, .. } = &mut *watch.attractor.scratch;
+        joined[announced..].iter().for_each(|&state| news.push(state));
+        announced = joined.len();
+        news.fill(&mut batch, BATCH);
+        if batch.is_empty() {
+            return Ok(());
         }
-    }
-
-    /// Takes a watcher off the list of `watched`.
-    #[inline]
-    fn pop(&mut self, watched: StateId) -> Option<T> {
-        let head = self.heads.get_mut(watched.index()).filter(|head| **head > Self::END)?;
-        let watcher;
-        (watcher, *head) = self.links[*head as usize];
-        Some(watcher)
-    }
-}
-
-/// One successor of the choice of a gauge.
-#[derive(Clone, Copy, Default, PartialEq)]
-struct Edge {
-    gauge: u32,
-    position: u32,
-}
-
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Sleeper {
-    State(StateId),
-    Gauge(u32),
-}
-
-/// A choice of a heavy state.
-struct Gauge<'a> {
-    state: StateId,
-    choice: Choice<'a>,
-    position: u32,
-    /// Where [`Watch::missing`] counts for the state.
-    counter: u32,
-    has_joined: bool,
-    /// Where the choice is too wide to be examined afresh for each successor.
-    sums: Option<Box<Sums>>,
-}
-
-/// How far a wide set is from having no distribution within the rest.
-struct Sums {
-    tally: Tally,
-    /// The successors that the tally still allows.
-    listed: usize,
-}
-
-impl Sums {
-    fn forbid(&mut self, set: &UncertaintySet, position: usize) {
-        self.tally.forbid(set, position);
-        self.listed -= 1;
+        watch.announce(&batch);
     }
 }
 
 struct Watch<'w, 'a> {
     attractor: &'w mut Attractor<'a>,
-    lists: &'w mut Lists,
-    gauges: Vec<Gauge<'a>>,
-    /// For each heavy state, how many more of its choices must join before it does.
-    missing: Vec<u32>,
-    /// For each layer, who wakes when the rest has fewer than how many of its states.
-    alarms: FxHashMap<usize, BinaryHeap<(usize, Sleeper)>>,
-}
-
-/// Lets all `candidates` join that can.
-pub(super) fn finish(
-    attractor: &mut Attractor,
-    candidates: &[StateId],
-    lists: &mut Lists,
-) -> Result<(), Timeout> {
-    let arena = attractor.force.arena;
-    let mut announced = attractor.joined.len();
-    lists.states.open(arena.mdp.state_count(), candidates);
-    let (gauges, missing, alarms) = Default::default();
-    let mut watch = Watch { attractor, lists, gauges, missing, alarms };
-    for (index, &state) in candidates.iter().enumerate() {
-        watch.poll(index)?;
-        if !watch.attractor.examine(state) {
-            if arena.mdp.successors(state).len() <= arena.tuning.light_transitions {
-                watch.enrol_light(state);
-            } else {
-                if !watch.lists.edges.is_open() {
-                    watch.lists.edges.open(arena.mdp.state_count(), candidates);
-                }
-                watch.enrol_heavy(state);
-            }
-        }
-        while let Some(&joined) = watch.attractor.joined.get(announced) {
-            announced += 1;
-            watch.poll(announced)?;
-            watch.announce(joined);
-        }
-    }
-    lists.states.close(candidates);
-    lists.edges.close(candidates);
-    Ok(())
+    lists: &'a Predecessors,
+    /// By the index of the choice.
+    gauges: FxHashMap<u32, Gauge<'a>>,
+    /// For each layer, which choice wakes when the rest has fewer than how many of its states.
+    alarms: FxHashMap<usize, BinaryHeap<(usize, u32)>>,
+    /// The open choices that a batch has taken a successor from, with that successor.
+    hits: Vec<(Edge, StateId)>,
+    /// Those among them that are not rigid.
+    doubts: Vec<(u32, StateId)>,
 }
 
 impl<'a> Watch<'_, 'a> {
-    fn poll(&self, step: usize) -> Result<(), Timeout> {
-        if step.is_multiple_of(STATES_PER_POLL) { self.attractor.deadline.check() } else { Ok(()) }
-    }
-
-    fn enrol_light(&mut self, state: StateId) {
-        for &successor in self.attractor.force.arena.mdp.successors(state) {
-            if successor != state && self.attractor.rest.contains(successor) {
-                self.lists.states.add(successor, state);
+    /// Sets up the gauges and alarms of the open choices of `state`.
+    fn enrol(&mut self, state: StateId) -> Result<(), Timeout> {
+        let (force, arena) = (self.attractor.force, self.attractor.force.arena);
+        let is_heavy = !arena.is_light(state);
+        if is_heavy {
+            self.attractor.deadline.check()?;
+        }
+        for choice in arena.mdp.choices(state) {
+            let (kind, rest) = (arena.kind(choice.set), &*self.attractor.rest);
+            if kind == Kind::Rigid || !self.attractor.scratch.open.contains(choice.index) {
+                continue;
+            }
+            if is_heavy {
+                self.gauges.insert(choice.index as u32, Gauge::new(&force, rest, choice));
+            }
+            if kind == Kind::Free {
+                self.set_alarm(state, choice.index as u32, force.threshold(rest, state, choice));
             }
         }
-        self.set_light_alarm(state);
+        Ok(())
     }
 
-    fn set_light_alarm(&mut self, state: StateId) {
-        let (force, rest) = (self.attractor.force, &*self.attractor.rest);
-        if force.arena.has_free_sets() {
-            let count = rest.count(force.arena.layer_after(state));
-            let choices = force.live_choices(state).map(|(_, choice)| choice);
-            let free = choices.filter(|&choice| force.arena.kind(choice) == Kind::Free);
-            let thresholds = free.map(|choice| force.threshold(rest, state, choice));
-            let next = thresholds.filter(|&threshold| threshold <= count).max();
-            self.set_alarm(state, next.unwrap_or(0), Sleeper::State(state));
-        }
-    }
-
-    fn set_alarm(&mut self, state: StateId, threshold: usize, sleeper: Sleeper) {
+    fn set_alarm(&mut self, state: StateId, choice: u32, threshold: usize) {
         if threshold > 0 {
             let layer = self.attractor.force.arena.layer_after(state);
-            self.alarms.entry(layer).or_default().push((threshold, sleeper));
+            self.alarms.entry(layer).or_default().push((threshold, choice));
         }
     }
 
-    fn enrol_heavy(&mut self, state: StateId) {
-        let force = self.attractor.force;
-        let (first, counter) = (self.gauges.len() as u32, self.missing.len() as u32);
-        for (position, choice) in force.live_choices(state) {
-            let sums = self.watch_choice(self.gauges.len() as u32, choice);
-            let position = position as u32;
-            self.gauges.push(Gauge { state, choice, position, counter, has_joined: false, sums });
-        }
-        let gauges = first..self.gauges.len() as u32;
-        self.missing.push(if force.agent_helps { 1 } else { gauges.len() as u32 });
-        gauges.for_each(|gauge| self.read_gauge(gauge, None));
-    }
-
-    /// Watches the successors of a choice. A wide choice either gets running sums,
-    /// or joins with the first successor that it watches.
-    fn watch_choice(&mut self, gauge: u32, choice: Choice) -> Option<Box<Sums>> {
-        let (force, rest) = (self.attractor.force, &*self.attractor.rest);
-        let (set, kind) = (force.arena.mdp.set(choice.set), force.arena.kind(choice));
-        let width = choice.successors.len();
-        let is_wide = kind != Kind::Rigid && width > force.arena.tuning.mask_width;
-        let mut sums = (is_wide && !force.environment_helps)
-            .then(|| Box::new(Sums { tally: set.tally(), listed: width }));
-        let taken = (kind == Kind::Wide && force.environment_helps)
-            .then(|| force.widest(force.within, choice))
-            .flatten();
-        for (position, &successor) in choice.successors.iter().enumerate() {
-            if !rest.contains(successor) {
-                sums.iter_mut().for_each(|sums| sums.forbid(set, position));
-            } else if taken.as_ref().is_none_or(|taken| taken.contains(position)) {
-                self.lists.edges.add(successor, Edge { gauge, position: position as u32 });
+    /// Tells all open choices that wait for a state of `batch`.
+    #[inline(never)]
+    fn announce(&mut self, batch: &[StateId]) {
+        let (mdp, lists) = (self.attractor.force.arena.mdp, self.lists);
+        let hits = self.collect_hits(batch);
+        touch(
+            self.hits[..hits]
+                .iter()
+                .map(|(edge, _)| lists.siblings(edge.choice as usize).0 as usize),
+        );
+        let Force { environment_helps, within, .. } = self.attractor.force;
+        let takes_any = environment_helps && within.is_full();
+        for index in 0..hits {
+            let (Edge { choice, role }, lost) = self.hits[index];
+            if role == Role::Essential || (takes_any && role != Role::Unknown) {
+                self.close(choice as usize);
+            } else if environment_helps || role != Role::Optional {
+                self.doubts.push((choice, lost));
             }
         }
-        sums
-    }
+        *self.attractor.oracle_calls += hits as u64;
 
-    /// Tells all who wait for `joined`.
-    fn announce(&mut self, joined: StateId) {
-        while let Some(state) = self.lists.states.pop(joined) {
-            self.examine_again(state);
+        touch(self.doubts.iter().map(|&(choice, _)| {
+            let state = lists.owner(choice as usize);
+            mdp.successors(state)[0].index() ^ mdp.sets_of(state)[0].index()
+        }));
+        for index in 0..self.doubts.len() {
+            let (choice, lost) = self.doubts[index];
+            self.ask(choice, Some(lost));
         }
-        while let Some(Edge { gauge, position }) = self.lists.edges.pop(joined) {
-            self.read_gauge(gauge, Some(position as usize));
-        }
-        while let Some(sleeper) = self.wake(joined) {
-            match sleeper {
-                Sleeper::State(state) => self.examine_again(state),
-                Sleeper::Gauge(gauge) => self.read_gauge(gauge, None),
+        self.doubts.clear();
+
+        if !self.alarms.is_empty() {
+            for &joined in batch {
+                while let Some(choice) = self.wake(joined) {
+                    *self.attractor.oracle_calls += 1;
+                    self.ask(choice, None);
+                }
             }
         }
+    }
+
+    /// Fills the front of `hits`, without a branch on whether a choice is open. Returns how many.
+    #[inline(never)]
+    fn collect_hits(&mut self, batch: &[StateId]) -> usize {
+        let (lists, open) = (self.lists, &self.attractor.scratch.open);
+        touch(
+            batch
+                .iter()
+                .map(|&state| lists.of(state).first().map_or(0, |edge| edge.choice as usize)),
+        );
+        let mut count = 0;
+        for &joined in batch {
+            let edges = lists.of(joined);
+            if self.hits.len() < count + edges.len() {
+                self.hits.resize(count + edges.len(), Default::default());
+            }
+            for &edge in edges {
+                self.hits[count] = (edge, joined);
+                count += usize::from(open.contains(edge.choice as usize));
+            }
+        }
+        count
     }
 
     /// Takes an alarm that is due in the layer of `joined`.
-    fn wake(&mut self, joined: StateId) -> Option<Sleeper> {
+    fn wake(&mut self, joined: StateId) -> Option<u32> {
         let layer = self.attractor.force.arena.layer_of(joined);
         let alarms = self.alarms.get_mut(&layer)?;
         let is_due = alarms.peek()?.0 > self.attractor.rest.count(layer);
-        is_due.then(|| alarms.pop()).flatten().map(|(_, sleeper)| sleeper)
+        is_due.then(|| alarms.pop()).flatten().map(|(_, choice)| choice)
     }
 
-    #[inline]
-    fn examine_again(&mut self, state: StateId) {
-        if self.attractor.rest.contains(state) && !self.attractor.examine(state) {
-            self.set_light_alarm(state);
-        }
-    }
-
-    /// Looks whether a gauge's choice joins, now that it has `lost` the successor at a position.
-    fn read_gauge(&mut self, index: u32, lost: Option<usize>) {
-        let (force, rest) = (self.attractor.force, &*self.attractor.rest);
-        let gauge = &mut self.gauges[index as usize];
-        let Gauge { state, choice, position, counter, has_joined, .. } = *gauge;
-        if has_joined || !rest.contains(state) {
+    /// Looks whether a choice that is not rigid joins, now that it may have `lost` a successor.
+    #[inline(never)]
+    fn ask(&mut self, index: u32, lost: Option<StateId>) {
+        if !self.attractor.scratch.open.contains(index as usize) {
             return;
         }
-        *self.attractor.oracle_calls += 1;
-        let count = rest.count(force.arena.layer_after(state));
-        let threshold = match &mut gauge.sums {
-            Some(sums) => {
-                let set = force.arena.mdp.set(choice.set);
-                lost.into_iter().for_each(|position| sums.forbid(set, position));
-                force::threshold(sums.listed, sums.tally.least_others(set))
-            }
-            None if force.arena.kind(choice) == Kind::Free => force.threshold(rest, state, choice),
-            None if force.choice_joins(rest, state, choice) => usize::MAX,
-            None => 0,
+        let (force, rest) = (&self.attractor.force, &*self.attractor.rest);
+        let (arena, state) = (force.arena, self.lists.owner(index as usize));
+        let (choice, known) = match self.gauges.get_mut(&index) {
+            Some(gauge) => (Some(gauge.choice), gauge.threshold(force, lost)),
+            None => (arena.mdp.choices(state).find(|choice| choice.index == index as usize), None),
         };
-        if threshold <= count {
-            return self.set_alarm(state, threshold, Sleeper::Gauge(index));
+        let Some(choice) = choice else { return };
+        let threshold = match known {
+            Some(threshold) => threshold,
+            None if arena.kind(choice.set) == Kind::Free => force.threshold(rest, state, choice),
+            None if force.choice_joins(rest, state, choice) => return self.close(choice.index),
+            None => return,
+        };
+        if rest.count(arena.layer_after(state)) < threshold {
+            self.close(choice.index);
+        } else {
+            self.set_alarm(state, index, threshold);
         }
-        gauge.has_joined = true;
-        self.missing[counter as usize] -= 1;
-        if self.missing[counter as usize] == 0 {
-            self.attractor.take(state, position as usize);
+    }
+
+    /// A choice joins if it is still open, and perhaps its state with it.
+    #[inline(always)]
+    fn close(&mut self, choice: usize) {
+        let (agent_helps, lists) = (self.attractor.force.agent_helps, self.lists);
+        let open = &mut self.attractor.scratch.open;
+        let (block, bit) = (open.block_mut(choice), 1 << (choice % 64));
+        let (siblings, are_all) = lists.siblings(choice);
+        let was_open = *block & bit != 0;
+        *block &= !if agent_helps { siblings } else { bit };
+        if !was_open | (*block & siblings != 0) {
+            return;
         }
+        let choices = || lists.family(choice);
+        if !are_all {
+            if agent_helps {
+                open.remove_all(choices());
+            } else if open.first_in(choices()).is_some() {
+                return;
+            }
+        }
+        let first = if self.attractor.strategy.is_some() { choices().start } else { choice };
+        self.attractor.take(lists.owner(choice), choice - first);
+    }
+}
+
+/// Reads values for no other reason than to have them in the cache.
+#[inline]
+fn touch(values: impl Iterator<Item = usize>) {
+    black_box(values.fold(0, |all, value| all ^ value));
+}
+
+/// A choice of a state that is too large to be searched for it each time.
+struct Gauge<'a> {
+    choice: Choice<'a>,
+    /// Only if it is too wide to be asked afresh for each successor.
+    sums: Option<Box<Sums>>,
+}
+
+struct Sums {
+    tally: Tally,
+    /// The successors that matter and have not been lost, with their positions.
+    watched: FxHashMap<StateId, u32>,
+}
+
+impl<'a> Gauge<'a> {
+    fn new(force: &Force, rest: &Region, choice: Choice<'a>) -> Self {
+        let (set, successors) = (force.arena.mdp.set(choice.set), choice.successors);
+        let is_wide = successors.len() > force.arena.tuning.mask_width;
+        // A free set that helps needs only its alarm.
+        let sums = (is_wide && !(force.environment_helps && set.is_free())).then(|| {
+            let taken = force.environment_helps.then(|| force.widest(force.within, choice));
+            let mut sums = Box::new(Sums { tally: set.tally(), watched: FxHashMap::default() });
+            for (position, &successor) in successors.iter().enumerate() {
+                let matters = match &taken {
+                    Some(taken) => taken.as_ref().is_some_and(|taken| taken.contains(position)),
+                    None => rest.contains(successor),
+                };
+                if matters {
+                    sums.watched.insert(successor, position as u32);
+                } else {
+                    sums.tally.forbid(set, position);
+                }
+            }
+            sums
+        });
+        Self { choice, sums }
+    }
+
+    /// As [`Force::threshold`], from the sums if there are any; for fixed support, 0 or the most.
+    fn threshold(&mut self, force: &Force, lost: Option<StateId>) -> Option<usize> {
+        let (set, sums) = (force.arena.mdp.set(self.choice.set), self.sums.as_mut()?);
+        let position = lost.and_then(|lost| sums.watched.remove(&lost));
+        if force.environment_helps {
+            return Some(position.map_or(0, |_| usize::MAX));
+        }
+        position.into_iter().for_each(|position| sums.tally.forbid(set, position as usize));
+        Some(force::threshold(sums.watched.len(), sums.tally.least_others(set)))
     }
 }

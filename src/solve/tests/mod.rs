@@ -16,9 +16,9 @@ fn tunings() -> [Tuning; 5] {
     [
         Tuning::default(),
         Tuning { whole_rounds: 0, ..lists },
-        Tuning { light_transitions: 0, whole_rounds: 1, ..lists },
-        Tuning { light_transitions: 0, mask_width: 0, ..lists },
-        Tuning { idle_sweeps: 1, light_transitions: 3, mask_width: 2, whole_rounds: 0 },
+        Tuning { mask_width: 3, whole_rounds: 1, ..lists },
+        Tuning { mask_width: 0, ..lists },
+        Tuning { idle_sweeps: 1, mask_width: 2, whole_rounds: 0 },
     ]
 }
 
@@ -80,7 +80,7 @@ fn check_against(
 }
 
 fn plainly(mdp: &Mdp, objective: Objective, owners: Owners, certainty: Certainty) -> StateSet {
-    let sweeps = Tuning { idle_sweeps: u32::MAX, whole_rounds: u32::MAX, ..Tuning::default() };
+    let sweeps = Tuning { idle_sweeps: usize::MAX, whole_rounds: u32::MAX, ..Tuning::default() };
     Arena::new(mdp, sweeps).solve(objective, owners, certainty, Settings::default()).unwrap().region
 }
 
