@@ -16,8 +16,8 @@ use crate::model::{Direction, Expr, Filter, FilterOperator, Measure, Path, Query
 use crate::number;
 
 /// The states whose values a result reports, and which of those values.
-struct Focus {
-    states: StateSet,
+pub(crate) struct Focus {
+    pub states: StateSet,
     /// None for the only value, or the range of several.
     extreme: Option<Direction>,
 }
@@ -56,7 +56,7 @@ impl Checker<'_> {
     }
 
     /// Takes off a filter that only says where to look.
-    fn focus<'e>(&mut self, property: &'e Expr) -> Result<(&'e Expr, Focus), Failure> {
+    pub(crate) fn focus<'e>(&mut self, property: &'e Expr) -> Result<(&'e Expr, Focus), Failure> {
         use FilterOperator::*;
         if let Some(filter) = filter_of(property) {
             let extreme = match filter.operator {
@@ -73,7 +73,7 @@ impl Checker<'_> {
         Ok((without_initial_filter(property), focus))
     }
 
-    fn counted_states(&self, focus: &Focus) -> StateSet {
+    pub(crate) fn counted_states(&self, focus: &Focus) -> StateSet {
         if self.options.is_initial_only { focus.states.clone() } else { self.all() }
     }
 
@@ -106,7 +106,7 @@ impl Checker<'_> {
         answered
     }
 
-    fn record_truths(
+    pub(crate) fn record_truths(
         &self,
         truths: &Truths,
         focus: &Focus,
@@ -124,7 +124,7 @@ impl Checker<'_> {
         members.holds.map(drop).ok_or_else(|| Failure::skipped(TOO_CLOSE))
     }
 
-    fn answer_value(
+    pub(crate) fn answer_value(
         &mut self,
         probabilities: &mut Probabilities,
         wanted: &StateSet,
@@ -206,7 +206,7 @@ impl Filter {
     }
 }
 
-fn record_class(probabilities: &Probabilities, focus: &Focus, members: &mut Members) {
+pub(crate) fn record_class(probabilities: &Probabilities, focus: &Focus, members: &mut Members) {
     let (zero, one) = probabilities.zero_and_one(&focus.states);
     let (all_zero, all_one) = (zero == focus.states, one == focus.states);
     members.class = Some(match focus.extreme {
@@ -219,7 +219,7 @@ fn record_class(probabilities: &Probabilities, focus: &Focus, members: &mut Memb
 }
 
 /// Encloses the probabilities in all of `states`.
-fn hull(probabilities: &Probabilities, states: &StateSet) -> (f64, f64) {
+pub(crate) fn hull(probabilities: &Probabilities, states: &StateSet) -> (f64, f64) {
     let bounds = states.iter().map(|state| probabilities.bounds(state));
     bounds.fold((1.0, 0.0), |(lower, upper), bounds| (bounds.0.min(lower), bounds.1.max(upper)))
 }

@@ -18,6 +18,7 @@ mod words;
 
 use miette::Diagnostic;
 
+pub(crate) use answer::{hull, record_class};
 pub(crate) use error::Failure;
 pub(crate) use game::{Claim, Game, Target};
 pub(crate) use memory::{Alphabet, Memory};
@@ -48,7 +49,9 @@ pub(crate) struct Checker<'a> {
     deadline: Deadline,
     sources: Sources,
     counters: Counters,
-    warnings: Vec<Problem>,
+    pub warnings: Vec<Problem>,
+    /// Why the answer is not proven, if it is not.
+    caveat: Option<&'static str>,
 }
 
 /// Checks on the current thread pool. An undecided property is an outcome, not an error.
@@ -62,6 +65,7 @@ pub(crate) fn check(
     if let Err(failure) = checker.answer(&property.expr, &mut outcome) {
         outcome.fail(failure)?;
     }
+    outcome.members.caveat = checker.caveat.map(str::to_owned);
     Ok(Outcome { counters: checker.counters, warnings: checker.warnings, ..outcome })
 }
 
@@ -93,6 +97,7 @@ impl<'a> Checker<'a> {
             sources: property.sources.clone(),
             counters: Counters::default(),
             warnings: Vec::new(),
+            caveat: None,
         })
     }
 

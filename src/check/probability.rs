@@ -6,9 +6,12 @@ use super::question::{Ask, Question};
 use super::truths::Truths;
 use super::{Algorithm, Checker};
 use crate::mdp::{StateId, StateSet};
-use crate::model::Path;
-use crate::solve::{self, Certainty, Owners, Regions, Side, Solution, Strategy};
+use crate::model::{ModelKind, Path};
+use crate::rppi::{self, RppiError};
+use crate::solve::{self, Certainty, Counters, Owners, Regions, Side, Solution, Strategy};
 use crate::values::Values;
+
+const RPPI_SCOPE: &str = "RPPI answers only almost-sure reachability, as in `P=1 [F goal]`";
 
 /// A `P` operator with a bound, answered.
 #[derive(Debug)]
@@ -33,7 +36,7 @@ pub(crate) struct Probabilities {
     pub owners: Owners,
     /// Of the game's target.
     pub regions: Regions,
-    pub(super) values: Option<Values>,
+    pub values: Option<Values>,
 }
 
 impl Probabilities {
@@ -88,6 +91,9 @@ impl Checker<'_> {
         path: &Path,
         wanted: &StateSet,
     ) -> Result<Probabilities, Failure> {
+        if self.options.algorithm == Algorithm::Rppi {
+            return Err(Failure::skipped(RPPI_SCOPE));
+        }
         let game = self.game(path, wanted)?;
         let owners = game.owners(owners);
         let regions = match game.target.objective() {
@@ -157,7 +163,26 @@ impl Checker<'_> {
         Ok(Decision { question, truths, basis })
     }
 
-    fn solve_by_rppi(&mut self, _game: &Game, _claim: Claim) -> Result<Solution, Failure> {
-        Err(Failure::skipped("RPPI is not supported"))
+    fn solve_by_rppi(&mut self, game: &Game, claim: Claim) -> Result<Solution, Failure> {
+        let (Target::Until { stay, goal }, Certainty::AlmostSure) = (&game.target, claim.certainty)
+        else {
+            return Err(Failure::skipped(RPPI_SCOPE));
+        };
+        // In a dtmc the agent has no choice, so its side does not matter.
+        let is_dtmc = self.space.model().kind == ModelKind::Dtmc;
+        if claim.owners.environment == Side::For
+            || (claim.owners.agent == Side::Against && !is_dtmc)
+        {
+            return Err(Failure::skipped(RPPI_SCOPE));
+        }
+        let region =
+            rppi::almost_sure(&game.mdp, stay, goal, self.deadline).map_err(
+                |error| match error {
+                    RppiError::Timeout(timeout) => timeout.into(),
+                    refusal => Failure::skipped(refusal),
+                },
+            )?;
+        self.caveat = Some(rppi::CAVEAT);
+        Ok(Solution { region, strategy: None, counters: Counters::default() })
     }
 }

@@ -88,7 +88,7 @@ impl Checker<'_> {
     }
 
     /// Narrows the bounds until they lie on one side of the threshold, then tries exact values.
-    pub(super) fn settle(
+    pub(crate) fn settle(
         &mut self,
         probabilities: &mut Probabilities,
         comparison: Comparison,

@@ -25,6 +25,9 @@ enum CallError {
     #[error("`{property}` stands where a property file belongs")]
     #[diagnostic(code(rprism::call::property_for_file), help("write --prop '{property}'"))]
     PropertyForFile { property: String },
+    #[error("`{file}` holds no property")]
+    #[diagnostic(severity(Warning), code(rprism::call::no_property))]
+    NoProperty { file: String },
 }
 
 pub(super) struct Session<'a> {
@@ -71,6 +74,10 @@ impl Session<'_> {
         errors.into_iter().reduce(Error::and).map_or(Ok(()), Err)?;
         if args.asked.is_empty() {
             properties.extend(model.properties().iter().map(|own| model.with_all_sources(own)));
+        }
+        if let Some(file) = args.properties.as_ref().filter(|_| properties.is_empty()) {
+            let warning = Error::plain(CallError::NoProperty { file: file.display().to_string() });
+            self.tell(|findings| findings.warn(warning.first()));
         }
         if args.almost_sure {
             properties = properties.iter().map(|p| check::almost_sure(&model, p)).collect();
