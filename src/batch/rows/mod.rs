@@ -157,6 +157,9 @@ impl Kind {
             (Kind::Real, Value::Number(_)) | (Kind::Truth, Value::Bool(_)) | (Kind::Any, _) => {
                 Some(value.clone())
             }
+            (_, Value::String(quoted)) => {
+                self.admit(&serde_json::from_str(quoted).ok().filter(|v: &Value| !v.is_string())?)
+            }
             _ => None,
         }
     }
@@ -212,8 +215,13 @@ impl Row {
             let kind = kind_of(name).unwrap_or(Kind::Any);
             *value = kind.admit(value).ok_or_else(|| mismatch(name, &value.to_string(), at))?;
         }
-        serde_json::from_value(members.into())
-            .map_err(|cause| RowError::Malformed { cause: cause.to_string(), at })
+        let row: Row = serde_json::from_value(members.into())
+            .map_err(|cause| RowError::Malformed { cause: cause.to_string(), at })?;
+        // A report would have to guess its time.
+        if row.status == Status::Ok && row.seconds.is_none() {
+            return Err(RowError::Missing { name: "seconds", at });
+        }
+        Ok(Row { algorithm: row.algorithm.to_lowercase(), ..row })
     }
 }
 

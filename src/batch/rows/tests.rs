@@ -77,10 +77,20 @@ fn files_that_were_joined_are_read() {
 }
 
 #[test]
+fn what_other_tools_do_to_json_is_undone() {
+    let text =
+        r#"{"model":"m", "algorithm":"RPPI", "status":"ok", "states":12.0, "seconds":"1.5"}"#;
+    let row = parse(text).unwrap().0.remove(0);
+    assert_eq!((&*row.algorithm, row.states, row.seconds), ("rppi", Some(12), Some(1.5)));
+    let untimed = parse(&text.replace("\"1.5\"", "null")).unwrap_err();
+    assert_eq!(untimed.to_string(), "this row has no `seconds`");
+}
+
+#[test]
 fn no_text_becomes_a_formula() {
     for name in ["=1+1", "+1", "-1", "@SUM(A1)", "'=1", "'", "=cmd|' /C calc'!A0", "a\",=1", "a;=1"]
     {
-        let row = Row { model: name.into(), name: Some(name.into()), ..Row::default() };
+        let row = Row { model: name.into(), name: Some(name.into()), ..stored().remove(0) };
         let text = Format::csv(&[]).whole_file(std::slice::from_ref(&row));
         let record = ::csv::Reader::from_reader(text.as_bytes()).records().next().unwrap().unwrap();
         assert!(!record.iter().any(|cell| cell.starts_with(['=', '+', '-', '@'])), "{text}");
