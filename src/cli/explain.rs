@@ -2,23 +2,49 @@
 
 use super::findings::Answer;
 use super::session::Session;
-use crate::{Error, Model, Property, StateSpace};
+use crate::{CheckOptions, Error, Model, Property, StateSpace, explain};
+
+#[derive(Debug, thiserror::Error, miette::Diagnostic)]
+#[error("`--explain` has no property to explain")]
+#[diagnostic(code(rprism::call::nothing_to_explain), help("give one: --prop 'P=1 [F goal]'"))]
+struct NothingToExplain;
 
 #[derive(clap::Args)]
 #[group(id = "explain_options")]
-pub(super) struct Args {}
+pub(super) struct Args {
+    /// Show why a property is false: a path, the trap, and what the environment bends
+    #[arg(long)]
+    explain: bool,
+}
 
 impl Args {
     pub fn is_wanted(&self) -> bool {
-        false
+        self.explain
     }
 
     /// Refuses a call that cannot work, before the model is explored.
-    pub fn validate(&self, _: &Model, _: &[Property]) -> Result<(), Error> {
-        Ok(())
+    pub fn validate(&self, _: &Model, properties: &[Property]) -> Result<(), Error> {
+        match self.explain && properties.is_empty() {
+            true => Err(Error::plain(NothingToExplain)),
+            false => Ok(()),
+        }
     }
 
-    pub fn add_to(&self, _: &mut Answer, _: &StateSpace, _: &Session) -> Result<(), Error> {
+    pub fn add_to(
+        &self,
+        answer: &mut Answer,
+        space: &StateSpace,
+        session: &Session,
+    ) -> Result<(), Error> {
+        if !self.explain {
+            return Ok(());
+        }
+        let options = CheckOptions { timeout: session.time_left(), ..CheckOptions::new() };
+        let found = space.on_threads(|space| explain::explain(space, &answer.outcome, &options))?;
+        if let Some(explanation) = found {
+            answer.members.insert("explanation".to_owned(), serde_json::json!(explanation));
+            answer.text += &explanation.text();
+        }
         Ok(())
     }
 }

@@ -1,0 +1,187 @@
+//! The sentences of an explanation. Each claims only what the refutation shows.
+
+use itertools::Itertools;
+
+use super::contest::{Aim, Contest};
+use super::refute::Refutation;
+use super::trap::Trap;
+use crate::check::Game;
+use crate::explore::Explored;
+use crate::mdp::{StateId, StateSet};
+use crate::model::ModelKind;
+use crate::number::{counted, grouped};
+use crate::solve::{Certainty, Side};
+
+/// A refutation, with all that is needed to tell it.
+pub(super) struct Story<'a> {
+    pub space: &'a Explored,
+    pub contest: &'a Contest,
+    pub game: &'a Game,
+    pub refutation: &'a Refutation,
+    /// Whether the property wants the path formula true, rather than false.
+    pub wants_formula: bool,
+    /// False if the contest only stands in for another bound.
+    pub is_qualitative: bool,
+    pub is_uncertain: bool,
+    /// None where there is no environment, or it helps.
+    pub holds_nominally: Option<bool>,
+    /// State formulas of the path formula, with the model's states in which they hold.
+    pub atoms: Vec<(String, StateSet)>,
+    /// The expression of `parity(…)`, with its value in each of the model's states.
+    pub ranks: Option<(String, Vec<i64>)>,
+}
+
+pub(super) fn filter(formula: &str, failing: usize, all: usize) -> String {
+    match (failing, all) {
+        (_, 0) => "The filter selects no state.".to_owned(),
+        (_, 1) => format!("{formula} is false in the one state that the filter selects."),
+        _ => format!("{formula} is false in {} of {}.", grouped(failing), counted(all, "state")),
+    }
+}
+
+/// `a`, `a and b`, `a, b and c`.
+pub(super) fn listed(parts: &[String]) -> String {
+    match parts {
+        [most @ .., last] if !most.is_empty() => format!("{} and {last}", most.join(", ")),
+        _ => parts.concat(),
+    }
+}
+
+impl Story<'_> {
+    pub fn origin(&self, state: StateId) -> StateId {
+        self.contest.origin(self.game, state)
+    }
+
+    /// None in a dtmc.
+    fn agent(&self) -> Option<Side> {
+        (self.space.model().kind == ModelKind::Mdp).then_some(self.contest.owners.agent)
+    }
+
+    fn environment_helps(&self) -> bool {
+        self.is_uncertain && self.contest.owners.environment == Side::For
+    }
+
+    /// What a run that goes wrong makes of the path formula.
+    fn wrong_truth(&self) -> bool {
+        !self.wants_formula
+    }
+
+    pub fn cause(&self) -> Option<String> {
+        if !self.is_qualitative {
+            let verb = if self.wants_formula { "is lost" } else { "arises" };
+            return Some(format!(
+                "No single path decides such a bound. This is one way in which probability {verb}."
+            ));
+        }
+        let cause = match self.holds_nominally {
+            Some(true) => "It holds on the nominal model, so the uncertainty is to blame.",
+            Some(false) => "It fails on the nominal model too, so nothing below is bent.",
+            None if self.environment_helps() => "It fails although the environment helps.",
+            None => return None,
+        };
+        Some(cause.to_owned())
+    }
+
+    /// What the choices on the path stand for.
+    pub fn choices(&self) -> Option<&'static str> {
+        if self.refutation.route.moves.is_empty() {
+            return None;
+        }
+        Some(match (self.agent()?, self.contest.certainty) {
+            (Side::Against, _) => "One bad policy is enough, and it takes these choices.",
+            (Side::For, Certainty::AlmostSure) => "In none of its states does another choice win.",
+            (Side::For, Certainty::Positive) => "Any other choice loses just as surely.",
+        })
+    }
+
+    /// Why the run is over in the last state of the path.
+    pub fn violation(&self) -> String {
+        let state = self.origin(self.refutation.route.end);
+        let fact =
+            |(text, region): &(String, StateSet)| format!("{text} is {}", region.contains(state));
+        let facts = listed(&self.atoms.iter().map(fact).collect_vec());
+        let when = match self.contest.counts_steps() {
+            true => format!(", after {},", counted(self.refutation.route.moves.len(), "step")),
+            false => String::new(),
+        };
+        let truth = self.wrong_truth();
+        match facts.is_empty() {
+            true => format!("There the path formula is {truth}, whatever follows."),
+            false => format!("There{when} {facts}: the path formula is {truth}, whatever follows."),
+        }
+    }
+
+    /// `states` are the model's states in the trap, and `has_exits` says that reckless choices leave it.
+    pub fn trap(&self, trap: &Trap, states: &[StateId], has_exits: bool) -> String {
+        let these = match states.len() {
+            1 => "this state".to_owned(),
+            count => format!("these {}", counted(count, "state")),
+        };
+        let holds_all = |&state: &StateId| {
+            let mut choices = self.contest.mdp.choice_indices(state);
+            self.contest.broken.contains(state)
+                || choices
+                    .all(|at| trap.choices.contains(at) || self.refutation.reckless.contains(at))
+        };
+        let agent = match self.agent() {
+            None => None,
+            Some(_) if !trap.states.iter().all(holds_all) => Some("under the choices shown"),
+            Some(_) if has_exits => Some("unless the agent takes a choice that loses anyway"),
+            Some(_) => Some("whatever the agent chooses"),
+        };
+        let stays = match trap.bends.is_empty() {
+            true => format!("The run stays in {these}"),
+            false => format!("The environment keeps the run in {these}"),
+        };
+        let can_break = trap.states.iter().any(|&state| self.contest.broken.contains(state));
+        let truth = self.wrong_truth();
+        let how_long = match (&self.contest.aim, can_break) {
+            (Aim::Keep { .. }, _) => format!(" until, with probability 1, the formula is {truth}"),
+            (_, true) => format!(" for ever or until the formula is {truth}"),
+            (_, false) => " for ever".to_owned(),
+        };
+        let agent = agent.map(|agent| format!(", {agent}")).unwrap_or_default();
+        let sentences = [
+            Some(format!("{stays}{how_long}{agent}.")),
+            self.facts(trap, states),
+            self.other_choices(trap, agent.contains("shown")),
+        ];
+        sentences.into_iter().flatten().join(" ")
+    }
+
+    fn facts(&self, trap: &Trap, states: &[StateId]) -> Option<String> {
+        if let (Some((text, ranks)), Some(top)) = (&self.ranks, trap.top) {
+            let rank = ranks[self.origin(top).index()];
+            let parity = if rank % 2 == 0 { "even" } else { "odd" };
+            return Some(format!("The highest {text} that recurs is {rank}, which is {parity}."));
+        }
+        let fact = |(text, region): &(String, StateSet)| match states
+            .iter()
+            .filter(|&&state| region.contains(state))
+            .count()
+        {
+            0 => Some(format!("{text} is never true")),
+            count if count == states.len() => Some(format!("{text} is always true")),
+            _ => trap.top.map(|_| format!("{text} is true and false again and again")),
+        };
+        let facts = self.atoms.iter().filter_map(fact).collect_vec();
+        let is_telling = !facts.is_empty() && !matches!(self.contest.aim, Aim::Keep { .. });
+        is_telling.then(|| format!("In there {}.", listed(&facts)))
+    }
+
+    /// What becomes of the choices that the trap does not hold.
+    fn other_choices(&self, trap: &Trap, has_some: bool) -> Option<String> {
+        let agent_could_try = has_some && self.agent() == Some(Side::For);
+        let environment_could_try = trap.top.is_some() && self.environment_helps();
+        let what = match (agent_could_try, environment_could_try) {
+            (true, true) => "Other choices and distributions",
+            (true, false) => "Other choices",
+            (false, true) => "Other distributions",
+            (false, false) if trap.top.is_none() && matches!(self.contest.aim, Aim::Parity(_)) => {
+                return Some("No policy has any chance in there.".to_owned());
+            }
+            (false, false) => return None,
+        };
+        Some(format!("{what} lose too."))
+    }
+}

@@ -1,0 +1,189 @@
+//! Solving one game at several radii, to find where its answer changes.
+
+use std::collections::BTreeMap;
+
+use itertools::Itertools;
+
+use super::Balls;
+use super::candidates::Candidates;
+use crate::check::{Claim, Game, Target};
+use crate::limits::Timeout;
+use crate::mdp::StateSet;
+use crate::number::{self, Rational};
+use crate::solve::{self, Counters, Objective, Settings};
+
+/// Where an answer changes, in powers of the radius.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(super) struct Change {
+    /// The infimum of the powers with the new answer.
+    pub at: Rational,
+    /// A power with the old answer, at which all balls answer as they do just below the change.
+    pub before: Rational,
+    /// The least one with the new answer: `at`, unless that is 0.
+    pub after: Rational,
+}
+
+pub(super) struct Search<'a> {
+    balls: &'a Balls<'a>,
+    game: &'a Game,
+    claim: Claim,
+    settings: Settings,
+    candidates: Candidates,
+    /// The game's states in which the property holds, for each power that was tried.
+    regions: BTreeMap<Rational, StateSet>,
+    pub counters: Counters,
+}
+
+impl<'a> Search<'a> {
+    pub fn new(
+        balls: &'a Balls,
+        game: &'a Game,
+        claim: Claim,
+        candidates: Candidates,
+        settings: Settings,
+    ) -> Self {
+        let (regions, counters) = Default::default();
+        Self { balls, game, claim, settings, candidates, regions, counters }
+    }
+
+    pub fn region(&mut self, power: &Rational) -> Result<StateSet, Timeout> {
+        if let Some(known) = self.regions.get(power) {
+            return Ok(known.clone());
+        }
+        let mdp = self.balls.at(&self.game.mdp, power);
+        let Claim { owners, certainty, has_it } = self.claim;
+        let solve = |objective| solve::solve(&mdp, objective, owners, certainty, self.settings);
+        let solution = match &self.game.target {
+            Target::Until { stay, goal } => solve(Objective::Until { stay, goal }),
+            Target::Parity(priorities) => solve(Objective::Parity(priorities)),
+            Target::Bounded { stay, goal, window } => {
+                solve::bounded_until(&mdp, stay, goal, *window, owners, certainty, self.settings)
+            }
+        }?;
+        self.counters += solution.counters;
+        let region = if has_it { solution.region } else { !&solution.region };
+        self.regions.insert(power.clone(), region.clone());
+        Ok(region)
+    }
+
+    pub fn holds(&mut self, power: &Rational, starts: &StateSet) -> Result<bool, Timeout> {
+        Ok(starts.is_subset(&self.region(power)?))
+    }
+
+    /// Where the verdict in the game's `starts` stops being the nominal one. It does so once at
+    /// most, since a larger ball only ever adds to the environment's options.
+    pub fn change(&mut self, starts: &StateSet) -> Result<Option<Change>, Timeout> {
+        let (mut low, mut high) = (Rational::ZERO, Candidates::top());
+        let nominal = self.holds(&low, starts)?;
+        if self.balls.is_free() {
+            let tiny = self.candidates.tiny.clone();
+            if self.holds(&tiny, starts)? != nominal {
+                return Ok(Some(Change { at: low.clone(), before: low, after: tiny }));
+            }
+            low = tiny;
+        }
+        // The largest balls are tried last, because mostly a smaller one makes it needless.
+        while let Some(power) = self.candidates.between(&low, &high) {
+            *if self.holds(&power, starts)? == nominal { &mut low } else { &mut high } = power;
+        }
+        if self.holds(&high, starts)? == nominal {
+            return Ok(None);
+        }
+        if !self.candidates.is_complete {
+            high = self.close_in(low, high, starts)?;
+            low = self.candidates.just_below(&high);
+        }
+        Ok(Some(Change { at: high.clone(), before: low, after: high }))
+    }
+
+    /// The change in `low < x <= high`, where there are too many candidates to list.
+    /// Guesses mostly hit it at once, and halving the interval ends the search if they never do.
+    fn close_in(
+        &mut self,
+        mut low: Rational,
+        mut high: Rational,
+        starts: &StateSet,
+    ) -> Result<Rational, Timeout> {
+        let old = self.holds(&low, starts)?;
+        loop {
+            self.guess(&low, &high)?;
+            while let Some(power) = self.candidates.between(&low, &high) {
+                *if self.holds(&power, starts)? == old { &mut low } else { &mut high } = power;
+            }
+            if self.candidates.contains(&high) {
+                let below = self.candidates.just_below(&high);
+                if below <= low || self.holds(&below, starts)? == old {
+                    return Ok(high);
+                }
+                high = below;
+            }
+            if let Some(only) = self.candidates.only_one(&low, &high) {
+                return Ok(only);
+            }
+            let middle = middle(&low, &high);
+            *if self.holds(&middle, starts)? == old { &mut low } else { &mut high } = middle;
+        }
+    }
+
+    /// The states that change sides between two powers do so because the environment can keep
+    /// the run among them, or on their new side.
+    fn guess(&mut self, low: &Rational, high: &Rational) -> Result<(), Timeout> {
+        let (before, after) = (self.region(low)?, self.region(high)?);
+        let (changed, side) = match after.is_subset(&before) {
+            true => (&before - &after, !&after),
+            false => (&after - &before, after),
+        };
+        for region in [&changed, &side] {
+            self.candidates.guess(self.balls, &self.game.mdp, &changed, region);
+        }
+        Ok(())
+    }
+
+    /// Each power from which `count` of the region has a new value, with that value.
+    /// Where the candidates are not all known, a step may stand a pixel too far to the right.
+    pub fn steps(
+        &mut self,
+        count: impl Fn(&StateSet) -> usize,
+    ) -> Result<Vec<(Rational, usize)>, Timeout> {
+        const PIXEL: f64 = 1.0 / 400.0;
+        let (tiny, balls) = (self.candidates.tiny.clone(), self.balls);
+        for power in [&Rational::ZERO, &tiny, &Candidates::top()] {
+            self.region(power)?;
+        }
+        let mut open = self.regions.keys().skip(1).cloned().tuple_windows().collect_vec();
+        while let Some((low, high)) = open.pop() {
+            if count(&self.region(&low)?) == count(&self.region(&high)?) {
+                continue;
+            }
+            let (left, right) = (balls.root(&low), balls.root(&high));
+            let is_visible = right - left > PIXEL * right.max(0.1);
+            if is_visible && !self.candidates.is_complete {
+                self.guess(&low, &high)?;
+            }
+            let split = match self.candidates.between(&low, &high) {
+                None if self.candidates.is_complete => None,
+                None if self.candidates.contains(&high)
+                    && self.candidates.just_below(&high) > low =>
+                {
+                    Some(self.candidates.just_below(&high))
+                }
+                None => Some(middle(&low, &high)),
+                known => known,
+            };
+            if let Some(split) = split.filter(|_| is_visible) {
+                open.extend([(low, split.clone()), (split, high)]);
+            }
+        }
+        let sizes = self.regions.iter().map(|(power, region)| match *power == tiny {
+            true => (Rational::ZERO, count(region)),
+            false => (power.clone(), count(region)),
+        });
+        Ok(sizes.dedup_by(|left, right| left.1 == right.1).collect())
+    }
+}
+
+/// A short fraction near the middle.
+fn middle(low: &Rational, high: &Rational) -> Rational {
+    let margin = (high - low) * number::ratio(7, 16);
+    Rational::simplest_in(low + &margin, high - &margin)
+}
