@@ -132,8 +132,9 @@ impl Refuter<'_> {
             Aim::Reach { .. } => self.agent_helps() && hopeless.states.contains(state),
             Aim::Keep { .. } | Aim::Parity(_) => false,
         };
-        let inside = |state, c| if is_open(state) { is_careful(c) } else { best_try(state, c) };
-        let on_the_way = |state, choice| {
+        let inside =
+            |state, c: Choice| if is_open(state) { is_careful(c) } else { best_try(state, c) };
+        let on_the_way = |state, choice: Choice| {
             !self.contest.broken.contains(state) && (!self.agent_helps() || inside(state, choice))
         };
 
@@ -191,48 +192,34 @@ impl Refuter<'_> {
             Aim::Keep { .. } => {
                 let Some(route) = route(&self.contest.broken)? else { return Ok(None) };
                 // A sparing environment might never get there.
-                let trap = [self.manner(), Manner::Widest].into_iter().find_map(|manner| {
-                    let trap = enclosed(manner)?.1?;
-                    self.always_ends(self.fence(&lost, &plan, manner), &trap).then_some(trap)
-                });
-                return Ok(Some((route, trap)));
+                return Ok(enclosed(Manner::Widest).map(|(_, trap)| (route, trap)));
             }
             Aim::Parity(priorities) => priorities,
         };
-        let mut proof = None;
+        // The trap must show what the reference lacks: either to close it, or to win within it
+        // from where the reference would lose to the agent.
+        let (mut approach, mut proof) = (at_once.clone(), None);
         if let Some(reference) = self.reference {
             let is_news = |trap: &Trap| trap.bends.iter().any(|bend| bend.is_beyond(reference.mdp));
             let found = enclosed(self.manner());
             if found.as_ref().is_some_and(|(_, trap)| trap.as_ref().is_some_and(is_news)) {
                 return Ok(found);
             }
-            let solve = |certainty| {
-                self.solve_within(reference.mdp, priorities, self.losing, &|_, _| true, certainty)
-            };
-            proof = Some(solve(Certainty::AlmostSure)?);
+            let certainty = Certainty::AlmostSure;
+            let won =
+                self.solve_within(reference.mdp, priorities, self.losing, &plan, certainty)?;
+            (approach, proof) = (route(&won.region)?.unwrap_or(approach), Some(won));
         }
         let one_choice = |state, choice: Choice| {
             let chosen = spoiler.as_ref().or(proof.as_ref()).and_then(|s| self.chosen(s, state));
-            chosen.unwrap_or(first(state)) == choice.index
+            !self.contest.broken.contains(state) && chosen.unwrap_or(first(state)) == choice.index
         };
-        if let Some(proof) = &proof {
-            let found =
-                self.cycle(priorities, &(&proof.region & self.losing), &one_choice, &route)?;
-            if found.is_some() {
-                return Ok(found);
-            }
-        }
+        let halfway = StateSet::of(self.mdp.state_count(), [approach.end]);
+        let route = |targets: &StateSet| {
+            let rest = self.roads(&one_choice, &zones).shortest(&halfway, targets)?;
+            Ok(rest.map(|rest| Route { moves: [&*approach.moves, &rest.moves].concat(), ..rest }))
+        };
         self.cycle(priorities, self.losing, &one_choice, &route)
-    }
-
-    /// Whether every run in the trap comes to a broken state, almost surely.
-    fn always_ends(&self, fence: Fence, trap: &Trap) -> bool {
-        let members = StateSet::of(self.mdp.state_count(), trap.states.iter().copied());
-        let mut ends = true;
-        fence.for_each_innermost(|inner| {
-            ends &= !members.contains(inner[0]) || self.contest.broken.contains(inner[0]);
-        });
-        ends
     }
 
     /// A route to states that the environment can cycle through, the highest priority being odd.
@@ -285,7 +272,11 @@ impl Refuter<'_> {
         certainty: Certainty,
     ) -> Result<Solution, Timeout> {
         let mdp = restrict(mdp, |state, choice| region.contains(state) && plan(state, choice));
-        let priority = |state| if region.contains(state) { priorities[state.index()] } else { 0 };
+        let priority = |state| match region.contains(state) {
+            true if self.contest.broken.contains(state) => 1,
+            true => priorities[state.index()],
+            false => 0,
+        };
         let priorities: Vec<u32> = mdp.states().map(priority).collect();
         let Contest { owners, settings, .. } = *self.contest;
         solve::solve(&mdp, Objective::Parity(&priorities), owners, certainty, settings)

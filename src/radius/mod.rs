@@ -22,7 +22,7 @@ use crate::error::Error;
 use crate::explain::{Contest, SourceCommand};
 use crate::explore::Explored;
 use crate::mdp::{Mdp, SetId, StateSet};
-use crate::model::{Expr, Kind, Property};
+use crate::model::{Bound, Expr, Kind, Property};
 use crate::number::{self, Rational};
 use crate::solve::Side;
 use crate::uncertainty::{Distribution, Norm, Radius, Shape, SupportKind, UncertaintySet};
@@ -86,7 +86,7 @@ fn measure(
     if is_nested {
         return Err(Failure::skipped("a property with a nested operator has no single radius"));
     }
-    if matches!(measure.bound, crate::model::Bound::Value) {
+    if matches!(measure.bound, Bound::Value) {
         return Err(Failure::skipped("a value has no radius; ask for a bound, as in `P=1`"));
     }
     let question = checker.question(measure, expr)?;
@@ -143,7 +143,7 @@ fn has_query(expr: &Expr) -> bool {
             return true;
         }
         if expr.needs_state_space() && expr.is_first_visit(&mut seen) {
-            expr.for_each_operand(&mut |operand| open.push(operand));
+            expr.kind().for_each_operand(&mut |operand| open.push(operand));
         }
     }
     false
@@ -171,7 +171,9 @@ impl<'a> Balls<'a> {
                     (balls.norm, balls.support) = (ball.norm, ball.support);
                 }
                 _ => {
-                    return Err(Failure::skipped("the model was explored without a ball to resize"));
+                    return Err(Failure::skipped(
+                        "the model was explored without a ball to resize",
+                    ));
                 }
             }
         }

@@ -1,7 +1,5 @@
 //! The size of the winning region against the radius, as SVG.
 
-use plotters::coord::ranged1d::{BoldPoints, Ranged};
-use plotters::coord::types::RangedCoordusize;
 use plotters::prelude::*;
 
 use super::Robustness;
@@ -81,9 +79,7 @@ fn draw(
     let last = curves.iter().flat_map(|curve| &curve.steps).map(|step| step.0).fold(0.0, f64::max);
     let (end, top) = (if last > 0.0 { last * 1.2 } else { 1.0 }, states as f64);
     // Margins keep a line at either end of a scale clear of the axes.
-    let ticks = RangedCoordusize::from(0..states).key_points(BoldPoints(8));
-    let counts =
-        (-0.03 * top..1.05 * top).with_key_points(ticks.iter().map(|&n| n as f64).collect());
+    let counts = -0.03 * top..1.05 * top;
     let mut chart = ChartBuilder::on(&above)
         .caption(clip(title, 70), (FONT, 20))
         .margin(14)
@@ -96,6 +92,7 @@ fn draw(
         .max_light_lines(0)
         .bold_line_style(BLACK.mix(0.08))
         .label_style((FONT, 15))
+        .y_labels((states + 2).min(10))
         .y_label_formatter(&|&count| grouped(count as usize))
         .x_desc(axis)
         .y_desc(format!("winning states, of {}", grouped(states)))

@@ -23,6 +23,14 @@ pub(super) struct Change {
     pub after: Rational,
 }
 
+/// The verdict in `starts` is still the `old` one at `low`, and changes at `high` at the latest.
+struct Bracket<'a> {
+    low: Rational,
+    high: Rational,
+    old: bool,
+    starts: &'a StateSet,
+}
+
 pub(super) struct Search<'a> {
     balls: &'a Balls<'a>,
     game: &'a Game,
@@ -73,55 +81,61 @@ impl<'a> Search<'a> {
     /// Where the verdict in the game's `starts` stops being the nominal one. It does so once at
     /// most, since a larger ball only ever adds to the environment's options.
     pub fn change(&mut self, starts: &StateSet) -> Result<Option<Change>, Timeout> {
-        let (mut low, mut high) = (Rational::ZERO, Candidates::top());
-        let nominal = self.holds(&low, starts)?;
+        let old = self.holds(&Rational::ZERO, starts)?;
+        let mut bracket = Bracket { low: Rational::ZERO, high: Candidates::top(), old, starts };
         if self.balls.is_free() {
-            let tiny = self.candidates.tiny.clone();
-            if self.holds(&tiny, starts)? != nominal {
-                return Ok(Some(Change { at: low.clone(), before: low, after: tiny }));
+            self.split(&mut bracket, self.candidates.tiny.clone())?;
+            if bracket.low.is_zero() {
+                let (at, before) = (Rational::ZERO, Rational::ZERO);
+                return Ok(Some(Change { at, before, after: bracket.high }));
             }
-            low = tiny;
         }
         // The largest balls are tried last, because mostly a smaller one makes it needless.
-        while let Some(power) = self.candidates.between(&low, &high) {
-            *if self.holds(&power, starts)? == nominal { &mut low } else { &mut high } = power;
-        }
-        if self.holds(&high, starts)? == nominal {
+        self.split_at_known(&mut bracket)?;
+        if self.holds(&bracket.high, starts)? == old {
             return Ok(None);
         }
-        if !self.candidates.is_complete {
-            high = self.close_in(low, high, starts)?;
-            low = self.candidates.just_below(&high);
-        }
-        Ok(Some(Change { at: high.clone(), before: low, after: high }))
+        let (before, at) = match self.candidates.is_complete {
+            true => (bracket.low, bracket.high),
+            false => self.close_in(bracket).map(|at| (self.candidates.just_below(&at), at))?,
+        };
+        Ok(Some(Change { before, after: at.clone(), at }))
     }
 
-    /// The change in `low < x <= high`, where there are too many candidates to list.
-    /// Guesses mostly hit it at once, and halving the interval ends the search if they never do.
-    fn close_in(
-        &mut self,
-        mut low: Rational,
-        mut high: Rational,
-        starts: &StateSet,
-    ) -> Result<Rational, Timeout> {
-        let old = self.holds(&low, starts)?;
+    /// Moves one end of the bracket to `power`.
+    fn split(&mut self, bracket: &mut Bracket, power: Rational) -> Result<(), Timeout> {
+        match self.holds(&power, bracket.starts)? == bracket.old {
+            true => bracket.low = power,
+            false => bracket.high = power,
+        }
+        Ok(())
+    }
+
+    fn split_at_known(&mut self, bracket: &mut Bracket) -> Result<(), Timeout> {
+        while let Some(power) = self.candidates.between(&bracket.low, &bracket.high) {
+            self.split(bracket, power)?;
+        }
+        Ok(())
+    }
+
+    /// The change in the bracket, where there are too many candidates to list.
+    /// Guesses mostly hit it at once, and halving the bracket ends the search if they never do.
+    fn close_in(&mut self, mut bracket: Bracket) -> Result<Rational, Timeout> {
         loop {
-            self.guess(&low, &high)?;
-            while let Some(power) = self.candidates.between(&low, &high) {
-                *if self.holds(&power, starts)? == old { &mut low } else { &mut high } = power;
-            }
-            if self.candidates.contains(&high) {
-                let below = self.candidates.just_below(&high);
-                if below <= low || self.holds(&below, starts)? == old {
-                    return Ok(high);
+            self.guess(&bracket.low, &bracket.high)?;
+            self.split_at_known(&mut bracket)?;
+            if self.candidates.contains(&bracket.high) {
+                let below = self.candidates.just_below(&bracket.high);
+                if below <= bracket.low || self.holds(&below, bracket.starts)? == bracket.old {
+                    return Ok(bracket.high);
                 }
-                high = below;
+                bracket.high = below;
             }
-            if let Some(only) = self.candidates.only_one(&low, &high) {
+            if let Some(only) = self.candidates.only_one(&bracket.low, &bracket.high) {
                 return Ok(only);
             }
-            let middle = middle(&low, &high);
-            *if self.holds(&middle, starts)? == old { &mut low } else { &mut high } = middle;
+            let middle = middle(&bracket.low, &bracket.high);
+            self.split(&mut bracket, middle)?;
         }
     }
 
