@@ -61,11 +61,6 @@ impl Story<'_> {
         self.is_uncertain && self.contest.owners.environment == Side::For
     }
 
-    /// What a run that goes wrong makes of the path formula.
-    fn wrong_truth(&self) -> bool {
-        !self.wants_formula
-    }
-
     pub fn cause(&self) -> Option<String> {
         if !self.is_qualitative {
             let verb = if self.wants_formula { "is lost" } else { "arises" };
@@ -75,7 +70,7 @@ impl Story<'_> {
         }
         let cause = match self.holds_nominally {
             Some(true) => "It holds on the nominal model, so the uncertainty is to blame.",
-            Some(false) => "It fails on the nominal model too, so nothing below is bent.",
+            Some(false) => "It fails on the nominal model too, so the uncertainty is not to blame.",
             None if self.environment_helps() => "It fails although the environment helps.",
             None => return None,
         };
@@ -88,8 +83,8 @@ impl Story<'_> {
             return None;
         }
         Some(match (self.agent()?, self.contest.certainty) {
-            (Side::Against, _) => "One bad policy is enough, and it takes these choices.",
-            (Side::For, Certainty::AlmostSure) => "In none of its states does another choice win.",
+            (Side::Against, _) => "One bad policy is enough.",
+            (Side::For, Certainty::AlmostSure) => "No other choice on the way wins either.",
             (Side::For, Certainty::Positive) => "Any other choice loses just as surely.",
         })
     }
@@ -104,10 +99,9 @@ impl Story<'_> {
             true => format!(", after {},", counted(self.refutation.route.moves.len(), "step")),
             false => String::new(),
         };
-        let truth = self.wrong_truth();
         match facts.is_empty() {
-            true => format!("There the path formula is {truth}, whatever follows."),
-            false => format!("There{when} {facts}: the path formula is {truth}, whatever follows."),
+            true => "There the run is lost, whatever follows.".to_owned(),
+            false => format!("There{when} {facts}: the run is lost, whatever follows."),
         }
     }
 
@@ -123,28 +117,27 @@ impl Story<'_> {
                 || choices
                     .all(|at| trap.choices.contains(at) || self.refutation.reckless.contains(at))
         };
+        let is_for_any_policy = self.agent().is_none() || trap.states.iter().all(holds_all);
         let agent = match self.agent() {
-            None => None,
-            Some(_) if !trap.states.iter().all(holds_all) => Some("under the choices shown"),
-            Some(_) if has_exits => Some("unless the agent takes a choice that loses anyway"),
-            Some(_) => Some("whatever the agent chooses"),
+            None => "",
+            Some(_) if !is_for_any_policy => ", under the policy shown",
+            Some(_) if has_exits => ", unless the agent takes a choice that loses anyway",
+            Some(_) => ", whatever the agent chooses",
         };
         let stays = match trap.bends.is_empty() {
             true => format!("The run stays in {these}"),
             false => format!("The environment keeps the run in {these}"),
         };
         let can_break = trap.states.iter().any(|&state| self.contest.broken.contains(state));
-        let truth = self.wrong_truth();
         let how_long = match (&self.contest.aim, can_break) {
-            (Aim::Keep { .. }, _) => format!(" until, with probability 1, the formula is {truth}"),
-            (_, true) => format!(" for ever or until the formula is {truth}"),
-            (_, false) => " for ever".to_owned(),
+            (Aim::Keep { .. }, _) => "until, with probability 1, it is lost",
+            (_, true) => "for ever or until it is lost",
+            (_, false) => "for ever",
         };
-        let agent = agent.map(|agent| format!(", {agent}")).unwrap_or_default();
         let sentences = [
-            Some(format!("{stays}{how_long}{agent}.")),
+            Some(format!("{stays} {how_long}{agent}.")),
             self.facts(trap, states),
-            self.other_choices(trap, agent.contains("shown")),
+            self.other_choices(trap, !is_for_any_policy),
         ];
         sentences.into_iter().flatten().join(" ")
     }
@@ -178,7 +171,7 @@ impl Story<'_> {
             (true, false) => "Other choices",
             (false, true) => "Other distributions",
             (false, false) if trap.top.is_none() && matches!(self.contest.aim, Aim::Parity(_)) => {
-                return Some("No policy has any chance in there.".to_owned());
+                return Some("No policy has any chance there.".to_owned());
             }
             (false, false) => return None,
         };
