@@ -126,9 +126,9 @@ fn members(found: &Robustness) -> Map<String, Value> {
             ("attained".to_owned(), json!(radius.is_some_and(CriticalRadius::is_attained))),
         ])
     };
-    let Some(holds_nominally) = found.holds_nominally else { return Map::new() };
+    let Some(holds_at_zero) = found.holds_at_zero else { return Map::new() };
     let mut members = describe(found.radius());
-    members.insert("holds_nominally".to_owned(), holds_nominally.into());
+    members.insert("holds_at_zero".to_owned(), holds_at_zero.into());
     if let Some(radius) = found.holds_from() {
         members.insert("holds_from".to_owned(), describe(Some(radius)).into());
     } else if found.change.is_some() {
@@ -144,14 +144,14 @@ fn members(found: &Robustness) -> Map<String, Value> {
 
 fn text(found: &Robustness, norm: Norm) -> String {
     const MOST_COMMANDS: usize = 12;
-    let Some(holds_nominally) = found.holds_nominally else { return String::new() };
+    let Some(holds_at_zero) = found.holds_at_zero else { return String::new() };
     let verdict = match found.radius() {
         Some(radius) => format!("{norm} radius {}", radius.in_words()),
         None => format!("no {norm} radius breaks it"),
     };
-    let meaning = match (holds_nominally, &found.change) {
+    let meaning = match (holds_at_zero, &found.change) {
         (true, None) if found.environment_helps => {
-            "It holds on the nominal model, and here the environment helps.".to_owned()
+            "It holds at radius 0, and here the environment helps.".to_owned()
         }
         (true, None) => String::new(),
         (true, Some(radius)) if radius.is_attained() => {

@@ -60,7 +60,8 @@ pub(crate) fn deciding_commands(model: &Model, firings: &[Firing]) -> Vec<Comman
 
 /// At most `width` characters, the last of which is `…` if some are missing.
 pub(crate) fn clip(text: &str, width: usize) -> String {
-    let printable = text.chars().map(|c| if c.is_control() { ' ' } else { c });
+    let is_hidden = |c: char| c.is_control() || matches!(c, '\u{fffe}' | '\u{ffff}');
+    let printable = text.chars().map(|c| if is_hidden(c) { ' ' } else { c });
     match text.chars().nth(width) {
         None => printable.collect(),
         Some(_) => printable.take(width.saturating_sub(1)).chain(['…']).collect(),

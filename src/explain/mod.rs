@@ -19,6 +19,8 @@ pub(crate) use refute::{Reference, Refuter};
 pub(crate) use report::Explanation;
 pub(crate) use text::{WIDTH, paragraph};
 
+use rustc_hash::FxHashSet;
+
 use self::report::Reporter;
 use self::route::{Roads, Route};
 use self::words::Story;
@@ -31,7 +33,7 @@ use crate::error::Error;
 use crate::explore::Explored;
 use crate::limits::Timeout;
 use crate::mdp::{Mdp, StateId, StateSet};
-use crate::model::{Expr, FilterOperator, Kind, Path, Quantifier, Query};
+use crate::model::{Expr, FilterOperator, Kind, Path, Quantifier, Query, Type};
 use crate::solve::{Certainty, Owners, Side};
 use crate::source::Sources;
 use crate::uncertainty::UncertaintySet;
@@ -48,6 +50,7 @@ pub(crate) fn explain(
     let mut explainer = Explainer {
         space,
         checker: Checker::new(space, &outcome.property, options)?,
+        whole: without_initial_filter(&outcome.property.expr),
         sources: &outcome.property.sources,
         reporter: Reporter::new(space),
     };
@@ -64,14 +67,15 @@ pub(crate) fn explain(
 struct Explainer<'a> {
     space: &'a Explored,
     checker: Checker<'a>,
+    /// The property, without a filter over the initial states.
+    whole: &'a Expr,
     sources: &'a Sources,
     reporter: Reporter<'a>,
 }
 
 impl Explainer<'_> {
     fn property(&mut self, outcome: &Outcome) -> Result<(), Failure> {
-        let expr = without_initial_filter(&outcome.property.expr);
-        let initial = self.space.initial_set();
+        let (expr, initial) = (self.whole, self.space.initial_set());
         if let Some((_, path)) = probability_of(expr)
             && let Some(Evidence::Decision(decision)) = outcome.evidence.as_deref()
         {
@@ -155,7 +159,9 @@ impl Explainer<'_> {
             }
             _ => return Err(Failure::skipped("it is of a kind that is not checked")),
         };
-        self.reporter.judge_from(state, expr);
+        if expr.identity() != self.whole.unfolded().identity() {
+            self.reporter.judge_from(state, expr);
+        }
         let game = self.checker.game(path, start)?;
         self.probability(&question, path, &game, start)
     }
@@ -214,7 +220,7 @@ impl Explainer<'_> {
         entries = &entries & &losing;
         let refuter = Refuter { contest: &contest, mdp, losing: &losing, reference };
         let Some(refutation) = refuter.refute(&entries)? else {
-            return Err(Failure::skipped("the paths that go wrong have probability 0"));
+            return Err(Failure::skipped("the runs that go wrong, if any, have probability 0"));
         };
         let story = Story {
             space: self.space,
@@ -224,7 +230,7 @@ impl Explainer<'_> {
             wants_formula,
             is_qualitative,
             is_uncertain,
-            holds_nominally,
+            holds_nominally: holds_nominally.filter(|_| !path.has_nested_operator()),
             atoms: self.atoms(path, game)?,
             ranks: self.ranks(path)?,
         };
@@ -240,7 +246,7 @@ impl Explainer<'_> {
             Some(memory) => exprs.extend(&memory.alphabet.atoms),
             None => path.for_each_operand(&mut |operand| exprs.push(operand)),
         }
-        exprs.retain(|expr| expr.ty() == crate::model::Type::Bool && !expr.is_constant());
+        exprs.retain(|expr| expr.ty() == Type::Bool && !expr.is_constant());
         let mut atoms: Vec<(String, StateSet)> = Vec::new();
         for mut expr in exprs {
             while let Kind::Not(inner) = expr.kind() {
@@ -270,4 +276,21 @@ impl Explainer<'_> {
 
 fn nominal(mdp: &Mdp) -> Mdp {
     mdp.with_sets(|_, set| UncertaintySet::point(set.nominal().clone()))
+}
+
+impl Path {
+    /// Whether a state formula holds a query, whose answer may depend on the uncertainty.
+    pub(crate) fn has_nested_operator(&self) -> bool {
+        let (mut open, mut seen) = (Vec::new(), FxHashSet::default());
+        self.for_each_operand(&mut |operand| open.push(operand));
+        while let Some(expr) = open.pop().map(Expr::unfolded) {
+            if matches!(expr.kind(), Kind::Query(_)) {
+                return true;
+            }
+            if expr.needs_state_space() && expr.is_first_visit(&mut seen) {
+                expr.kind().for_each_operand(&mut |operand| open.push(operand));
+            }
+        }
+        false
+    }
 }

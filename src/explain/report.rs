@@ -16,6 +16,8 @@ use crate::mdp::{Mdp, StateId, StateSet};
 use crate::model::{CommandId, Domain, Expr};
 use crate::number::{self, Rational};
 use crate::print;
+use crate::source::Span;
+use crate::uncertainty::{Shape, Support, UncertaintySet, Witness};
 
 /// How many states of a path are listed from each of its ends, and how many bent ones between.
 const PATH_ENDS: usize = 100;
@@ -141,7 +143,13 @@ impl<'a> Reporter<'a> {
     }
 
     pub fn finish(mut self) -> Explanation {
-        let last = self.end.map(|end| Visit { step: Some(self.steps), ..self.visit(end) });
+        let says_more = self.steps > 0
+            || self.explanation.violation.is_some()
+            || self.explanation.trap.is_some();
+        let last = self
+            .end
+            .filter(|_| says_more)
+            .map(|end| Visit { step: Some(self.steps), ..self.visit(end) });
         self.explanation.path.extend(last);
         self.explanation
     }
@@ -153,7 +161,10 @@ impl<'a> Reporter<'a> {
     /// An expression, for use within a sentence.
     pub fn quote(&self, expr: &Expr) -> String {
         const LONGEST: usize = 48;
-        format!("`{}`", clip(&print::expression(self.space.model(), expr), LONGEST))
+        let text = clip(&print::expression(self.space.model(), expr), LONGEST);
+        let is_label =
+            text.starts_with('"') && text.ends_with('"') && text.matches('"').count() == 2;
+        if is_label { text } else { format!("`{text}`") }
     }
 
     pub fn end_at(&mut self, state: StateId, violation: String) {
@@ -168,9 +179,11 @@ impl<'a> Reporter<'a> {
 
     /// Says which operator the rest is about, where that is not the whole property.
     pub fn judge_from(&mut self, state: StateId, query: &Expr) {
-        if self.end.is_none() {
-            self.say(format!("{} is false.", self.quote(query)));
-        }
+        let place = match self.steps {
+            0 => "At the start".to_owned(),
+            step => format!("At step {step} below"),
+        };
+        self.say(format!("{place}, {} is false.", self.quote(query)));
         self.explanation.judged_from = Some(self.steps).filter(|&steps| steps > 0);
         self.end = Some(state);
     }
@@ -242,18 +255,20 @@ impl<'a> Reporter<'a> {
         }
     }
 
-    /// The first move of each combination of commands.
+    /// The first move of each combination of commands. The copies of a renamed module count as one.
     fn by_command(
         &mut self,
         moves: impl Iterator<Item = Move>,
         mdp: &Mdp,
         origin: &dyn Fn(StateId) -> StateId,
     ) -> Vec<Visit> {
-        let mut groups: IndexMap<Vec<CommandId>, (Move, usize)> = IndexMap::new();
+        let mut groups: IndexMap<Vec<Span>, (Move, usize)> = IndexMap::new();
         for step in moves.unique_by(|step| (origin(step.state), step.position)) {
             let firings = self.firings(origin(step.state), step.position);
-            groups.entry(deciding_commands(self.space.model(), &firings)).or_insert((step, 0)).1 +=
-                1;
+            let model = self.space.model();
+            let commands = deciding_commands(model, &firings);
+            let places = commands.iter().map(|&id| model.command(id).span).sorted().dedup();
+            groups.entry(places.collect()).or_insert((step, 0)).1 += 1;
         }
         let show = |(step, count): (Move, usize)| {
             let mut visit = self.played(&step, None, mdp, origin);
@@ -322,7 +337,7 @@ impl<'a> Reporter<'a> {
         let Response::Bent(support) = &step.response else { return None };
         let choice = step.choice(mdp)?;
         let set = mdp.set(choice.set);
-        let witness = set.witness(support)?;
+        let witness = plain_witness(set, support)?;
         let masses = set.nominal().probabilities().iter().zip(witness.successors);
         let masses = masses.map(|(nominal, bent)| Mass { nominal: nominal.clone(), bent });
         let mut shares = choice.successors.iter().copied().zip(masses).collect_vec();
@@ -343,5 +358,21 @@ impl<'a> Reporter<'a> {
         let share = |(state, mass)| Share { state: self.visit(origin(state)).state, mass };
         let successors = shares.into_iter().map(share).collect();
         Some(Bend { successors, rest: (rest.states > 0).then_some(rest), choices: None })
+    }
+}
+
+/// A distribution with this support. One that only adds states keeps the nominal proportions,
+/// since a reader can follow those numbers.
+fn plain_witness(set: &UncertaintySet, support: &Support) -> Option<Witness> {
+    let only_adds = support.others() > 0 && support.members().count() == set.width();
+    let nominal = set.nominal().probabilities();
+    match set.shape() {
+        Shape::Ball(ball) if only_adds && nominal.iter().all(|p| !p.is_zero()) => {
+            // No two distributions are further apart than 2, in any norm.
+            let others = ball.radius()?.clone().min(Rational::ONE) * number::ratio(1, 2);
+            let kept = Rational::ONE - &others;
+            Some(Witness { successors: nominal.iter().map(|p| p * &kept).collect(), others })
+        }
+        _ => set.witness(support),
     }
 }

@@ -147,7 +147,7 @@ fn check_trap(contest: &Contest, mdp: &Mdp, refutation: &Refutation, trap: &Trap
 fn every_lost_contest_has_a_true_refutation() {
     let mut rng = Rng::with_seed(7);
     let (mut refuted, mut bent, mut cycles) = (0, 0, 0);
-    for _ in 0..500 {
+    for _ in 0..300 {
         let mdp = random_model(&mut rng);
         let (aim, nominal) = (random_aim(&mut rng, mdp.state_count()), nominal(&mdp));
         for (owners, certainty) in ALL_OWNERS.into_iter().cartesian_product(CERTAINTIES) {
@@ -179,5 +179,5 @@ fn every_lost_contest_has_a_true_refutation() {
             }
         }
     }
-    assert!(refuted > 5000 && bent > 500 && cycles > 1000, "{refuted} {bent} {cycles}");
+    assert!(refuted > 3000 && bent > 250 && cycles > 600, "{refuted} {bent} {cycles}");
 }

@@ -1,5 +1,7 @@
 //! An explanation on one screen.
 
+use std::collections::BTreeSet;
+
 use itertools::Itertools;
 
 use super::commands::clip;
@@ -104,11 +106,11 @@ impl Explanation {
             (_, false, true) => format!("A path of {} leads into a trap.", counted(steps, "step")),
             _ => format!("A path of {} leads to where it goes wrong.", counted(steps, "step")),
         };
-        let judged = self.judged_from.map(|step| format!("The operator is asked at step {step}."));
-        let sentences = [Some(heading.as_str()), judged.as_deref(), self.choices];
+        let sentences = [Some(heading.as_str()), self.choices];
         let mut lines = paragraph(&sentences.into_iter().flatten().join(" "));
 
-        let (head, tail) = ((detail.steps - 1) / 2, detail.steps / 2);
+        // A path that must be cut anyway is told by its two ends.
+        let (head, tail) = (((detail.steps - 1) / 2).min(3), (detail.steps / 2).min(5));
         let is_shown = |step| steps < detail.steps || step < head || steps - step < tail;
         let shown = self.path.iter().filter_map(|visit| Some((visit.step?, visit)));
         let shown = shown.filter(|&(step, _)| is_shown(step)).collect_vec();
@@ -150,27 +152,24 @@ fn trap_lines(trap: &TrapReport, detail: Detail) -> Vec<String> {
     }
     if !trap.exits.is_empty() {
         let exits = choices(trap.exits.iter());
-        lines.extend(paragraph(&format!("Taking {exits} can lose even on the nominal model.")));
+        lines.extend(paragraph(&format!("Leaving by {exits} can lose even on the nominal model.")));
     }
     lines
 }
 
 fn bend_lines(visit: &Visit, detail: Detail) -> Vec<String> {
     let (Some(bend), Some(choice)) = (&visit.bend, &visit.choice) else { return Vec::new() };
-    let state = clip(&describe(&visit.state, None), STATE_WIDTH - 20);
+    let state = clip(&describe(&visit.state, None), STATE_WIDTH - 12);
     let heading = match (visit.step, bend.choices) {
-        (Some(step), _) => format!("At step {step} the environment bends"),
+        (Some(step), _) => format!("At step {step} the environment bends the distribution:"),
         (None, Some(count @ 2..)) => {
-            format!(
-                "In {state}, and for {} more, the environment bends",
-                counted(count - 1, "choice")
-            )
+            format!("The environment bends {} like this one, in {state}:", counted(count, "choice"))
         }
-        (None, _) => format!("In {state} the environment bends"),
+        (None, _) => format!("In {state} the environment bends the distribution:"),
     };
-    let mut lines = vec![clip(&format!("  {heading}"), WIDTH)];
-    let quoted = choice.commands.iter().take(detail.successors / 2);
-    lines.extend(quoted.map(|command| format!("    {}", command.quote(WIDTH - 4))));
+    let mut lines = paragraph(&heading);
+    let quoted = choice.commands.iter().map(|command| format!("    {}", command.quote(WIDTH - 4)));
+    lines.extend(quoted.unique().take(detail.successors / 2));
     if choice.commands.is_empty() {
         lines.push("    the loop of a deadlock".to_owned());
     }
@@ -245,7 +244,11 @@ fn choices<'a>(visits: impl Iterator<Item = &'a Visit>) -> String {
 
 impl Visit {
     fn has_commands_of(&self, other: &Visit) -> bool {
-        self.choice.as_ref().map(|c| &c.commands) == other.choice.as_ref().map(|c| &c.commands)
+        let places = |visit: &Visit| {
+            let commands = visit.choice.iter().flat_map(|choice| &choice.commands);
+            commands.map(|command| (command.line, command.text.clone())).collect::<BTreeSet<_>>()
+        };
+        places(self) == places(other)
     }
 }
 
@@ -253,12 +256,12 @@ impl ChoiceReport {
     /// `[east] at line 7`.
     fn name(&self) -> String {
         const LONGEST: usize = 32;
-        let action = self.action.as_deref().unwrap_or_default();
+        let action = self.action.as_ref().map(|name| format!("[{name}] at ")).unwrap_or_default();
         let lines = self.commands.iter().map(|command| command.line).unique().collect_vec();
         let name = match lines[..] {
             [] => "deadlock".to_owned(),
-            [line] => format!("[{action}] at line {line}"),
-            _ => format!("[{action}] at lines {}", lines.iter().join(", ")),
+            [line] => format!("{action}line {line}"),
+            _ => format!("{action}lines {}", lines.iter().join(", ")),
         };
         clip(&name, LONGEST)
     }

@@ -23,7 +23,7 @@ pub(super) struct Story<'a> {
     /// False if the contest only stands in for another bound.
     pub is_qualitative: bool,
     pub is_uncertain: bool,
-    /// None where there is no environment, or it helps.
+    /// None where there is no environment, or it helps, or a nested operator depends on it.
     pub holds_nominally: Option<bool>,
     /// State formulas of the path formula, with the model's states in which they hold.
     pub atoms: Vec<(String, StateSet)>,
@@ -105,7 +105,7 @@ impl Story<'_> {
         }
     }
 
-    /// `states` are the model's states in the trap, and `has_exits` says that reckless choices leave it.
+    /// `states` are the model's states in the trap. It `has_exits` if it has reckless choices.
     pub fn trap(&self, trap: &Trap, states: &[StateId], has_exits: bool) -> String {
         let these = match states.len() {
             1 => "this state".to_owned(),
@@ -130,12 +130,12 @@ impl Story<'_> {
         };
         let can_break = trap.states.iter().any(|&state| self.contest.broken.contains(state));
         let how_long = match (&self.contest.aim, can_break) {
-            (Aim::Keep { .. }, _) => "until, with probability 1, it is lost",
-            (_, true) => "for ever or until it is lost",
-            (_, false) => "for ever",
+            (Aim::Keep { .. }, _) => format!("{agent}, until it is lost. That has probability 1"),
+            (_, true) => format!(" for ever or until it is lost{agent}"),
+            (_, false) => format!(" for ever{agent}"),
         };
         let sentences = [
-            Some(format!("{stays} {how_long}{agent}.")),
+            Some(format!("{stays}{how_long}.")),
             self.facts(trap, states),
             self.other_choices(trap, !is_for_any_policy),
         ];
@@ -148,18 +148,23 @@ impl Story<'_> {
             let parity = if rank % 2 == 0 { "even" } else { "odd" };
             return Some(format!("The highest {text} that recurs is {rank}, which is {parity}."));
         }
-        let fact = |(text, region): &(String, StateSet)| match states
-            .iter()
-            .filter(|&&state| region.contains(state))
-            .count()
-        {
-            0 => Some(format!("{text} is never true")),
-            count if count == states.len() => Some(format!("{text} is always true")),
-            _ => trap.top.map(|_| format!("{text} is true and false again and again")),
+        let (mut never, mut always, mut at_times) = (Vec::new(), Vec::new(), Vec::new());
+        for (text, region) in &self.atoms {
+            match states.iter().filter(|&&state| region.contains(state)).count() {
+                0 => never.push(text.clone()),
+                count if count == states.len() => always.push(text.clone()),
+                _ => at_times.extend(trap.top.map(|_| text.clone())),
+            }
+        }
+        let fact = |(atoms, how): (Vec<String>, &str)| {
+            let verb = if atoms.len() == 1 { "is" } else { "are" };
+            (!atoms.is_empty()).then(|| format!("{} {verb} {how}", listed(&atoms)))
         };
-        let facts = self.atoms.iter().filter_map(fact).collect_vec();
+        let facts =
+            [(never, "never true"), (always, "always true"), (at_times, "now true and now false")];
+        let facts = facts.into_iter().filter_map(fact).collect_vec();
         let is_telling = !facts.is_empty() && !matches!(self.contest.aim, Aim::Keep { .. });
-        is_telling.then(|| format!("In there {}.", listed(&facts)))
+        is_telling.then(|| format!("There {}.", facts.join(", and ")))
     }
 
     /// What becomes of the choices that the trap does not hold.
@@ -171,7 +176,7 @@ impl Story<'_> {
             (true, false) => "Other choices",
             (false, true) => "Other distributions",
             (false, false) if trap.top.is_none() && matches!(self.contest.aim, Aim::Parity(_)) => {
-                return Some("No policy has any chance there.".to_owned());
+                return Some("A run has no chance there.".to_owned());
             }
             (false, false) => return None,
         };

@@ -2,6 +2,7 @@
 
 use super::contest::layer_size;
 use crate::mdp::{Choice, Mdp, StateId, StateSet};
+use crate::number::Rational;
 use crate::uncertainty::{Support, UncertaintySet};
 
 /// The distribution that the environment picks, known by its support.
@@ -126,8 +127,7 @@ impl<'a> Zone<'a> {
         let set = self.mdp.set(choice.set);
         let nominal = set.nominal().probabilities();
         let nominal_is_widest = || !set.is_free() && nominal.iter().all(|p| !p.is_zero());
-        let stays =
-            |(&to, p): (&StateId, &crate::Rational)| self.states.contains(to) || p.is_zero();
+        let stays = |(&to, p): (&StateId, &Rational)| self.states.contains(to) || p.is_zero();
         if choice.successors.iter().zip(nominal).all(stays)
             && (manner == Manner::Sparing || nominal_is_widest())
         {

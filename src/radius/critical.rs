@@ -88,9 +88,9 @@ pub struct Robustness {
     /// The question, and why it was skipped. It has no verdict.
     pub(crate) outcome: Outcome,
     /// None until the search has ended.
-    pub(crate) holds_nominally: Option<bool>,
+    pub(crate) holds_at_zero: Option<bool>,
     pub(crate) environment_helps: bool,
-    /// Where the verdict stops being the nominal one.
+    /// Where the verdict stops being that at radius 0.
     pub(crate) change: Option<CriticalRadius>,
     pub(crate) commands: Vec<SourceCommand>,
     pub(crate) has_all_commands: bool,
@@ -102,7 +102,7 @@ impl Robustness {
     pub(super) fn new(outcome: Outcome) -> Self {
         Self {
             outcome,
-            holds_nominally: None,
+            holds_at_zero: None,
             environment_helps: false,
             change: None,
             commands: Vec::new(),
@@ -111,19 +111,19 @@ impl Robustness {
         }
     }
 
-    /// The infimum of the radii at which the property fails in an initial state: 0 if it fails on
-    /// the nominal model. `None` if no radius breaks it, or if it was [skipped](Self::skipped).
+    /// The infimum of the radii at which the property fails in an initial state: 0 if it fails
+    /// there already. `None` if no radius breaks it, or if it was [skipped](Self::skipped).
     pub fn radius(&self) -> Option<CriticalRadius> {
-        match self.holds_nominally? {
+        match self.holds_at_zero? {
             true => self.change.clone(),
             false => Some(CriticalRadius { power: Rational::ZERO, exponent: 1, is_attained: true }),
         }
     }
 
-    /// For a property that fails on the nominal model, and whose environment helps:
+    /// For a property that fails at radius 0, and whose environment helps:
     /// the infimum of the radii at which it holds.
     pub fn holds_from(&self) -> Option<CriticalRadius> {
-        self.change.clone().filter(|_| self.holds_nominally == Some(false))
+        self.change.clone().filter(|_| self.holds_at_zero == Some(false))
     }
 
     /// The commands that give way at the radius, in the model's order.

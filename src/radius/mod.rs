@@ -10,7 +10,6 @@ mod tests;
 
 pub use critical::{CriticalRadius, Robustness};
 pub(crate) use plot::{Curve, plot};
-use rustc_hash::FxHashSet;
 
 use self::candidates::Candidates;
 use self::search::Search;
@@ -22,8 +21,8 @@ use crate::error::Error;
 use crate::explain::{Contest, SourceCommand};
 use crate::explore::Explored;
 use crate::mdp::{Mdp, SetId, StateSet};
-use crate::model::{Bound, Expr, Kind, Property};
-use crate::number::{self, Rational};
+use crate::model::{Bound, Expr, Property};
+use crate::number::Rational;
 use crate::solve::Side;
 use crate::uncertainty::{Distribution, Norm, Radius, Shape, SupportKind, UncertaintySet};
 
@@ -81,9 +80,7 @@ fn measure(
     let Some((measure, path)) = probability_of(expr) else {
         return Err(Failure::skipped("only a single `P` operator has a radius"));
     };
-    let mut is_nested = false;
-    path.for_each_operand(&mut |operand| is_nested |= has_query(operand));
-    if is_nested {
+    if path.has_nested_operator() {
         return Err(Failure::skipped("a property with a nested operator has no single radius"));
     }
     if matches!(measure.bound, Bound::Value) {
@@ -96,7 +93,7 @@ fn measure(
         &Ask::Qualitative { certainty, has_it } => (certainty, has_it),
         // `>=0` and `<=1` always hold, and `<0` and `>1` never do.
         Ask::Threshold(comparison, bound) if bound.is_zero() || bound.is_one() => {
-            found.holds_nominally = Some(comparison.holds(bound, bound));
+            found.holds_at_zero = Some(comparison.holds(bound, bound));
             return Ok(());
         }
         _ => return Err(Failure::skipped("only a bound of 0 or 1 has an exact radius")),
@@ -110,12 +107,12 @@ fn measure(
     let candidates = Candidates::of(&balls, states, candidates::EFFORT);
     let mut search = Search::new(&balls, &game, claim, candidates, settings);
     let starts = game.entries(&initial);
-    let holds_nominally = search.holds(&Rational::ZERO, &starts)?;
+    let holds_at_zero = search.holds(&Rational::ZERO, &starts)?;
     let environment_helps = question.ask.helper() == Some(question.owners.environment);
-    // Otherwise a larger ball only confirms the nominal verdict.
-    let change = if holds_nominally != environment_helps { search.change(&starts)? } else { None };
+    // Otherwise a larger ball only confirms the verdict.
+    let change = if holds_at_zero != environment_helps { search.change(&starts)? } else { None };
 
-    found.holds_nominally = Some(holds_nominally);
+    found.holds_at_zero = Some(holds_at_zero);
     found.environment_helps = environment_helps;
     found.change = change.as_ref().map(|change| CriticalRadius::of(&balls, change));
     if wants_curve {
@@ -123,7 +120,7 @@ fn measure(
         found.curve = steps.iter().map(|(power, count)| (balls.root(power), *count)).collect();
     }
     found.outcome.counters = search.counters;
-    if let Some(change) = change.filter(|_| holds_nominally) {
+    if let Some(change) = change.filter(|_| holds_at_zero) {
         let blame = Contest::of(&game, claim, &initial, settings).and_then(|contest| {
             Ok(blame::blame(space, &balls, (&game, &contest), &change, &initial)?)
         });
@@ -134,19 +131,6 @@ fn measure(
         found.has_all_commands = blame.is_complete;
     }
     Ok(())
-}
-
-fn has_query(expr: &Expr) -> bool {
-    let (mut open, mut seen) = (vec![expr], FxHashSet::default());
-    while let Some(expr) = open.pop().map(Expr::unfolded) {
-        if matches!(expr.kind(), Kind::Query(_)) {
-            return true;
-        }
-        if expr.needs_state_space() && expr.is_first_visit(&mut seen) {
-            expr.kind().for_each_operand(&mut |operand| open.push(operand));
-        }
-    }
-    false
 }
 
 /// The balls whose radius varies.

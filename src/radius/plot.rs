@@ -32,7 +32,7 @@ impl Curve {
     pub fn of(found: &Robustness) -> Option<Self> {
         let members = &found.outcome.members;
         let name = members.name.as_ref().unwrap_or(&members.property);
-        let verdict = match (found.holds_nominally?, &found.change) {
+        let verdict = match (found.holds_at_zero?, &found.change) {
             (true, Some(radius)) => format!("breaks at {}", radius.in_words()),
             (true, None) => "never breaks".to_owned(),
             (false, Some(radius)) => format!("holds from {}", radius.in_words()),
@@ -99,12 +99,13 @@ fn draw(
         .draw()?;
 
     for (at, (curve, colour)) in curves.iter().zip(COLOURS.iter().cycle()).enumerate() {
-        // Earlier lines are wider, so that one that is covered still shows.
-        let style = colour.stroke_width(2 + 2 * (curves.len() - 1 - at).min(2) as u32);
-        let corners = curve.corners(end);
-        chart.draw_series(corners.windows(2).map(|ends| PathElement::new(ends, style)))?;
+        // Lines lie a few pixels apart, so that none covers another.
+        let shift = (at as f64 - (curves.len() - 1) as f64 / 2.0) / curves.len().max(5) as f64;
+        let apart = |(x, y): (f64, f64)| (x + shift * 0.015 * end, y - shift * 0.035 * top);
+        let style = colour.stroke_width(2);
+        chart.draw_series(LineSeries::new(curve.corners(end).into_iter().map(apart), style))?;
         if let Some(mark) = curve.mark {
-            let line = [(mark, -0.03 * top), (mark, 1.05 * top)];
+            let line = [(mark, 0.0), (mark, 1.03 * top)].map(apart);
             chart.draw_series(DashedLineSeries::new(line, 4, 5, colour.stroke_width(1)))?;
         }
         let y = (LEGEND_LINE * at as u32) as i32;

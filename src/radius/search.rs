@@ -78,7 +78,7 @@ impl<'a> Search<'a> {
         Ok(starts.is_subset(&self.region(power)?))
     }
 
-    /// Where the verdict in the game's `starts` stops being the nominal one. It does so once at
+    /// Where the verdict in the game's `starts` stops being that at radius 0. It does so once at
     /// most, since a larger ball only ever adds to the environment's options.
     pub fn change(&mut self, starts: &StateSet) -> Result<Option<Change>, Timeout> {
         let old = self.holds(&Rational::ZERO, starts)?;

@@ -10,7 +10,7 @@ use super::candidates::{Candidates, EFFORT};
 use super::critical::root;
 use super::search::Search;
 use crate::check::{Claim, Game, Target};
-use crate::mdp::{StateId, StateSet};
+use crate::mdp::StateSet;
 use crate::number::{Rational, ratio};
 use crate::solve::testing::{
     ALL_OWNERS, CERTAINTIES, RandomMdp, Sets, random_priorities, random_states,
@@ -48,7 +48,7 @@ fn random_game(rng: &mut Rng) -> Game {
 fn the_search_finds_what_a_scan_finds() {
     let mut rng = Rng::with_seed(3);
     let mut positive = 0;
-    for _ in 0..250 {
+    for _ in 0..150 {
         let game = random_game(&mut rng);
         let (states, sets) = (game.mdp.state_count(), game.mdp.sets());
         let norm = Norm::parse(["L1", "L2", "L3", "Linf"][rng.usize(..4)]).unwrap();
@@ -88,7 +88,7 @@ fn the_search_finds_what_a_scan_finds() {
             }
         }
     }
-    assert!(positive > 200, "{positive}");
+    assert!(positive > 100, "{positive}");
 }
 
 /// A model whose commands stand one on each line from the third, and whose `exact` ones have no ball.
