@@ -19,13 +19,13 @@ const WORTHWHILE_SHARE: usize = 3;
 pub(super) struct Scratch {
     /// The states that have joined, in order.
     pub joined: Vec<StateId>,
-    /// The live choices of the candidates that have not joined, as far as they have not joined.
+    /// The live choices that have not joined, of the candidates that have not.
     /// Whoever grows an attractor empties it afterwards.
     pub open: ChoiceSet,
     /// The states that have joined, and whose predecessors do not know it yet.
     pub news: Elevator,
-    /// How many more states may be examined in sweeps that do not pay, to put off the day
-    /// on which predecessor lists are built.
+    /// How many more states may be examined in sweeps that do not pay, before predecessor
+    /// lists are built.
     allowance: usize,
 }
 
@@ -50,6 +50,7 @@ pub(super) struct Attractor<'a> {
     pub strategy: Option<&'a mut Strategy>,
     pub oracle_calls: &'a mut u64,
     pub deadline: Deadline,
+    /// Whether a candidate is not light.
     pub has_met_heavy: bool,
 }
 

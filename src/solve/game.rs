@@ -13,7 +13,8 @@ use crate::mdp::{StateId, StateSet};
 /// When one method gives way to another. No region depends on it, so tests vary it.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Tuning {
-    /// How many sweeps that gain little an attractor makes before it builds predecessor lists.
+    /// How many passes over the model may go to sweeps that gain little, before predecessor lists
+    /// are built. With 0, every attractor turns to the lists after one sweep.
     pub idle_sweeps: usize,
     /// The most transitions of a set, or of a state, that go into a bit mask; at most 64.
     pub mask_width: usize,

@@ -1,7 +1,7 @@
 //! Finishes an attractor in linear time, by predecessor lists.
 //!
-//! A rigid choice joins with the first successor that does, so it is never looked at again.
-//! Any other is asked afresh, or keeps running sums if it is wide. A free choice depends on
+//! Most choices join with the first successor that does, so they are never looked at again.
+//! The others are asked afresh, or keep running sums if wide. A free choice depends on
 //! unlisted states only through their number, and sets an alarm on that.
 
 use std::collections::BinaryHeap;
@@ -61,7 +61,7 @@ struct Watch<'w, 'a> {
     alarms: FxHashMap<usize, BinaryHeap<(usize, u32)>>,
     /// The open choices that a batch has taken a successor from, with that successor.
     hits: Vec<(Edge, StateId)>,
-    /// Those among them that are not rigid.
+    /// Those among them that have to be asked.
     doubts: Vec<(u32, StateId)>,
 }
 
@@ -96,7 +96,6 @@ impl<'a> Watch<'_, 'a> {
     }
 
     /// Tells all open choices that wait for a state of `batch`.
-    #[inline(never)]
     fn announce(&mut self, batch: &[StateId]) {
         let (mdp, lists) = (self.attractor.force.arena.mdp, self.lists);
         let hits = self.collect_hits(batch);
@@ -138,7 +137,6 @@ impl<'a> Watch<'_, 'a> {
     }
 
     /// Fills the front of `hits`, without a branch on whether a choice is open. Returns how many.
-    #[inline(never)]
     fn collect_hits(&mut self, batch: &[StateId]) -> usize {
         let (lists, open) = (self.lists, &self.attractor.scratch.open);
         touch(
@@ -169,7 +167,6 @@ impl<'a> Watch<'_, 'a> {
     }
 
     /// Looks whether a choice that is not rigid joins, now that it may have `lost` a successor.
-    #[inline(never)]
     fn ask(&mut self, index: u32, lost: Option<StateId>) {
         if !self.attractor.scratch.open.contains(index as usize) {
             return;

@@ -158,7 +158,7 @@ fn only_zielonkas_algorithm_keeps_tripling_its_calls_on_a_counter() {
     };
     let zielonka = [1, 2, 3, 4, 5, 6].map(|size| calls(Algorithm::Zielonka, size));
     assert!(zielonka.windows(2).all(|pair| pair[1] > 3 * pair[0]), "{zielonka:?}");
-    // Its growth slows from here, and from size 9 it makes fewer calls.
+    // The other's growth slows from here, and it overtakes at size 9.
     let [smaller, larger] = [5, 6].map(|size| calls(Algorithm::QuasiPolynomial, size));
     assert!(larger < 3 * smaller, "{smaller} and {larger}");
 }

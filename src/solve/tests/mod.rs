@@ -156,18 +156,42 @@ fn all_methods_agree_on_larger_models() {
 }
 
 #[test]
+fn all_methods_agree_where_a_state_has_more_choices_than_a_word_has_bits() {
+    for seed in 0..8 * scale() {
+        let rng = &mut Rng::with_seed(seed);
+        let shape = RandomMdp { states: 12, most_choices: 2, most_successors: 3, sets: Sets::All };
+        let few = shape.generate(rng);
+        let repeated = |state| {
+            let choices = few.choices(state).flat_map(|choice| {
+                let successors = choice.successors.iter().map(|state| state.index()).collect();
+                vec![(choice.set.index(), successors); [1, 30, 64, 100][rng.usize(..4)]]
+            });
+            choices.collect()
+        };
+        let many = mdp_of(few.sets().to_vec(), few.states().map(repeated));
+        let owners = ALL_OWNERS[seed as usize % 4];
+        for_random_objectives(rng, shape.states, |objective| {
+            check_against(plainly, &many, objective, owners, seed);
+            let region = |mdp| plainly(mdp, objective, owners, Certainty::AlmostSure);
+            assert_eq!(region(&many), region(&few), "seed {seed}");
+        });
+    }
+}
+
+#[test]
 fn classify_gives_both_solutions_on_any_number_of_threads() {
     let pool = |threads| rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
     let (one, three) = (pool(1), pool(3));
     let settings = Settings { wants_strategy: true, ..Settings::default() };
+    let lists = Tuning { idle_sweeps: 0, ..Tuning::default() };
     for (seed, owners) in iproduct!(0..10, ALL_OWNERS) {
         let rng = &mut Rng::with_seed(seed);
         let shape = RandomMdp { states: 12, most_choices: 2, most_successors: 3, sets: Sets::All };
         let mdp = shape.generate(rng);
         for_random_objectives(rng, shape.states, |objective| {
-            let run = || classify(&mdp, objective, owners, settings).unwrap();
-            let regions = one.install(run);
-            assert_eq!(regions, three.install(run));
+            let run = || Arena::new(&mdp, lists).classify(objective, owners, settings).unwrap();
+            assert_eq!(one.install(run), three.install(run));
+            let regions = classify(&mdp, objective, owners, settings).unwrap();
             for (shared, certainty) in
                 [regions.almost_sure, regions.positive].into_iter().zip(CERTAINTIES)
             {

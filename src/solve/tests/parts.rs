@@ -1,7 +1,10 @@
 //! Components, products, bounded untils and paths, each against its definition.
 
+use std::collections::BTreeSet;
+
 use super::*;
 use crate::error::Error;
+use crate::solve::elevator::Elevator;
 
 /// Whether each state has a path of one step or more to each other, through states `within`.
 fn closure(within: &StateSet, has_edge: impl Fn(StateId, StateId) -> bool) -> Vec<StateSet> {
@@ -108,6 +111,28 @@ fn an_until_as_an_automaton_with_sinks_has_the_same_region() {
             plainly(&mdp, Objective::Until { stay, goal }, owners, certainty),
             "seed {seed}"
         );
+    }
+}
+
+#[test]
+fn an_elevator_hands_out_each_state_once_in_descending_runs() {
+    const STATES: usize = 300_000;
+    let rng = &mut Rng::with_seed(0);
+    let (mut elevator, mut expected) = (Elevator::new(STATES), BTreeSet::new());
+    let mut floor = 0;
+    for _ in 0..2_000 {
+        for state in (0..rng.usize(..3)).map(|_| rng.usize(..STATES)) {
+            elevator.push(StateId::new(state));
+            expected.insert(state);
+        }
+        let mut batch = Vec::new();
+        elevator.fill(&mut batch, 1);
+        let next = expected.range(..(floor + 1) * 64).next_back().or(expected.last());
+        assert_eq!(batch.first().map(|state| state.index()), next.copied());
+        for state in batch {
+            assert!(expected.remove(&state.index()));
+            floor = state.index() / 64;
+        }
     }
 }
 
