@@ -1,24 +1,115 @@
 //! `rprism check --policy`.
 
+use std::path::{Path, PathBuf};
+
+use clap::ValueHint;
+use serde_json::json;
+
 use super::findings::Answer;
 use super::session::Session;
-use crate::{Error, Model, Property, StateSpace};
+use super::terminal::{OPEN, STRONG};
+use crate::number::counted;
+use crate::output::PendingFile;
+use crate::policy::{NoPolicy, Policy, Purpose};
+use crate::{CheckOptions, Error, Model, Property, StateSpace};
+
+#[derive(Debug, thiserror::Error, miette::Diagnostic)]
+enum CallError {
+    #[error("`--policy` needs exactly one property, and there are {count}")]
+    #[diagnostic(code(rprism::call::policy_properties), help("name one with `--prop`"))]
+    Properties { count: usize },
+    #[error("`--policy` needs a file, since standard output has the results")]
+    #[diagnostic(code(rprism::call::policy_to_output))]
+    StandardOutput,
+    #[error("`--policy` would overwrite `{name}`, which is an input")]
+    #[diagnostic(code(rprism::call::policy_over_input))]
+    Overwrites { name: String },
+}
 
 #[derive(clap::Args)]
 #[group(id = "policy_options")]
-pub(super) struct Args {}
+pub(super) struct Args {
+    /// Write the policy behind the answer: as JSON, a table (.csv) or PRISM's action list (.txt)
+    ///
+    /// It wins the property, or refutes one that asks about every policy, or attains the value.
+    #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath)]
+    policy: Option<PathBuf>,
+}
 
 impl Args {
     pub fn is_wanted(&self) -> bool {
-        false
+        self.policy.is_some()
     }
 
     /// Refuses a call that cannot work, before the model is explored.
-    pub fn validate(&self, _: &Model, _: &[Property]) -> Result<(), Error> {
-        Ok(())
+    pub fn validate(&self, model: &Model, properties: &[Property]) -> Result<(), Error> {
+        let Some(path) = &self.policy else { return Ok(()) };
+        let [property] = properties else {
+            return Err(Error::plain(CallError::Properties { count: properties.len() }));
+        };
+        if path == Path::new("-") {
+            return Err(Error::plain(CallError::StandardOutput));
+        }
+        let Ok(existing) = path.canonicalize() else {
+            return PendingFile::create(path).map(drop).map_err(Error::plain);
+        };
+        let places = model.behaviour().take(1).chain(model.properties.iter().map(|p| &p.expr));
+        let mut inputs = places.filter_map(|expr| property.sources.find(expr.span()));
+        match inputs
+            .find(|input| Path::new(&input.name).canonicalize().is_ok_and(|p| p == existing))
+        {
+            Some(input) => Err(Error::plain(CallError::Overwrites { name: input.name.clone() })),
+            None => Ok(()),
+        }
     }
 
-    pub fn add_to(&self, _: &mut Answer, _: &StateSpace, _: &Session) -> Result<(), Error> {
+    pub fn add_to(
+        &self,
+        answer: &mut Answer,
+        space: &StateSpace,
+        session: &Session,
+    ) -> Result<(), Error> {
+        let Some(path) = &self.policy else { return Ok(()) };
+        // A step bound is checked once more with a counter, no less precisely than before.
+        let achieved = answer.outcome.bounds().map(|(lower, upper)| (upper - lower) / lower);
+        let defaults = CheckOptions::new().qualitative(achieved.is_none());
+        let precision = achieved
+            .filter(|&gap| gap > 0.0)
+            .map_or(defaults.precision, |gap| gap.max(1e-12).min(defaults.precision));
+        let options = CheckOptions {
+            keeps_evidence: true,
+            timeout: session.time_left(),
+            precision,
+            ..defaults
+        };
+        let (member, line) = match Policy::behind(&answer.outcome, space, &options) {
+            Ok(policy) => {
+                let warnings = policy.save(path)?;
+                session.tell(|findings| warnings.iter().for_each(|warning| findings.warn(warning)));
+                let (file, rules) = (path.display().to_string(), policy.rules().len());
+                let (what, size) = (describe(policy.purpose()), counted(rules, "rule"));
+                let line = format!("Wrote a policy {what} to {STRONG}{file}{STRONG:#} ({size}).");
+                (json!({"file": file, "purpose": policy.purpose(), "rules": rules}), line)
+            }
+            Err(reason) => (json!({"none": reason.to_string()}), excuse(&reason, path)),
+        };
+        answer.members.insert("policy".to_owned(), member);
+        answer.text += &format!("  {line}\n");
         Ok(())
     }
+}
+
+fn describe(purpose: Option<Purpose>) -> &'static str {
+    match purpose {
+        Some(Purpose::Wins) | None => "that wins",
+        Some(Purpose::Refutes) => "that refutes the property",
+        Some(Purpose::AttainsBounds) => "that attains this probability",
+        Some(Purpose::AttainsClass) => "that attains the class of the probability",
+    }
+}
+
+fn excuse(reason: &NoPolicy, path: &Path) -> String {
+    let old =
+        if path.is_file() { format!(" {} is as it was.", path.display()) } else { String::new() };
+    format!("{OPEN}Wrote no policy{OPEN:#}: {reason}.{old}")
 }

@@ -145,12 +145,12 @@ impl<'a> Judge<'a> {
     pub fn trap(&mut self, start: StateId, side: Side) -> Result<Option<Trap>, Timeout> {
         let reachable = self.arena.reachable(start);
         let mut candidates = reachable.clone();
-        if self.owners.environment != side {
-            // An environment that cannot leave an end component may still win inside it.
+        let keepers = Keepers::on(side, self.owners);
+        if !(keepers.agent && keepers.environment) {
+            // An opponent that cannot leave an end component may still win inside it.
             let won = self.wins(side, Certainty::AlmostSure)?;
             candidates.retain(|&state| won.contains(state));
         }
-        let keepers = Keepers { agent: true, ..Keepers::on(side, self.owners) };
         let havens = self.arena.havens(candidates, &self.ranking, side, keepers, self.deadline)?;
         let count = self.arena.mdp.state_count();
         let nearest_first = |states: Vec<StateId>| {

@@ -3,13 +3,17 @@
 //! Qualitative answers come from end components and the sets' oracle. Nothing here calls the
 //! attractors or the parity procedures of `solve`. `docs/policies.md` has the method.
 
+mod answer;
 mod arena;
 mod duel;
 mod ends;
+mod follow;
 mod judge;
 mod steps;
 #[cfg(test)]
 mod tests;
+
+pub use answer::{Refutation, Verification};
 
 /// The region of `objective` when the agent follows `strategy`, and does its worst where that is
 /// silent. For the strategy that `solve` gives with these arguments, it is the solution's region.
