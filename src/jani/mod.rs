@@ -8,6 +8,8 @@ mod error;
 mod json;
 mod read;
 mod schema;
+#[cfg(test)]
+pub(crate) mod tests;
 mod write;
 
 use crate::error::{Error, Problem};

@@ -114,13 +114,6 @@ pub(crate) enum Note {
         help("such properties are kept in `x-properties`, which only rprism reads")
     )]
     ExtensionProperties { names: Vec<String> },
-    #[error("the label `{name}` is written out where it is used")]
-    #[diagnostic(
-        code(rprism::translate::inlined_label),
-        severity(Advice),
-        help("a JANI variable cannot depend on a query, `\"init\"` or `\"deadlock\"`")
-    )]
-    InlinedLabel { name: String },
     #[error("without its polytope, an update of probability 0 is no transition")]
     #[diagnostic(
         code(rprism::translate::zero_updates),

@@ -4,27 +4,54 @@
 
 use std::cell::Cell;
 
+use rustc_hash::FxHashMap;
+
 use super::names::Names;
-use crate::model::{Comparison, Expr, Kind, Operator, Value};
+use crate::model::{Comparison, Expr, Kind, Model, Operator, Value};
 use crate::number;
 use crate::source::Sources;
 
-/// How many terms a translation may have. Shared subexpressions are written at each use.
-pub(crate) const WRITTEN_TERMS: usize = 20_000_000;
+/// How many terms a translation may have, beyond one for each byte of the model's file.
+/// Shared subexpressions are written out at each use, so a small model can have a huge one.
+pub(crate) const WRITTEN_TERMS: usize = 10_000_000;
 
-/// Counts the terms of a translation. Past the limit, writers stop and their caller fails.
-#[derive(Default)]
+/// Counts the terms of a translation down. At the limit, writers stop and their caller fails.
 pub(crate) struct TermCount(Cell<usize>);
 
 impl TermCount {
+    pub fn new(model: &Model) -> Self {
+        Self(Cell::new(WRITTEN_TERMS + model.file().map_or(0, |file| file.text.len())))
+    }
+
+    /// Stops at once if the commands alone would pass the limit.
+    pub fn foreseeing(model: &Model, names: &Names) -> Self {
+        let (count, mut sizes) = (Self::new(model), FxHashMap::default());
+        let needed: usize =
+            model.behaviour().map(|expr| written_size(expr, names, &mut sizes)).sum();
+        if needed < count.0.get() { count } else { Self(Cell::new(0)) }
+    }
+
     pub fn admits_another(&self) -> bool {
-        self.0.set(self.0.get() + 1);
+        self.0.set(self.0.get().saturating_sub(1));
         !self.is_past_limit()
     }
 
     pub fn is_past_limit(&self) -> bool {
-        self.0.get() > WRITTEN_TERMS
+        self.0.get() == 0
     }
+}
+
+fn written_size(expr: &Expr, names: &Names, sizes: &mut FxHashMap<usize, usize>) -> usize {
+    const WORTH_REMEMBERING: usize = 64;
+    let (expr, mut size) = (names.visible(expr, Context::Model), 1);
+    if let Some(&known) = sizes.get(&expr.identity()) {
+        return known;
+    }
+    if !matches!(expr.kind(), Kind::Formula(_)) {
+        expr.kind().for_each_operand(&mut |operand| size += written_size(operand, names, sizes));
+    }
+    sizes.extend((size >= WORTH_REMEMBERING).then_some((expr.identity(), size)));
+    size
 }
 
 /// Where an expression stands, which decides the names that it may use.

@@ -12,9 +12,12 @@ pub(crate) mod product;
 mod program;
 pub(crate) mod property;
 mod restructure;
+#[cfg(test)]
+pub(crate) mod tests;
 
 use crate::error::{Error, Problem};
 use crate::model::{Expr, Model};
+use crate::source::{Source, Span};
 use expression::{Printer, TermCount};
 use names::Names;
 
@@ -30,7 +33,7 @@ pub(crate) struct Translation {
 
 /// An expression of the model in PRISM's syntax.
 pub(crate) fn expression(model: &Model, expr: &Expr) -> String {
-    Printer::new(&Names::for_prism(model), &model.sources, &TermCount::default()).show(expr)
+    Printer::new(&Names::for_prism(model), &model.sources, &TermCount::new(model)).show(expr)
 }
 
 /// The model as a PRISM program, with its properties in a file of their own.
@@ -38,4 +41,11 @@ pub(crate) fn model(model: &Model) -> Result<Translation, Error> {
     let ((text, properties), notes) =
         error::with_notes(model, |notes| program::files(model, notes))?;
     Ok(Translation { text, properties, notes })
+}
+
+impl Model {
+    /// The text that the model itself came from.
+    pub(crate) fn file(&self) -> Option<&Source> {
+        self.sources.find(Span { start: 1, end: 1 })
+    }
 }

@@ -14,7 +14,7 @@ use super::names::Namespace;
 use super::product::{self, Allowance, ends};
 use crate::error::{Error, Problem};
 use crate::model::{
-    ActionId, Command, CommandId, Constants, Expr, Function, Model, ModelKind, Operator,
+    ActionId, Command, CommandId, Constants, Expr, ExprError, Function, Model, ModelKind, Operator,
     SetDescription, Update, Weight,
 };
 use crate::number::{self, Rational};
@@ -248,11 +248,7 @@ fn nominal_numbers(lows: Vec<Rational>, highs: Vec<Rational>) -> Option<Vec<Rati
 }
 
 /// `low + t*(high - low)` after delimiting, with the `t` that makes the sum 1.
-fn nominal_formulas(
-    lows: &[Expr],
-    highs: &[Expr],
-    at: Span,
-) -> Result<Vec<Expr>, crate::model::ExprError> {
+fn nominal_formulas(lows: &[Expr], highs: &[Expr], at: Span) -> Result<Vec<Expr>, ExprError> {
     let int = |value| build::int(value, at);
     let minus = |left: &Expr, right: &Expr| build::apply(left, Operator::Subtract, right, at);
     let delimit = |function, bounds: &[Expr], opposites: &[Expr]| {

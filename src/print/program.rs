@@ -4,6 +4,7 @@ use itertools::Itertools;
 
 use super::error::{Note, TranslateError};
 use super::expression::{Binding, Context, Printer, TermCount};
+use super::likeness::is_same;
 use super::names::{Names, Namespace, Twins, spell};
 use super::restructure::{Program, restructure};
 use super::{build, channel};
@@ -27,7 +28,7 @@ pub(super) fn files(
         .chain(of_rewards)
         .chain(foreign)
         .for_each(|formula| names.forget(formula));
-    let terms = TermCount::default();
+    let terms = TermCount::foreseeing(model, &names);
     let wiring = channel::wire(model, Printer::new(&names, &model.sources, &terms), notes)?;
     let mut program = restructure(model, &wiring, notes)?;
     names.respell_all("action", program.actions.iter_mut());
@@ -56,9 +57,8 @@ pub(super) fn files(
 
 /// False for what a property file declares.
 fn is_of_model_file(model: &Model, declaration: Span) -> bool {
-    let first = model.sources.find(Span { start: 1, end: 1 });
     let source = model.sources.find(declaration);
-    source.zip(first).is_none_or(|(source, first)| std::ptr::eq(source, first))
+    source.zip(model.file()).is_none_or(|(source, first)| std::ptr::eq(source, first))
 }
 
 /// In PRISM, properties share their names with labels.
@@ -240,7 +240,7 @@ impl Model {
 /// The value of a range such as `[1..1]`, which PRISM refuses.
 fn only_value(domain: &Domain) -> Option<&Expr> {
     match domain {
-        Domain::Range { low, high } if super::likeness::is_same(low, high) => Some(low),
+        Domain::Range { low, high } if is_same(low, high) => Some(low),
         _ => None,
     }
 }

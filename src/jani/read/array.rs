@@ -65,6 +65,14 @@ impl<T> Shaped<T> {
         }
     }
 
+    /// The scalar at index 0 of each dimension.
+    pub fn first(&self) -> Option<&T> {
+        match self {
+            Shaped::One(scalar) => Some(scalar),
+            Shaped::Many(elements) => elements.first()?.first(),
+        }
+    }
+
     pub fn scalar(&self, at: Span) -> Read<&T> {
         match self {
             Shaped::One(scalar) => Ok(scalar),

@@ -3,7 +3,7 @@
 
 use indexmap::IndexMap;
 use rustc_hash::FxBuildHasher;
-use smallvec::SmallVec;
+use smallvec::{SmallVec, smallvec};
 
 use super::array::{Index, OUT_OF_BOUNDS, Shaped};
 use super::{Cell, Reader};
@@ -31,13 +31,20 @@ impl Step {
     }
 }
 
-/// A value for one cell. The condition says when an index selects that cell.
-#[derive(Clone)]
+/// What one assignment, or the locations of one automaton, write to one cell.
 pub(super) struct Write {
-    pub condition: Expr,
-    pub value: Expr,
+    /// A value for each of some conditions that exclude each other.
+    pub cases: SmallVec<[(Expr, Expr); 1]>,
     pub at: Span,
     pub instance: usize,
+}
+
+impl Write {
+    /// Its value, if it writes one in every state.
+    pub fn certain(&self) -> Option<&Expr> {
+        let (condition, value) = self.cases.first()?;
+        build::is_truth(condition, true).then_some(value)
+    }
 }
 
 pub(super) type Writes = IndexMap<Cell, SmallVec<[Write; 1]>, FxBuildHasher>;
@@ -50,21 +57,20 @@ pub(super) struct Target {
     pub assignments: Vec<schema::Assignment>,
 }
 
-/// The value of the write whose condition holds. It is an error if two do.
+/// The value of the write that applies. It is an error if two do.
 pub(super) fn one_of(writes: &[Write], otherwise: Expr) -> Read<Expr> {
-    let Some(last) = writes.last() else { return Ok(otherwise) };
-    let (at, mut cases) = (last.at, Vec::new());
+    let Some(at) = writes.last().map(|last| last.at) else { return Ok(otherwise) };
+    let mut cases: Vec<_> = writes.iter().flat_map(|write| write.cases.iter().cloned()).collect();
     if writes.len() > 1 {
         let int = |value| build::int(value, at);
-        let counts = writes
+        let counts = cases
             .iter()
-            .map(|one| build::cases(vec![(one.condition.clone(), int(1))], int(0), at));
+            .map(|(applies, _)| build::cases(vec![(applies.clone(), int(1))], int(0), at));
         let count = build::sum(counts.collect::<Result<Vec<_>, _>>()?, at)?;
         let witness = if count.is_constant() { &otherwise } else { &count };
-        let fault = build::fault(ASSIGNED_TWICE, last.value.ty(), witness, at)?;
-        cases.push((build::compare(&count, Comparison::Greater, &int(1), at)?, fault));
+        let fault = build::fault(ASSIGNED_TWICE, otherwise.ty(), witness, at)?;
+        cases.insert(0, (build::compare(&count, Comparison::Greater, &int(1), at)?, fault));
     }
-    cases.extend(writes.iter().map(|write| (write.condition.clone(), write.value.clone())));
     Ok(build::cases(cases, otherwise, at)?)
 }
 
@@ -118,14 +124,12 @@ impl Reader<'_> {
 
     fn new_value(&self, cell: Cell, writes: &[Write]) -> Read<Expr> {
         let at = writes[0].at;
-        let is_certain = writes.iter().all(|write| build::is_truth(&write.condition, true));
-        let value = match (cell, writes) {
-            (_, [only]) if is_certain => only.value.clone(),
+        let certain: Option<SmallVec<[_; 1]>> = writes.iter().map(Write::certain).collect();
+        let value = match (cell, certain.as_deref()) {
+            (_, Some(&[only])) => only.clone(),
             // As in Storm, the rewards of synchronised edges add up.
-            (Cell::Transient(index), _)
-                if is_certain && self.transients[index].starts_at_zero() =>
-            {
-                build::sum(writes.iter().map(|write| write.value.clone()), at)?
+            (Cell::Transient(index), Some(all)) if self.transients[index].starts_at_zero() => {
+                build::sum(all.iter().copied().cloned(), at)?
             }
             _ => one_of(writes, self.load(cell, at)?)?,
         };
@@ -146,25 +150,13 @@ impl Reader<'_> {
         let at = target.span();
         let (name, indices) = self.indices(target)?;
         let cells = self.cells(name)?;
-        let mut ty = None;
-        let mut first = &cells;
-        while let Shaped::Many(elements) = first
-            && let Some(element) = elements.first()
-        {
-            first = element;
-        }
-        match first {
-            Shaped::One(Cell::Constant(_)) => {
+        let ty = match cells.first() {
+            Some(Cell::Variable(id)) => self.model.variables[id.index()].domain.ty(),
+            Some(Cell::Transient(index)) => self.transients[*index].ty,
+            Some(Cell::Constant(_)) => {
                 return Err(JaniError::expected("a variable", "a constant", at));
             }
-            Shaped::One(Cell::Variable(id)) => {
-                ty = Some(self.model.variables[id.index()].domain.ty())
-            }
-            Shaped::One(Cell::Transient(index)) => ty = Some(self.transients[*index].ty),
-            Shaped::Many(_) => {}
-        }
-        let Some(ty) = ty else {
-            return Err(JaniError::unsupported("assigning to an empty array", at));
+            None => return Err(JaniError::unsupported("assigning to an empty array", at)),
         };
         let value = self.value(self.at(assignment.value), ty)?;
         let instance = self.environment.instance.unwrap_or_default();
@@ -176,7 +168,8 @@ impl Reader<'_> {
                     Some(index) => build::fault(OUT_OF_BOUNDS, ty, index, index.span())?,
                     None => value.clone(),
                 };
-                let write = Write { condition: selection.condition.clone(), value, at, instance };
+                let write =
+                    Write { cases: smallvec![(selection.condition.clone(), value)], at, instance };
                 self.spend(usize::from(!indices.is_empty()), at)?;
                 add_write(writes.entry(cell).or_default(), write)
             })?;
@@ -235,19 +228,14 @@ struct Selection<'s> {
 }
 
 fn add_write(writes: &mut SmallVec<[Write; 1]>, write: Write) -> Read<()> {
-    let is_certain = |write: &Write| build::is_truth(&write.condition, true);
-    if let Some(rival) = writes.last_mut().filter(|rival| rival.instance == write.instance) {
-        if is_certain(rival) && is_certain(&write) {
+    match writes.last_mut().filter(|rival| rival.instance == write.instance) {
+        Some(rival) if rival.certain().and(write.certain()).is_some() => {
             return Err(JaniError::AssignedTwice { first: rival.at, second: write.at });
         }
-        // The selections of one assignment exclude each other.
-        if rival.at == write.at {
-            let earlier = vec![(rival.condition.clone(), rival.value.clone())];
-            rival.value = build::cases(earlier, write.value, write.at)?;
-            rival.condition = build::any([rival.condition.clone(), write.condition], write.at)?;
-            return Ok(());
+        Some(same_assignment) if same_assignment.at == write.at => {
+            same_assignment.cases.extend(write.cases)
         }
+        _ => writes.push(write),
     }
-    writes.push(write);
     Ok(())
 }

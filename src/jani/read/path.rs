@@ -3,7 +3,7 @@
 use super::Reader;
 use super::expression::flatten;
 use crate::jani::error::{JaniError, Read};
-use crate::jani::json::Json;
+use crate::jani::json::{Json, is_remark};
 use crate::jani::schema::PropertyInterval;
 use crate::model::{Comparison, Expr, Kind, Operator, Path, Steps, Temporal, Type, Value};
 use crate::print::build;
@@ -98,8 +98,7 @@ fn eventually(steps: Steps, goal: Box<Path>) -> Path {
 
 /// Any other member of an operator would change its meaning, so the property is not supported.
 pub(super) fn check_members(operator: Json, known: &[&str]) -> Read<()> {
-    let is_known =
-        |name| name == "op" || known.contains(&name) || crate::jani::json::is_remark(name);
+    let is_known = |name| name == "op" || known.contains(&name) || is_remark(name);
     match operator.members().find(|(name, _)| !is_known(name)) {
         Some((name, value)) => Err(JaniError::unsupported(format!("`{name}`"), value.name_span())),
         None => Ok(()),

@@ -89,7 +89,7 @@ impl<'a> Reader<'a> {
         // Reading a property can add formulas, so only now are all names known.
         let names = Names::for_prism(&self.model);
         self.add_aliases(&names)?;
-        let terms = TermCount::default();
+        let terms = TermCount::new(&self.model);
         for property in properties.iter_mut().filter(|property| property.text.is_empty()) {
             property.text =
                 Printer::new(&names, &self.model.sources, &terms).property(&property.expr);
@@ -112,7 +112,7 @@ impl<'a> Reader<'a> {
             letter => (letter, Some(self.path(json.require("left")?)?), json.require("right")?),
         };
         let goal = self.path(goal)?;
-        let (names, terms) = (Names::for_prism(&self.model), TermCount::default());
+        let (names, terms) = (Names::for_prism(&self.model), TermCount::new(&self.model));
         let printer = Printer::new(&names, &self.model.sources, &terms);
         let text = printer.reward_bounded(measure, stay.as_ref(), letter, &bounds, &goal);
         let at = self.model.sources.add("a JANI property", text).whole();

@@ -2,7 +2,7 @@
 
 use super::Reader;
 use crate::jani::error::{JaniError, Read};
-use crate::jani::json::Json;
+use crate::jani::json::{Form, Json};
 use crate::jani::schema;
 use crate::model::{Annotation, Constraint, SetDescription, Term, Type, Weight};
 use crate::print::build;
@@ -23,7 +23,7 @@ impl<'a> Reader<'a> {
                 SetDescription::Ball { norm, radius: self.typed(radius, Type::Real)? }
             }
             "intervals" | "polytope" => {
-                return Err(kind.is_not("a set for the whole model, `ball` or `none`,"));
+                return Err(kind.is_not("a kind that fits any choice (`ball` or `none`)"));
             }
             other => return Err(JaniError::unknown("kind of set", other, KINDS, kind.span())),
         };
@@ -94,7 +94,7 @@ impl<'a> Reader<'a> {
 
 fn kind_of(json: Json) -> Read<Json> {
     match json.form() {
-        crate::jani::json::Form::Object => json.require("kind"),
+        Form::Object => json.require("kind"),
         _ => Err(json.is_not("an object with a `kind`")),
     }
 }

@@ -5,6 +5,8 @@
 
 use std::sync::Arc;
 
+use indexmap::IndexMap;
+
 use super::effect::{Write, Writes, one_of};
 use super::{Cell, Reader};
 use crate::jani::error::{JaniError, Read};
@@ -71,18 +73,18 @@ impl Reader<'_> {
     }
 
     pub(super) fn define_transients(&mut self) -> Read<()> {
-        let mut givers = vec![Vec::new(); self.transients.len()];
+        let mut givers = self.transients.iter().map(|_| Vec::new()).collect::<Vec<_>>();
         for instance in 0..self.instances.len() {
             self.environment.instance = Some(instance);
-            for (index, cases) in self.location_values(instance)?.into_iter() {
-                givers[index].push(cases);
+            for (index, write) in self.location_values(instance)? {
+                givers[index].push(write);
             }
         }
         self.environment.instance = None;
         let (mut labels, mut rewards) = (Namespace::of(["init", "deadlock"]), Namespace::default());
         for (index, givers) in givers.into_iter().enumerate() {
             let transient = &mut self.transients[index];
-            let body = state_value(givers, transient)?;
+            let body = state_value(&givers, &transient.initial)?;
             let titles = if transient.ty == Type::Bool { &mut labels } else { &mut rewards };
             transient.title = titles.fresh(&transient.title);
             if transient.ty == Type::Bool {
@@ -105,8 +107,8 @@ impl Reader<'_> {
     }
 
     /// For each transient variable that the automaton sets, its value in each such location.
-    fn location_values(&mut self, instance: usize) -> Read<indexmap::IndexMap<usize, Vec<Write>>> {
-        let mut values = indexmap::IndexMap::<_, Vec<_>>::new();
+    fn location_values(&mut self, instance: usize) -> Read<IndexMap<usize, Write>> {
+        let mut values = IndexMap::new();
         for (number, location) in self.instances[instance].automaton.locations.iter().enumerate() {
             let mut writes = Writes::default();
             for assignment in &location.transient_values {
@@ -123,35 +125,30 @@ impl Reader<'_> {
                 };
                 let value = one_of(&writes, self.transients[index].initial.clone())?;
                 let condition = self.is_at(instance, number, at)?;
-                values.entry(index).or_default().push(Write { condition, value, at, instance });
+                let write = values.entry(index).or_insert(Write {
+                    cases: Default::default(),
+                    at,
+                    instance,
+                });
+                write.cases.push((condition, value));
             }
         }
         Ok(values)
     }
 }
 
-/// `givers` holds the writes of each automaton. Those of one automaton exclude each other.
-fn state_value(givers: Vec<Vec<Write>>, transient: &Transient) -> Read<Expr> {
-    let by_location = |writes: &[Write]| {
-        let (at, cases) =
-            (writes[0].at, writes.iter().map(|one| (one.condition.clone(), one.value.clone())));
-        if build::is_truth(&transient.initial, false) {
-            let holds = cases.map(|(here, value)| build::all([here, value], at));
-            return build::any(holds.collect::<Result<Vec<_>, _>>()?, at);
-        }
-        build::cases(cases.collect(), transient.initial.clone(), at)
-    };
-    if let [only] = givers.as_slice() {
-        return Ok(by_location(only)?);
-    }
-    let mut automata = Vec::new();
-    for writes in &givers {
-        let condition = build::any(writes.iter().map(|one| one.condition.clone()), writes[0].at)?;
-        automata.push(Write { condition, value: by_location(writes)?, ..writes[0] });
-    }
-    let mut certain = automata.iter().filter(|write| build::is_truth(&write.condition, true));
+/// `givers` holds what the locations of each automaton write.
+fn state_value(givers: &[Write], initial: &Expr) -> Read<Expr> {
+    let mut certain = givers.iter().filter(|write| write.certain().is_some());
     if let (Some(first), Some(second)) = (certain.next(), certain.next()) {
         return Err(JaniError::AssignedTwice { first: first.at, second: second.at });
     }
-    one_of(&automata, transient.initial.clone())
+    match givers {
+        [Write { cases, at, .. }] if build::is_truth(initial, false) => {
+            let holds =
+                cases.iter().map(|(here, value)| build::all([here.clone(), value.clone()], *at));
+            Ok(build::any(holds.collect::<Result<Vec<_>, _>>()?, *at)?)
+        }
+        _ => one_of(givers, initial.clone()),
+    }
 }

@@ -5,6 +5,7 @@ use std::cell::Cell;
 use super::tree::{Tree, quote};
 use crate::model::{Comparison, Expr, Function, Kind, Model, Type, Value};
 use crate::number;
+use crate::print::build;
 use crate::print::expression::{Context, TermCount, symbol};
 use crate::print::names::Names;
 
@@ -90,9 +91,12 @@ impl Writer<'_> {
                 write(out, operand);
                 out.push('}');
             }
-            Kind::Negate(operand) => {
-                pair(out, "-", &crate::print::build::int(0, expr.span()), operand)
+            Kind::Negate(operand)
+                if let Kind::Literal(Value::Int(positive @ 1..)) = operand.kind() =>
+            {
+                out.push_str(&format!("-{positive}"));
             }
+            Kind::Negate(operand) => pair(out, "-", &build::int(0, expr.span()), operand),
             Kind::And(operands) => write_list(out, "∧", operands, &write),
             Kind::Or(operands) => write_list(out, "∨", operands, &write),
             Kind::Implies(left, right) => pair(out, "⇒", left, right),

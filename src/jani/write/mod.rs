@@ -9,22 +9,24 @@ mod tree;
 
 use itertools::Itertools;
 
-use crate::model::{Domain, Earned, Expr, Model, ModuleId, Synchronisation, Type, VariableId};
+use crate::model::{
+    ActionId, Domain, Earned, Expr, Model, ModuleId, Synchronisation, Type, VariableId,
+};
 use crate::print::error::{Note, TranslateError};
-use crate::print::expression::{Context, Printer};
+use crate::print::expression::{Context, Printer, TermCount};
 use crate::print::names::{Names, Namespace};
-use crate::source::Span;
+
 use edge::LOCATION;
 use expression::Writer;
 use tree::Tree;
 
 pub(super) fn file(model: &Model, notes: &mut Vec<Note>) -> Result<String, TranslateError> {
     let model = &prepare::with_rewards_on_updates(model)?;
-    let names = prepare::names(model, notes);
+    let names = prepare::names(model);
     let writer = Writer {
         model,
         names: &names,
-        terms: Default::default(),
+        terms: TermCount::foreseeing(model, &names),
         is_inexpressible: false.into(),
         uses_exit_rewards: false.into(),
     };
@@ -90,8 +92,8 @@ impl Writer<'_> {
 
     /// The name of the model's file, without its folder and extension.
     fn title(&self) -> String {
-        let source = self.model.sources.find(Span { start: 1, end: 1 });
-        let stem = source.and_then(|source| std::path::Path::new(&source.name).file_stem());
+        let stem =
+            self.model.file().and_then(|source| std::path::Path::new(&source.name).file_stem());
         stem.map_or("model".into(), |stem| stem.to_string_lossy().into_owned())
     }
 
@@ -184,7 +186,7 @@ impl Writer<'_> {
 
     fn system(&self) -> Tree {
         let model = self.model;
-        let action = |action: crate::model::ActionId| Tree::string(&model.actions[action.index()]);
+        let action = |action: ActionId| Tree::string(&model.actions[action.index()]);
         let vector = |Synchronisation { participants, result }: &Synchronisation| {
             let mut entries = model.modules.iter().map(|_| Tree::plain("null")).collect_vec();
             participants.iter().for_each(|&(module, own)| entries[module.index()] = action(own));
@@ -201,8 +203,7 @@ impl Writer<'_> {
     fn properties(&self, notes: &mut Vec<Note>) -> (Tree, Tree) {
         let model = self.model;
         let mut prism_names = Names::for_prism(model);
-        let inlined =
-            model.formulas.iter().chain(&model.labels).filter(|one| self.names.of(one).is_none());
+        let inlined = model.formulas.iter().filter(|one| self.names.of(one).is_none());
         inlined.for_each(|definition| prism_names.forget(definition));
         let printer = Printer::new(&prism_names, &model.sources, &self.terms);
         let mut taken =

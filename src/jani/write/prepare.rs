@@ -5,7 +5,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::model::{ActionId, Command, Earned, Expr, Kind, Model, ModuleId, RewardId, RewardItem};
 use crate::print::build::{self, Built};
-use crate::print::error::{Note, TranslateError};
+use crate::print::error::TranslateError;
 use crate::print::expression::Context;
 use crate::print::names::{Names, Namespace, Twins};
 
@@ -72,14 +72,8 @@ pub(super) fn with_rewards_on_updates(model: &Model) -> Result<Model, TranslateE
 }
 
 /// Labels and reward structures become variables, so they yield to any other name.
-pub(super) fn names(model: &Model, notes: &mut Vec<Note>) -> Names {
+pub(super) fn names(model: &Model) -> Names {
     let mut names = Names::unchanged(model);
-    for definition in model.formulas.iter().chain(&model.labels) {
-        if definition.body.needs_state_space() {
-            notes.push(Note::InlinedLabel { name: definition.name.clone() });
-            names.forget(definition);
-        }
-    }
     let Twins { of_labels, of_rewards } = Twins::of(model);
     of_labels.into_iter().chain(of_rewards).for_each(|formula| names.forget(formula));
     let formulas = names.defined(&model.formulas).map(|(_, name)| name);
@@ -89,7 +83,7 @@ pub(super) fn names(model: &Model, notes: &mut Vec<Note>) -> Names {
         true => names.record(kind, old, taken.fresh(&format!("{prefix}_{old}"))),
         false => taken.fresh(old),
     };
-    for label in model.labels.iter().filter(|label| !label.body.needs_state_space()) {
+    for label in &model.labels {
         let name = place(&mut names, "label", "label", &label.name);
         names.define(label, name);
     }

@@ -10,6 +10,7 @@ use crate::model::{
 use crate::print::build;
 use crate::print::expression::Context;
 use crate::print::property::{against, direction_name, temporal_letter};
+use crate::source::Span;
 
 impl Writer<'_> {
     /// The property inside the filter that JANI asks for. None if JANI cannot express it.
@@ -164,7 +165,7 @@ impl Writer<'_> {
 
     fn write_path(&self, out: &mut String, path: &Path) {
         let write = |out: &mut String, part: &Path| self.write_path(out, part);
-        let one = build::int(1, crate::source::Span::default());
+        let one = build::int(1, Span::default());
         let (operator, steps, left, last) = match path {
             Path::State(states) => return self.write(out, states, Context::Property),
             Path::And(parts) => return write_list(out, "∧", parts, &write),
