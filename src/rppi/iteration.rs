@@ -79,6 +79,7 @@ impl<'a> Iteration<'a> {
         answer: &mut Play,
     ) -> Result<(), Timeout> {
         self.copy_policies(states, fixed, answer);
+        self.win_where_possible(states, answer)?;
         loop {
             self.evaluate(states, answer, 0.0)?;
             if !self.improve_agent(states, answer) {
@@ -212,25 +213,62 @@ impl<'a> Iteration<'a> {
     /// Lets the environment keep a run from the goal for ever, wherever it can. Without a
     /// discount, no single improving step would show that.
     fn stall_where_possible(&mut self, states: &[StateId], play: &mut Play) -> Result<(), Timeout> {
-        states.iter().for_each(|state| play.values[state.index()] = Value::ZERO);
-        let mut stalling = states.to_vec();
+        self.raise(states, Value::ZERO, play, |this, state, play| {
+            let Some(choice) = this.taken(state, play) else { return true };
+            let is_lost = |(next, _)| play.value(next).won == 0.0;
+            let stall = this.corners_of(choice).find(|&at| this.branches(choice, at).all(is_lost));
+            stall.map(|corner| play.corners[choice.index] = corner).is_none()
+        })
+        .map(drop)
+    }
+
+    /// Lets the agent reach the goal almost surely, wherever it can. On a long way there, each
+    /// single step may gain less than a tie.
+    fn win_where_possible(&mut self, states: &[StateId], play: &mut Play) -> Result<(), Timeout> {
+        // A state that is neither won nor lost is safe to enter, but no progress.
+        const OPEN: Value = Value { won: 0.0, lost: 0.0 };
+        let mut safe = states.to_vec();
         loop {
-            self.poll(stalling.len())?;
-            let before = stalling.len();
-            stalling.retain(|&state| {
-                let is_lost = |(next, _)| play.value(next).won == 0.0;
-                let stall = self.taken(state, play).and_then(|choice| {
-                    let stalls = |&corner: &u32| self.branches(choice, corner).all(is_lost);
-                    Some((choice.index, self.corners_of(choice).find(stalls)?))
-                });
-                match stall {
-                    Some((choice, corner)) => play.corners[choice] = corner,
-                    None => play.values[state.index()] = Value::ONE,
-                }
-                stall.is_some()
-            });
-            if stalling.len() == before {
+            let stuck = self.raise(&safe, OPEN, play, |this, state, play| {
+                let advances = |choice: Choice| {
+                    let values = || {
+                        this.branches(choice, play.corners[choice.index])
+                            .map(|(next, _)| play.value(next))
+                    };
+                    values().all(Value::is_one) && values().any(|value| value != OPEN)
+                };
+                let position = this.mdp.choices(state).position(advances);
+                position.map(|position| play.choices[state.index()] = position as u32).is_some()
+            })?;
+            if stuck.is_empty() {
                 return Ok(());
+            }
+            stuck.iter().for_each(|state| play.values[state.index()] = Value::ZERO);
+            safe.retain(|&state| play.value(state).is_one());
+        }
+    }
+
+    /// Gives the states the value `start`, and raises each to 1 once it `rises`.
+    /// Returns those that never do.
+    fn raise(
+        &mut self,
+        states: &[StateId],
+        start: Value,
+        play: &mut Play,
+        rises: impl Fn(&Self, StateId, &mut Play) -> bool,
+    ) -> Result<Vec<StateId>, Timeout> {
+        states.iter().for_each(|state| play.values[state.index()] = start);
+        let mut left = states.to_vec();
+        loop {
+            self.poll(left.len())?;
+            let before = left.len();
+            left.retain(|&state| {
+                let stays = !rises(self, state, play);
+                play.values[state.index()] = if stays { start } else { Value::ONE };
+                stays
+            });
+            if left.len() == before {
+                return Ok(left);
             }
         }
     }

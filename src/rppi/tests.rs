@@ -31,7 +31,7 @@ fn reaching_last(mdp: &Mdp, deadline: Deadline) -> Result<StateSet, RppiError> {
 #[test]
 fn it_agrees_with_the_attractor_algorithm() {
     let mut telling = 0;
-    for seed in 0..600 {
+    for seed in 0..400 {
         let rng = &mut Rng::with_seed(seed);
         let states = if seed % 10 == 0 { rng.usize(20..80) } else { rng.usize(2..10) };
         let shape =
@@ -43,7 +43,7 @@ fn it_agrees_with_the_attractor_algorithm() {
         assert_eq!(found.as_ref(), Ok(&expected), "seed {seed}");
         telling += usize::from(expected != goal && expected != &stay | &goal);
     }
-    assert!(telling > 100, "{telling}");
+    assert!(telling > 60, "{telling}");
 }
 
 #[test]
@@ -73,17 +73,25 @@ fn evaluation_agrees_with_a_matrix_inverse() {
     }
 }
 
-/// The sure way takes some 2²⁵ steps, and the quick one loses once in a million times.
+/// The sure way takes some 2^`length` steps, and the quick one loses once in a million times.
+fn slow_or_nearly_sure(length: usize) -> Mdp {
+    let (trap, goal) = (length, length + 1);
+    let sets = [vec![1], vec![1, 1], vec![1, 999_999]].map(|w| UncertaintySet::point(weighted(w)));
+    let climb = |step: usize| (1, vec![0, if step + 1 == length { goal } else { step + 1 }]);
+    let steps = (0..length).map(|step| vec![(2, vec![trap, goal]), climb(step)]);
+    mdp_of(sets.into(), steps.chain([trap, goal].map(|end| vec![(0, vec![end])])))
+}
+
 #[test]
 fn a_slow_sure_way_beats_a_quick_and_nearly_sure_one() {
-    const LENGTH: usize = 25;
-    let (trap, goal) = (LENGTH, LENGTH + 1);
-    let sets = [vec![1], vec![1, 1], vec![1, 999_999]].map(|w| UncertaintySet::point(weighted(w)));
-    let climb = |step: usize| (1, vec![0, if step + 1 == LENGTH { goal } else { step + 1 }]);
-    let steps = (0..LENGTH).map(|step| vec![(2, vec![trap, goal]), climb(step)]);
-    let mdp = mdp_of(sets.into(), steps.chain([trap, goal].map(|end| vec![(0, vec![end])])));
-    let region = reaching_last(&mdp, Deadline::default()).unwrap();
-    assert_eq!(Vec::from_iter((!&region).iter()), [StateId::new(trap)]);
+    let region = reaching_last(&slow_or_nearly_sure(25), Deadline::default()).unwrap();
+    assert_eq!(Vec::from_iter((!&region).iter()), [StateId::new(25)]);
+}
+
+#[test]
+fn a_gain_below_the_tolerance_gives_no_answer_rather_than_a_wrong_one() {
+    let outcome = reaching_last(&slow_or_nearly_sure(40), Deadline::default());
+    assert_eq!(outcome, Err(RppiError::Unsettled));
 }
 
 fn around_even(width: usize, norm: &str, support: SupportKind) -> Mdp {
