@@ -210,7 +210,7 @@ impl Translation<'_> {
             let timeout = session.time_left();
             let options = CheckOptions { keeps_evidence: true, timeout, ..CheckOptions::new() };
             let mark = |property| {
-                let outcome = space.check_with(&property, &options.qualitative(true))?;
+                let outcome = space.check_with(&property, &options)?;
                 session.tell(|findings| outcome.warnings().iter().for_each(|w| findings.warn(w)));
                 Marks::of(explored, &outcome)
             };

@@ -19,10 +19,9 @@ const NO_ACTION: &str = "__NOLABEL__";
 
 pub(super) fn prepare<'a>(table: Table<'a>, notes: &mut Vec<Note>) -> Result<Part<'a>, Error> {
     let matrix = Matrix::of(&table, notes)?;
-    for (name, _) in table.labels.iter().filter(|(_, states)| states.is_empty()) {
-        let reason = "no state has it, and `drn` names a label only in its states".to_owned();
-        notes.push(Note::Label { name: name.clone(), reason });
-    }
+    let empty = table.labels.iter().filter(|(_, states)| states.is_empty());
+    let names: Vec<_> = empty.map(|(name, _)| name.clone()).collect();
+    notes.extend((!names.is_empty()).then_some(Note::EmptyLabels { names }));
     Ok(Part::main(move |out| {
         write_header(&table, &matrix, out)?;
         let drn = Drn {

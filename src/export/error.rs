@@ -10,7 +10,7 @@ pub(super) const MOST_MOVES: usize = 50_000_000;
 
 #[derive(Debug, thiserror::Error, miette::Diagnostic)]
 pub(super) enum ExportError {
-    #[error("`{format}` holds only intervals, and no intervals equal {set}")]
+    #[error("`{format}` holds only intervals, and cannot hold {set} exactly")]
     #[diagnostic(
         code(rprism::export::not_intervals),
         help("`--nominal` drops the uncertainty; `jani` and `prism` keep every kind of set")
@@ -64,9 +64,13 @@ pub(super) enum Note {
     #[error("the rewards are left out, since `tra` holds none")]
     #[diagnostic(code(rprism::export::rewards), severity(Advice), help("`drn` and `umb` do"))]
     Rewards,
-    #[error("the label `{name}` is left out: {reason}")]
-    #[diagnostic(code(rprism::export::label), severity(Warning))]
-    Label { name: String, reason: String },
+    #[error("labels that no state has are left out: \"{}\"", names.join("\", \""))]
+    #[diagnostic(
+        code(rprism::export::empty_labels),
+        severity(Advice),
+        help("`drn` names a label only in its states; `umb` and `tra` declare each")
+    )]
+    EmptyLabels { names: Vec<String> },
     #[error("numbers such as {example} are rounded to the nearest 64-bit float")]
     #[diagnostic(
         code(rprism::export::rounded),

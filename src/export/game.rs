@@ -15,7 +15,7 @@ use super::rewards::Earnings;
 use super::table::Table;
 use super::text::for_each_state;
 use crate::error::Error;
-use crate::limits::Deadline;
+use crate::limits::{Deadline, Limit, Stopped};
 use crate::mdp::{StateId, StateSet};
 use crate::model::{Domain, Value};
 use crate::number::show;
@@ -46,7 +46,9 @@ pub(super) fn prepare(table: Table<'_>, deadline: Deadline) -> Result<Part<'_>, 
             let (state, at) = table.locate(choice);
             Error::new(ExportError::Corners { cause, state, at }, &table.space.model().sources)
         }
-        ReductionError::Timeout(_) => table.timed_out(),
+        ReductionError::Timeout(_) => {
+            Stopped { limit: Limit::Time, states: mdp.state_count() }.into()
+        }
     })?;
     let corners = reduction.map(|corner| {
         let taken = corner.iter().enumerate().filter(|(_, probability)| !probability.is_zero());

@@ -5,15 +5,14 @@ use std::collections::BTreeSet;
 use rustc_hash::FxHashMap;
 
 use super::error::ExportError;
-use super::table::region;
 use crate::Outcome;
-use crate::check::{self, Basis, Evidence, Game, Probabilities};
+use crate::check::{self, Basis, CheckOptions, Checker, Evidence, Failure, Game, Probabilities};
 use crate::error::Error;
 use crate::explore::Explored;
 use crate::limits::Stopped;
 use crate::mdp::{Mdp, StateSet};
 use crate::model::{ModelKind, Type};
-use crate::solve::{Side, Solution};
+use crate::solve::{Side, Strategy};
 
 pub(crate) struct Marks {
     pub(super) good: StateSet,
@@ -32,8 +31,11 @@ impl Marks {
             let (property, reason) = (property.text.clone(), reason.to_owned());
             Error::plain(ExportError::NoRegion { property, reason })
         };
-        if let Some(limit) = outcome.limit {
-            return Err(Stopped { limit, states: mdp.state_count() }.into());
+        let stop = |limit| Stopped { limit, states: mdp.state_count() }.into();
+        match (outcome.limit, outcome.skipped()) {
+            (Some(limit), _) => return Err(stop(limit)),
+            (None, Some(reason)) => return Err(refuse(reason)),
+            (None, None) => {}
         }
         let marks = |good, bad, legend: &str| Marks {
             good,
@@ -48,28 +50,38 @@ impl Marks {
                     marks(decision.truths.holds.clone(), decision.truths.fails.clone(), TRUTH);
                 let policy = match &decision.basis {
                     Basis::Qualitative(game, claim, solution) => {
-                        marks.follow(mdp, game, solution, claim.owners.agent);
-                        match (claim.owners.agent == Side::For) == claim.has_it {
+                        let is_for = claim.owners.agent == Side::For;
+                        let won = if is_for { solution.region.clone() } else { !&solution.region };
+                        marks.follow(mdp, game, solution.strategy.as_ref(), &won);
+                        match is_for == claim.has_it {
                             true => "a policy that makes it hold",
                             false => "a policy that refutes it",
                         }
                     }
-                    Basis::Numeric(probabilities) => marks.follow_optimum(mdp, probabilities),
+                    Basis::Numeric(probabilities) => {
+                        marks.follow_optimum(mdp, probabilities);
+                        "a policy that settles the bound"
+                    }
                 };
                 (marks, policy)
             }
             Some(Evidence::Value(_, probabilities)) => {
                 let (zero, one) = probabilities.zero_and_one(&StateSet::all(mdp.state_count()));
                 let mut marks = marks(one, zero, "green: probability 1; red: probability 0");
-                let policy = marks.follow_optimum(mdp, probabilities);
-                (marks, policy)
+                marks.follow_optimum(mdp, probabilities);
+                (marks, "a policy that attains the value")
             }
             None => {
                 let expr = check::without_initial_filter(&property.expr);
-                if outcome.skipped().is_some() || expr.ty() != Type::Bool {
-                    return Err(refuse(outcome.skipped().unwrap_or("it is a number")));
+                if expr.ty() != Type::Bool {
+                    return Err(refuse("it is a number"));
                 }
-                let holds = region(space, property, expr)?.map_err(|reason| refuse(&reason))?;
+                let region = Checker::new(space, property, &CheckOptions::new())?.region(expr);
+                let holds = region.map_err(|failure| match failure {
+                    Failure::Wrong(error) => error,
+                    Failure::Skipped(reason) => refuse(&reason),
+                    Failure::Stopped(limit) => stop(limit),
+                })?;
                 return Ok(marks(holds.clone(), !&holds, TRUTH));
             }
         };
@@ -80,11 +92,10 @@ impl Marks {
         Ok(marks)
     }
 
-    /// Marks the solution's strategy in the states that the agent wins.
-    fn follow(&mut self, mdp: &Mdp, game: &Game, solution: &Solution, agent: Side) {
-        let Some(strategy) = &solution.strategy else { return };
-        let wins = |&node: &_| solution.region.contains(node) == (agent == Side::For);
-        for node in game.mdp.states().filter(wins) {
+    /// Marks the strategy's choices in those of the game's states that are `among`.
+    fn follow(&mut self, mdp: &Mdp, game: &Game, strategy: Option<&Strategy>, among: &StateSet) {
+        let Some(strategy) = strategy else { return };
+        for node in among.iter() {
             let (state, memory) = game.origin(node);
             // Once the automaton has decided, a product keeps none of the state's choices.
             let is_whole = game.mdp.sets_of(node) == mdp.sets_of(state);
@@ -95,17 +106,9 @@ impl Marks {
         }
     }
 
-    /// Returns what the policy is.
-    fn follow_optimum(&mut self, mdp: &Mdp, probabilities: &Probabilities) -> &'static str {
-        let Probabilities { game, owners, regions, .. } = probabilities;
-        let solution = match owners.agent {
-            Side::For => &regions.almost_sure,
-            Side::Against => &regions.positive,
-        };
-        self.follow(mdp, game, solution, owners.agent);
-        match (owners.agent == Side::For) != game.is_negated {
-            true => "a policy that attains probability 1",
-            false => "a policy that attains probability 0",
-        }
+    fn follow_optimum(&mut self, mdp: &Mdp, probabilities: &Probabilities) {
+        let game = &probabilities.game;
+        let all = StateSet::all(game.mdp.state_count());
+        self.follow(mdp, game, probabilities.strategy().as_ref(), &all);
     }
 }

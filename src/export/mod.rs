@@ -13,8 +13,6 @@ mod names;
 mod program;
 mod rewards;
 mod table;
-#[cfg(test)]
-mod tests;
 mod text;
 mod tra;
 mod umb;

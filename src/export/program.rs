@@ -1,7 +1,5 @@
 //! The model as a program, in either language.
 
-use std::io::Write;
-
 use super::error::ExportError;
 use super::{Export, Part};
 use crate::error::Error;

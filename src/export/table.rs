@@ -6,12 +6,10 @@ use super::error::Note;
 use super::names::Names;
 use super::rewards::{Earnings, Tariff};
 use super::{Listing, Options};
-use crate::check::{CheckOptions, Checker, Failure};
 use crate::error::Error;
 use crate::explore::{Explored, Firing};
-use crate::limits::{Limit, Stopped};
 use crate::mdp::{Mdp, StateId, StateSet};
-use crate::model::{ActionId, Domain, Expr, Property, Value};
+use crate::model::{ActionId, Domain, Value};
 use crate::rppi::FirstUse;
 use crate::source::Span;
 use crate::uncertainty::UncertaintySet;
@@ -44,16 +42,7 @@ impl<'a> Table<'a> {
         let names = Names::of(model, format, notes);
         let mut labels = Vec::new();
         for (label, name) in model.labels.iter().zip(&names.labels) {
-            let property = Property {
-                name: None,
-                text: name.clone(),
-                expr: label.body.clone(),
-                sources: model.sources.clone(),
-            };
-            match region(space, &property, &label.body)? {
-                Ok(states) => labels.push((name.clone(), states)),
-                Err(reason) => notes.push(Note::Label { name: name.clone(), reason }),
-            }
+            labels.push((name.clone(), space.satisfying(&label.body, &model.sources)?));
         }
 
         let rewards = if format == Listing::Tra { &[][..] } else { &model.rewards };
@@ -125,29 +114,9 @@ impl<'a> Table<'a> {
             .max_by_key(|command| (command.annotation.is_some(), command.updates.len()));
         (self.space.describe(choice.state), command.map(|command| command.span).unwrap_or_default())
     }
-
-    pub fn timed_out(&self) -> Error {
-        Stopped { limit: Limit::Time, states: self.mdp.state_count() }.into()
-    }
 }
 
 fn shared_action(firings: &[Firing]) -> Option<ActionId> {
     let (first, rest) = firings.split_first()?;
     first.action.filter(|_| rest.iter().all(|firing| firing.action == first.action))
-}
-
-/// Where a bool within the property holds, or else why that is undecided.
-pub(super) fn region(
-    space: &Explored,
-    property: &Property,
-    expr: &Expr,
-) -> Result<Result<StateSet, String>, Error> {
-    match Checker::new(space, property, &CheckOptions::new())?.region(expr) {
-        Ok(states) => Ok(Ok(states)),
-        Err(Failure::Skipped(reason)) => Ok(Err(reason)),
-        Err(Failure::Wrong(error)) => Err(error),
-        Err(Failure::Stopped(limit)) => {
-            Err(Stopped { limit, states: space.mdp().state_count() }.into())
-        }
-    }
 }
