@@ -1,6 +1,7 @@
 //! Random networks, against an interpreter that follows JANI's definition step by step.
 
 use std::collections::BTreeMap;
+use std::collections::btree_map::Entry;
 
 use fastrand::Rng;
 use itertools::Itertools;
@@ -174,10 +175,10 @@ fn interpret(file: &Value) -> Option<Space> {
     initial.insert("a_1".into(), 1);
     let (mut pending, mut found) = (vec![initial.clone()], BTreeMap::new());
     while let Some(state) = pending.pop() {
-        if !found.contains_key(&state) {
-            let choices = choices(file, &state)?;
+        if let Entry::Vacant(entry) = found.entry(state) {
+            let choices = choices(file, entry.key())?;
             pending.extend(choices.iter().flat_map(|choice| choice.nominal.keys().cloned()));
-            found.insert(state, choices);
+            entry.insert(choices);
         }
         if found.len() > MOST_STATES {
             return None;
