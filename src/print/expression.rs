@@ -18,6 +18,12 @@ pub(crate) const WRITTEN_TERMS: usize = 10_000_000;
 /// Counts the terms of a translation down. At the limit, writers stop and their caller fails.
 pub(crate) struct TermCount(Cell<usize>);
 
+impl Default for TermCount {
+    fn default() -> Self {
+        Self(Cell::new(WRITTEN_TERMS))
+    }
+}
+
 impl TermCount {
     pub fn new(model: &Model) -> Self {
         Self(Cell::new(WRITTEN_TERMS + model.file().map_or(0, |file| file.text.len())))
