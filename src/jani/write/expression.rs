@@ -79,6 +79,8 @@ impl Writer<'_> {
             Kind::Constant(id, _) => out.push_str(&quote(&self.names.constants[id.index()])),
             Kind::Variable(id, _) => out.push_str(&quote(&self.names.variables[id.index()])),
             Kind::Label(label) => out.extend(self.names.of(label).map(quote)),
+            // Storm cannot build a model for a property that holds a call.
+            Kind::Formula(formula) if context == Context::Property => write(out, &formula.body),
             Kind::Formula(formula) => {
                 open(out, "call", "function");
                 out.extend(self.names.of(formula).map(quote));
