@@ -2,8 +2,6 @@
 //!
 //! `cargo bench` runs every comparison, and `cargo bench -- TEXT` those whose name holds the text.
 
-#![allow(clippy::print_stdout)]
-
 use std::error::Error;
 use std::path::{Path, PathBuf};
 use std::process::Command;

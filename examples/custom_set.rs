@@ -3,8 +3,6 @@
 //! Here no probability may grow beyond a multiple of its estimate: the set behind
 //! conditional value at risk. Run it with `cargo run --example custom_set`.
 
-#![allow(clippy::print_stdout)]
-
 use rprism::{Error, ExploreOptions, Model, Oracle, Rational, Support};
 
 const MODEL: &str = "

@@ -1,23 +1,64 @@
-//! A model checker and translator for robust Markov decision processes.
+//! A model checker for robust Markov decision processes: does a guarantee survive the error in a
+//! model's probabilities, even where a transition can vanish?
+//!
+//! ```
+//! use rprism::{CheckOptions, ExploreOptions, Model};
+//!
+//! let model = Model::load("qcomp-models/mdp/rover/rover.prism")?;
+//! let space = model.explore(&ExploreOptions::new().robust("L1:0.1"))?;
+//! let property = model.property("P=1 [F goal]")?;
+//! let (outcome, policy) = space.synthesise(&property, &CheckOptions::new())?;
+//! assert_eq!(outcome.holds(), Some(true));
+//! for rule in policy?.rules() {
+//!     println!("in {:?}, take {}", rule.values(), rule.action());
+//! }
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+//!
+//! A robust MDP has a *set* of distributions for each choice. The agent picks the choice, and the
+//! environment then picks a distribution from its set, afresh at each step.
+//!
+//! | To | Use |
+//! |---|---|
+//! | Read a PRISM or JANI model, and set its constants | [`Model::load`], [`Model::define`] |
+//! | Enumerate its states, with a ball around each choice | [`Model::explore`], [`ExploreOptions`] |
+//! | Check a property | [`Model::property`], [`StateSpace::check`], [`Outcome`] |
+//! | Get a policy, or check one | [`StateSpace::synthesise`], [`StateSpace::load_policy`], [`Policy::verify`] |
+//! | Find the radius at which a property breaks | [`StateSpace::radius`] |
+//! | Bring your own kind of set | [`Oracle`], [`ExploreOptions::custom_sets`] |
+//! | Run petgraph's algorithms on the states | [`StateSpace::graph`] |
+//!
+//! Bad input is an [`Error`], which is a [`miette::Diagnostic`] and can [render](Error::render)
+//! itself with the source line marked. A property that is false or undecided is not an error.
 
 #![allow(dead_code, unused_imports)]
+#![cfg_attr(not(test), warn(clippy::unwrap_used, clippy::expect_used, clippy::panic))]
+// clippy.toml lists what does I/O. Only the modules that allow it below may.
+#![cfg_attr(
+    not(test),
+    warn(clippy::disallowed_methods, clippy::print_stdout, clippy::print_stderr)
+)]
 
 mod api;
 mod automata;
+#[allow(clippy::disallowed_methods)]
 mod batch;
 mod check;
+#[allow(clippy::disallowed_methods)]
 pub mod cli;
 mod error;
 mod explain;
 mod explore;
 mod export;
 mod index;
+#[allow(clippy::disallowed_methods)]
 mod input;
 mod jani;
 mod limits;
 mod mdp;
 mod model;
 mod number;
+#[allow(clippy::disallowed_methods)]
 mod output;
 mod policy;
 mod print;
@@ -33,10 +74,14 @@ mod verify;
 pub use api::{ExploreOptions, StateSpace};
 pub use check::{Algorithm, CheckOptions, Class, Outcome};
 pub use error::{Error, Problem};
+pub use explain::SourceCommand;
 pub use limits::{Limit, Stopped};
 pub use mdp::StateId;
 pub use mdp::graph;
 pub use model::{Model, Property};
 pub use number::Rational;
+pub use policy::{NoPolicy, Policy, Purpose, Rule};
+pub use radius::{CriticalRadius, Robustness};
 pub use source::Location;
 pub use uncertainty::{Oracle, Support, SupportKind};
+pub use verify::{Refutation, Verification};
