@@ -215,7 +215,7 @@ mod endings {
         let manifest = format!("model = 'coin.prism'\nconst = {{ N = [1, {ENDLESS}, 2] }}");
         let folder = Folder::with(&[("all.toml", &manifest)]);
         let batch =
-            folder.command("batch all.toml -o rows.jsonl").stdout(Stdio::null()).spawn().unwrap();
+            folder.command("batch all.toml -o rows.jsonl").stdout(Stdio::piped()).spawn().unwrap();
         eventually("the first job ends", || folder.read("rows.jsonl").lines().count() == 2);
         eventually("the second job starts", || !jobs(&folder).is_empty());
         (folder, batch)
@@ -227,10 +227,13 @@ mod endings {
         for (name, status, reaches_jobs) in
             [("INT", Some(130), true), ("TERM", Some(143), false), ("KILL", None, false)]
         {
-            let (folder, mut batch) = hanging_batch();
+            let (folder, batch) = hanging_batch();
             let jobs_too = jobs(&folder).into_iter().filter(|_| reaches_jobs);
             signal(name, &jobs_too.chain([batch.id().to_string()]).collect::<Vec<_>>());
-            assert_eq!(batch.wait().unwrap().code(), status);
+            let output = batch.wait_with_output().unwrap();
+            assert_eq!(output.status.code(), status);
+            let summary = String::from_utf8(output.stdout).unwrap();
+            assert_eq!(summary.contains("Interrupted with 2 jobs to go"), status.is_some());
             eventually("no job is left", || jobs(&folder).is_empty());
             assert_eq!(folder.column("rows.jsonl", "status"), ["ok"; 2]);
             folder.run("batch all.toml -o rows.jsonl --max-states 9", 0);

@@ -60,7 +60,8 @@ fn draw(
     let extremes = curves.iter().flat_map(|(_, times)| times).copied().minmax().into_option();
     let (fastest, slowest) = extremes.unwrap_or((0.1, 1.0));
     let (left, right) = (fastest.log10().floor() as i32, slowest.log10().floor() as i32 + 1);
-    let (left, right) = (10f64.powi(left), 10f64.powi(right));
+    // A little room, or rounding costs an end of the axis its label.
+    let (left, right) = (10f64.powi(left) * 0.99, 10f64.powi(right) * 1.01);
     let most = curves.iter().map(|(_, times)| times.len()).max().unwrap_or_default();
     let mut chart = ChartBuilder::on(panel)
         .caption(drawable(&table.title()), (FONT, 20))

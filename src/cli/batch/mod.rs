@@ -78,6 +78,7 @@ fn run_batch(target: &Path, args: &Args) -> Result<Status, Error> {
         }
         Ok(())
     });
+    let unfinished = jobs.len() - bar.position() as usize;
     bar.finish_and_clear();
     ran?;
     file.map_or(Ok(()), ResultFile::close)?;
@@ -86,7 +87,7 @@ fn run_batch(target: &Path, args: &Args) -> Result<Status, Error> {
     let summary = Summary {
         jobs: jobs.len(),
         earlier,
-        unfinished: jobs.len() - bar.position() as usize,
+        unfinished,
         seconds: started.elapsed().as_secs_f64(),
         tally: Tally::of(&rows),
     };
