@@ -20,7 +20,13 @@ fn only(mdp: &Mdp, state: usize) -> StateSet {
 
 fn eventually(mdp: &Mdp, goal: usize) -> Regions {
     let (stay, goal) = (&StateSet::all(mdp.state_count()), &only(mdp, goal));
-    classify(mdp, Objective::Until { stay, goal }, ROBUST, Settings::default()).unwrap()
+    let objective = Objective::Until { stay, goal };
+    let settings = Settings { wants_strategy: true, ..Settings::default() };
+    let regions = classify(mdp, objective, ROBUST, settings).unwrap();
+    let Solution { region, strategy, .. } = &regions.almost_sure;
+    let strategy = strategy.as_ref().unwrap();
+    assert!(verify::strategy(mdp, objective, ROBUST, Certainty::AlmostSure, strategy) == *region);
+    regions
 }
 
 fn assert_linear(mdp: &Mdp, solution: &Solution) {

@@ -7,6 +7,7 @@ use itertools::iproduct;
 use super::testing::*;
 use super::*;
 use crate::mdp::StateId;
+use crate::verify;
 
 const ALGORITHMS: [Algorithm; 2] = [Algorithm::Zielonka, Algorithm::QuasiPolynomial];
 
@@ -70,6 +71,8 @@ fn check_against(
             let chooses =
                 StateSet::from_fn(mdp.state_count(), |state| strategy.get(state).is_some());
             assert_eq!(chooses, must_choose, "{}", case());
+            let second_opinion = verify::strategy(mdp, objective, owners, certainty, &strategy);
+            assert_eq!(second_opinion, expected, "verifier, {}", case());
             // Wherever the strategy is silent, the agent now does its worst.
             let owners = Owners { agent: owners.agent.opposite(), ..owners };
             let attained = reference(&following(mdp, &strategy), objective, owners, certainty);
