@@ -156,6 +156,16 @@ pub(crate) enum PolicyError {
 
 #[derive(Debug, thiserror::Error, miette::Diagnostic)]
 pub(super) enum PolicyWarning {
+    #[error("the policy has no rules")]
+    #[diagnostic(severity(Warning), code(rprism::policy::empty))]
+    Empty,
+    #[error("ignoring {} of the table", counted(*count, "column"))]
+    #[diagnostic(severity(Warning), code(rprism::policy::columns))]
+    Columns {
+        count: usize,
+        #[label("not a variable of the model")]
+        at: Span,
+    },
     #[error("the policy has {} for states that the model cannot reach", counted(*count, "rule"))]
     #[diagnostic(severity(Warning), code(rprism::policy::unreachable))]
     Unreachable {

@@ -56,7 +56,7 @@ pub enum NoPolicy {
     #[error("this algorithm does not find one")]
     Algorithm,
     /// The counter for a step bound could not be built, for this reason.
-    #[error("a step bound needs a policy that counts steps, and there is none at hand: {0}")]
+    #[error("a step bound needs a policy that counts steps, whose automaton cannot be built: {0}")]
     Counter(String),
 }
 
@@ -94,7 +94,9 @@ impl<'a> Policy<'a> {
     ) -> Result<Self, NoPolicy> {
         let model = space.explored.model();
         NoPolicy::foreseen(model.kind, &outcome.property).map_or(Ok(()), Err)?;
-        let (game, strategy, purpose) = match outcome.evidence.as_deref() {
+        // Bounds that a limit has cut short have no policy behind them.
+        let evidence = outcome.evidence.as_deref().filter(|_| outcome.limit.is_none());
+        let (game, strategy, purpose) = match evidence {
             None => return Err(NoPolicy::Undecided),
             Some(Evidence::Value(question, probabilities)) => {
                 optimum(outcome, question, probabilities)

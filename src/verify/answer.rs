@@ -131,14 +131,14 @@ impl Policy<'_> {
 
 /// The question as `check` puts it for an agent that does its worst, with the policy in its place.
 fn in_words(checker: &Checker, question: &Question, path: &Path) -> String {
-    let words = checker.in_words(question, path);
     let phrases = [
-        ("every policy", "this policy"),
-        ("the agent minimises it", "the agent follows this policy"),
-        ("the agent maximises it", "the agent follows this policy"),
+        ("For every policy", "For this policy"),
+        ("If the agent minimises", "If the agent follows this policy"),
+        ("If the agent maximises", "If the agent follows this policy"),
     ];
+    let words = checker.in_words(question, path);
     let reworded = phrases.iter().find_map(|(general, special)| {
-        words.rsplit_once(general).map(|(before, after)| format!("{before}{special}{after}"))
+        words.strip_prefix(general).map(|rest| format!("{special}{rest}"))
     });
     reworded.unwrap_or(words)
 }

@@ -39,6 +39,7 @@ impl Occurrences {
 
 pub(super) struct Binder<'a> {
     pub model: &'a Model,
+    pub warnings: Vec<PolicyWarning>,
     space: &'a Explored,
     index: StateIndex<'a>,
     origins: Origins<'a>,
@@ -56,6 +57,7 @@ impl<'a> Binder<'a> {
     pub fn new(space: &'a Explored) -> Self {
         Self {
             model: space.model(),
+            warnings: Vec::new(),
             space,
             index: space.index(),
             origins: space.origins(),
@@ -174,10 +176,12 @@ impl<'a> Binder<'a> {
             entries.iter_mut().for_each(|e| e.next_memory = automaton.step(e.state, e.memory));
         }
         let warnings = [
+            entries.is_empty().then_some(PolicyWarning::Empty),
             self.unreachable.0.map(|(count, at)| PolicyWarning::Unreachable { count, at }),
             self.vague.0.map(|(count, at)| PolicyWarning::VagueAction { count, at }),
         ];
-        Ok((entries, warnings.into_iter().flatten().map(|w| Problem::new(w, sources)).collect()))
+        self.warnings.extend(warnings.into_iter().flatten());
+        Ok((entries, self.warnings.into_iter().map(|w| Problem::new(w, sources)).collect()))
     }
 }
 

@@ -110,10 +110,17 @@ fn match_variables(model: &Model, names: &[Piece], at: Span) -> Read<Vec<usize>>
     own().map(position).collect()
 }
 
-/// A spreadsheet may write `3.0` or `3,00` for 3. Three zeros could be a thousand.
+/// A spreadsheet may write `3.0`, `3,00` or `3.0E+00` for 3. But three zeros could be a thousand,
+/// and `1.23E+05` has lost digits.
 fn integer(text: &str) -> Option<i64> {
-    let whole = text.split_once(['.', ',']).filter(|(_, zeros)| matches!(*zeros, "0" | "00"));
-    whole.map_or(text, |(whole, _)| whole).parse().ok()
+    text.parse().ok().or_else(|| {
+        let (mantissa, exponent) = text.split_once(['e', 'E']).unwrap_or((text, "0"));
+        let (whole, fraction) = mantissa.split_once(['.', ',']).unwrap_or((mantissa, ""));
+        let (digits, zeros) = fraction.split_at_checked(exponent.parse().ok()?)?;
+        let is_plain =
+            zeros.bytes().all(|zero| zero == b'0') && (zeros.len() != 3 || mantissa != text);
+        format!("{whole}{digits}").parse().ok().filter(|_| is_plain)
+    })
 }
 
 impl Piece<'_> {

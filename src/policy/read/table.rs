@@ -1,11 +1,12 @@
 //! A policy as a table, also after a spreadsheet has saved it.
 
 use csv::{ReaderBuilder, StringRecord};
+use itertools::Itertools;
 
 use super::bind::{Binder, Written};
 use super::{Piece, Read, match_variables, piece};
 use crate::model::Model;
-use crate::policy::error::PolicyError;
+use crate::policy::error::{PolicyError, PolicyWarning};
 use crate::policy::memory::Memory;
 use crate::source::{Source, Span};
 
@@ -27,6 +28,8 @@ pub(super) struct Head {
     commands: Option<usize>,
     /// Up to the last that has a name.
     width: usize,
+    /// How many columns mean nothing, and where the first is named.
+    ignored: Option<(usize, Span)>,
 }
 
 /// Calls `visit` with the cells and the place of each row in a stretch of the text.
@@ -114,20 +117,33 @@ impl Head {
                 at,
             ));
         }
-        let names: Vec<Piece> = named.iter().map(|(_, name)| *name).collect();
+        let variable = |name: &str| {
+            let own = || model.variables.iter().map(|variable| variable.name.as_str());
+            let in_any_case =
+                || own().filter(|own| own.eq_ignore_ascii_case(name)).exactly_one().ok();
+            own().find(|&own| own == name).or_else(in_any_case)
+        };
+        // Further columns, such as one for notes, are harmless once each variable has its own.
+        let others: Vec<Piece> = named
+            .iter()
+            .map(|(_, name)| *name)
+            .filter(|name| variable(name.text).is_none())
+            .collect();
+        if named.len() - others.len() >= model.variables.len() {
+            named.retain(|(_, name)| variable(name.text).is_some());
+        }
+        let respelt = |&(_, Piece { text, at })| Piece { text: variable(text).unwrap_or(text), at };
+        let names: Vec<Piece> = named.iter().map(respelt).collect();
         let variables = match_variables(model, &names, at)?.iter().map(|&i| named[i].0).collect();
-        Ok(Some(Self {
-            start,
-            delimiter,
-            variables,
-            memory: memory.zip(next),
-            action,
-            commands,
-            width,
-        }))
+        let (memory, ignored) =
+            (memory.zip(next), others.first().map(|name| (others.len(), name.at)));
+        Ok(Some(Self { start, delimiter, variables, memory, action, commands, width, ignored }))
     }
 
     pub fn read_rules(&self, source: &Source, binder: &mut Binder) -> Read<Memory> {
+        binder
+            .warnings
+            .extend(self.ignored.map(|(count, at)| PolicyWarning::Columns { count, at }));
         let mut is_head = true;
         for_each_row(source, (self.start, source.text.len()), self.delimiter, |cells, at| {
             let is_blank = |cells: &[Piece]| cells.iter().all(|cell| cell.text.is_empty());
