@@ -65,7 +65,7 @@ pub(super) fn renumbered(product: &check::Memory, memory: u32) -> u32 {
 /// With the model's own names, unless a property must spell one of JANI's differently.
 fn readable(model: &Model, atom: &Expr) -> String {
     let own =
-        Printer::new(&Names::unchanged(model), &model.sources, &TermCount::default()).show(atom);
+        Printer::new(&Names::unchanged(model), &model.sources, &TermCount::new(model)).show(atom);
     match prism::read_expression(model, &mut model.sources.clone(), "", &own) {
         Ok(_) => own,
         Err(_) => print::expression(model, atom),
