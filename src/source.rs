@@ -92,6 +92,10 @@ impl Sources {
         source
     }
 
+    pub fn first(&self) -> Option<&Source> {
+        self.0.first().map(|source| &**source)
+    }
+
     /// Whether both began with the very same text, as a model's and its properties' do.
     pub fn starts_as(&self, other: &Sources) -> bool {
         self.0.first().map(Arc::as_ptr) == other.0.first().map(Arc::as_ptr)

@@ -223,7 +223,9 @@ fn every_command_has_examples_a_man_page_and_completions() {
     let folder = folder();
     assert!(rprism(&folder, &["man", "-o", "."]).status().unwrap().success());
     let completions = text(&run(&["completions", "Bash"]));
-    for command in ["check", "completions", "man"] {
+    for command in
+        ["check", "radius", "verify", "translate", "batch", "report", "completions", "man"]
+    {
         assert!(text(&run(&[command, "--help"])).contains("Examples:\n"), "{command}");
         assert!(folder.path().join(format!("rprism-{command}.1")).exists(), "{command}");
         assert!(completions.contains(command), "{command}");

@@ -10,12 +10,12 @@ use crate::{input, jani, prism};
 impl Model {
     /// Reads a PRISM or JANI file; its content tells which. `-` is standard input.
     pub fn load(path: impl AsRef<Path>) -> Result<Model, Error> {
-        Self::load_with(path.as_ref(), None, &[]).map(|(model, _)| model)
+        Self::load_with(path.as_ref(), None, &[])
     }
 
     /// Reads a model from PRISM or JANI text. Diagnostics call it `name`.
     pub fn parse(name: &str, text: &str) -> Result<Model, Error> {
-        on_deep_stack(|| read(name, input::normalise(text), &[]).map(|(model, _)| model))
+        on_deep_stack(|| read(name, input::normalise(text), &[]))
     }
 
     /// The constants come last, since some may be the property file's.
@@ -23,15 +23,13 @@ impl Model {
         path: &Path,
         properties: Option<&Path>,
         constants: &[String],
-    ) -> Result<(Model, Vec<Problem>), Error> {
+    ) -> Result<Model, Error> {
         on_deep_stack(|| {
             let text = input::read(path).map_err(Error::plain)?;
-            let (mut model, mut warnings) = read(&name_of(path), text, constants)?;
+            let mut model = read(&name_of(path), text, constants)?;
             properties.map(|path| model.load_properties(path)).transpose()?;
-            for constants in constants {
-                warnings.extend(model.define(constants)?);
-            }
-            Ok((model, warnings))
+            constants.iter().try_for_each(|constants| model.define(constants))?;
+            Ok(model)
         })
     }
 
@@ -43,8 +41,15 @@ impl Model {
     }
 
     /// Gives open constants their values, written as in `N=2,p=1/3`.
-    pub fn define(&mut self, constants: &str) -> Result<Vec<Problem>, Error> {
-        on_deep_stack(|| prism::define_constants(self, constants))
+    pub fn define(&mut self, constants: &str) -> Result<(), Error> {
+        let warnings = on_deep_stack(|| prism::define_constants(self, constants))?;
+        self.warnings.extend(warnings);
+        Ok(())
+    }
+
+    /// What was odd about its text or its constants, without being wrong.
+    pub fn warnings(&self) -> &[Problem] {
+        &self.warnings
     }
 
     /// The properties of the JANI file, and of the property files that were loaded.
@@ -70,10 +75,10 @@ fn name_of(path: &Path) -> String {
     if path == Path::new("-") { "standard input".to_owned() } else { path.display().to_string() }
 }
 
-fn read(name: &str, text: String, constants: &[String]) -> Result<(Model, Vec<Problem>), Error> {
-    if jani::looks_like_jani(&text) {
-        jani::read_model(name, text, constants)
-    } else {
-        Ok((prism::read_model(name, text)?, Vec::new()))
+fn read(name: &str, text: String, constants: &[String]) -> Result<Model, Error> {
+    if !jani::looks_like_jani(&text) {
+        return prism::read_model(name, text);
     }
+    let (model, warnings) = jani::read_model(name, text, constants)?;
+    Ok(Model { warnings, ..model })
 }

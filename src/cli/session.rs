@@ -61,9 +61,8 @@ impl Session<'_> {
     pub fn load(&self) -> Result<(Model, Vec<Property>), Error> {
         let args = self.model;
         check_quoting(args).map_err(Error::plain)?;
-        let (model, warnings) =
-            Model::load_with(&args.model, args.properties.as_deref(), &args.constants)?;
-        self.tell(|findings| warnings.iter().for_each(|warning| findings.warn(warning)));
+        let model = Model::load_with(&args.model, args.properties.as_deref(), &args.constants)?;
+        self.tell(|findings| model.warnings().iter().for_each(|warning| findings.warn(warning)));
         let (mut properties, mut errors) = (Vec::new(), Vec::new());
         for asked in &args.asked {
             match model.property(asked) {

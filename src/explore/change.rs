@@ -1,7 +1,6 @@
 //! Updates, compiled to masks and to values that are computed once in each state.
 
 use rustc_hash::FxHashMap;
-use smallvec::SmallVec;
 
 use super::compiled::{Code, Compiler};
 use super::layout::Field;
@@ -48,7 +47,7 @@ impl<'a> SlotValues<'a> {
         self.turn += 1;
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn get(&mut self, slot: Slot, state: &[u64]) -> Option<i64> {
         let known = &mut self.known[slot.0 as usize];
         if known.0 != self.turn {
@@ -69,7 +68,7 @@ struct Write {
 /// What one or more updates do to a state.
 #[derive(Clone, Debug, Default)]
 pub(super) struct Change {
-    writes: SmallVec<[Write; 1]>,
+    writes: Vec<Write>,
     computed: Vec<(Field, Slot)>,
 }
 
@@ -110,7 +109,7 @@ impl Change {
     }
 
     /// Changes `target`, reading `source`. None if a value is undefined or out of range.
-    #[inline]
+    #[inline(always)]
     pub fn apply(&self, source: &[u64], target: &mut [u64], values: &mut SlotValues) -> Option<()> {
         for write in &self.writes {
             let word = &mut target[write.word as usize];

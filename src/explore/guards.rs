@@ -112,6 +112,18 @@ impl GuardIndex {
         self.visit(&self.root, state, found)
     }
 
+    /// Apart from `visit`, so that the root, which is usually all there is, costs no call.
+    #[inline(never)]
+    fn descend(
+        &self,
+        node: &Node,
+        state: &[u64],
+        found: &mut Vec<Enabled>,
+    ) -> Result<(), UndefinedGuard> {
+        self.visit(node, state, found)
+    }
+
+    #[inline(always)]
     fn visit(
         &self,
         node: &Node,
@@ -126,7 +138,7 @@ impl GuardIndex {
         }
         for (field, children) in &node.splits {
             if let Some(child) = children.get(&field.read(state)) {
-                self.visit(child, state, found)?;
+                self.descend(child, state, found)?;
             }
         }
         Ok(())
@@ -143,7 +155,7 @@ fn ones(mut bits: u64) -> impl Iterator<Item = usize> {
 }
 
 impl Block {
-    #[inline]
+    #[inline(always)]
     fn enabled(&self, state: &[u64]) -> Result<u64, UndefinedGuard> {
         let mut possible = u64::MAX;
         for window in &self.windows {

@@ -161,6 +161,21 @@ pub(crate) struct Definition {
     pub body: Expr,
 }
 
+impl Definition {
+    /// Starts the name of a fault, as no text can.
+    const FAULT: char = '\0';
+
+    /// Gives the reason why `body` never has a value, such as an index out of bounds.
+    pub fn of_fault(reason: &str, body: Expr) -> Self {
+        Self { name: format!("{}{reason}", Self::FAULT), body }
+    }
+
+    /// The reason, if this is a fault.
+    pub fn fault(&self) -> Option<&str> {
+        self.name.strip_prefix(Self::FAULT)
+    }
+}
+
 /// Long sums, conjunctions and chains of conditionals are lists, so that their length costs no stack.
 #[derive(Clone, Debug)]
 pub(crate) enum Kind {

@@ -7,6 +7,8 @@ mod robust;
 
 use std::sync::Arc;
 
+use rustc_hash::{FxHashMap, FxHashSet};
+
 pub(crate) use evaluate::{Constants, EvaluationError, Evaluator};
 pub(crate) use expr::{
     Comparison, Definition, Expr, ExprError, Function, Kind, Operator, Type, Value,
@@ -18,8 +20,9 @@ pub(crate) use property::{
 };
 pub(crate) use robust::{Annotation, Constraint, SetDescription, Term};
 
+use crate::error::Problem;
 use crate::index::index_type;
-use crate::source::{Sources, Span};
+use crate::source::{Source, Sources, Span};
 
 index_type!(pub(crate) struct ConstantId);
 index_type!(pub(crate) struct VariableId);
@@ -49,6 +52,7 @@ pub struct Model {
     /// The set of every choice that has no other.
     pub(crate) default_set: Option<Annotation>,
     pub(crate) properties: Vec<Property>,
+    pub(crate) warnings: Vec<Problem>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -201,6 +205,32 @@ impl Model {
             let id = move |position| CommandId { module: ModuleId::new(index), position };
             (0..).map(id).zip(&module.commands)
         })
+    }
+
+    /// The commands of each module that have each action.
+    pub(crate) fn offers(&self) -> FxHashMap<(ModuleId, ActionId), Vec<CommandId>> {
+        let mut offers = FxHashMap::<_, Vec<_>>::default();
+        for (id, action) in self.commands().filter_map(|(id, command)| Some((id, command.action?)))
+        {
+            offers.entry((id.module, action)).or_default().push(id);
+        }
+        offers
+    }
+
+    /// Removes the commands of those `participants` that no vector lists any longer.
+    pub(crate) fn drop_unlisted(&mut self, mut participants: FxHashSet<(ModuleId, ActionId)>) {
+        for listed in self.synchronisations.iter().flat_map(|vector| &vector.participants) {
+            participants.remove(listed);
+        }
+        for (index, module) in self.modules.iter_mut().enumerate() {
+            let is_dropped = |action| participants.contains(&(ModuleId::new(index), action));
+            module.commands.retain(|command| !command.action.is_some_and(is_dropped));
+        }
+    }
+
+    /// The text that the model itself came from.
+    pub(crate) fn file(&self) -> Option<&Source> {
+        self.sources.first()
     }
 
     /// Every expression of the variables and commands: all that the state space depends on.

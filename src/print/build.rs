@@ -147,15 +147,5 @@ pub(crate) fn fault(reason: &str, ty: Type, witness: &Expr, at: Span) -> Built {
     if ty == Type::Bool {
         body = equals(&body, &zero, at)?;
     }
-    Expr::new(Kind::Formula(Arc::new(Definition { name: format!("{FAULT}{reason}"), body })), at)
-}
-
-/// Starts the name of a formula that [`fault`] made.
-const FAULT: &str = "\0";
-
-impl Definition {
-    /// What went wrong, if this formula stands for an error such as an index out of bounds.
-    pub(crate) fn fault(&self) -> Option<&str> {
-        self.name.strip_prefix(FAULT)
-    }
+    Expr::new(Kind::Formula(Arc::new(Definition::of_fault(reason, body))), at)
 }

@@ -46,29 +46,6 @@ pub(super) struct Wiring {
     pub silent: Channel,
 }
 
-impl Model {
-    /// The commands of each module that have each action.
-    pub(crate) fn offers(&self) -> FxHashMap<(ModuleId, ActionId), Vec<CommandId>> {
-        let mut offers = FxHashMap::<_, Vec<_>>::default();
-        for (id, action) in self.commands().filter_map(|(id, command)| Some((id, command.action?)))
-        {
-            offers.entry((id.module, action)).or_default().push(id);
-        }
-        offers
-    }
-
-    /// Removes the commands of those `participants` that no vector lists any longer.
-    pub(crate) fn drop_unlisted(&mut self, mut participants: FxHashSet<(ModuleId, ActionId)>) {
-        for listed in self.synchronisations.iter().flat_map(|vector| &vector.participants) {
-            participants.remove(listed);
-        }
-        for (index, module) in self.modules.iter_mut().enumerate() {
-            let is_dropped = |action| participants.contains(&(ModuleId::new(index), action));
-            module.commands.retain(|command| !command.action.is_some_and(is_dropped));
-        }
-    }
-}
-
 pub(super) fn wire(
     model: &Model,
     printer: Printer,

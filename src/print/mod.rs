@@ -42,10 +42,3 @@ pub(crate) fn model(model: &Model) -> Result<Translation, Error> {
         error::with_notes(model, |notes| program::files(model, notes))?;
     Ok(Translation { text, properties, notes })
 }
-
-impl Model {
-    /// The text that the model itself came from.
-    pub(crate) fn file(&self) -> Option<&Source> {
-        self.sources.find(Span { start: 1, end: 1 })
-    }
-}

@@ -174,6 +174,7 @@ fn empty_model(kind: ModelKind, sources: Sources) -> Model {
         rewards: Vec::new(),
         default_set: None,
         properties: Vec::new(),
+        warnings: Vec::new(),
     }
 }
 

@@ -15,7 +15,7 @@ fn without_sets(mut space: Space) -> Space {
 }
 
 fn assert_is_nominal(text: &str, constants: &str) {
-    let define = |mut model: Model| model.define(constants).map(|_| model).unwrap();
+    let define = |mut model: Model| model.define(constants).map(|()| model).unwrap();
     let nominal = crate::print::model(&parse(text).nominal().unwrap().0).unwrap().text;
     let expected = without_sets(space(&define(parse(text))).unwrap());
     assert!(space(&define(parse(&nominal))) == Ok(expected), "{text}\n{nominal}");

@@ -67,6 +67,7 @@ impl<'a> Resolver<'a> {
             rewards: rewards?,
             default_set: default_set?,
             properties: Vec::new(),
+            warnings: Vec::new(),
         };
         self.refuse_shared_writes(&model);
         Ok(model)
