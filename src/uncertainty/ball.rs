@@ -23,6 +23,8 @@ pub(crate) struct Ball {
     centre: Distribution,
     size: Size,
     scaled: OnceLock<Scaled>,
+    /// The centre in floats, in units of the radius, if no probability is 0.
+    rounded: OnceLock<Option<Box<[f64]>>>,
 }
 
 #[derive(Debug)]
@@ -44,7 +46,7 @@ struct Scaled {
 
 impl Ball {
     pub(super) fn new(centre: Distribution, norm: Norm, size: Size, support: SupportKind) -> Self {
-        Self { norm, support, centre, size, scaled: OnceLock::new() }
+        Self { norm, support, centre, size, scaled: OnceLock::new(), rounded: OnceLock::new() }
     }
 
     /// None if only a power of it is known.
@@ -108,6 +110,7 @@ impl Ball {
         loss.receivers += usize::from(!mass.is_zero() || self.is_free());
         loss.mass += mass;
         match self.norm {
+            Norm::L1 => loss.distance += mass,
             Norm::L(_) => loss.distance += mass.pow(self.norm.exponent()),
             Norm::Infinity if *mass > loss.distance => loss.distance = mass.clone(),
             Norm::Infinity => {}
@@ -135,6 +138,33 @@ impl Ball {
                 let budget = &self.scaled().budget;
                 numerator * budget.denominator() <= denominator * budget.numerator().unsigned_abs()
             })
+    }
+
+    /// Whether a ball of fixed support can do without these successors, where floats leave no doubt.
+    /// If so, all others stay in its widest support.
+    #[inline]
+    pub(super) fn plainly_bears(&self, lost: impl Iterator<Item = usize>) -> Option<bool> {
+        /// Far more than the rounding error of 64 terms, raised to the largest order.
+        const DOUBT: f64 = 1e-9;
+        let rounded = self.rounded.get_or_init(|| {
+            let radius = self.radius().filter(|radius| !radius.is_zero())?;
+            let relative = |p: &Rational| (!p.is_zero()).then(|| number::nearest(&(p / radius)));
+            self.centre.probabilities().iter().map(relative).collect()
+        });
+        let (centre, order) = (rounded.as_deref()?, self.norm.exponent());
+        let power = |x: f64| (1..order).fold(x, |power, _| power * x);
+        let (mut mass, mut powers, mut largest, mut receivers) =
+            (0.0, 0.0, 0.0, centre.len() as f64);
+        for p in lost.map(|position| centre[position]) {
+            (mass, powers, largest, receivers) =
+                (mass + p, powers + power(p), p.max(largest), receivers - 1.0);
+        }
+        let price = match self.norm {
+            _ if receivers == 0.0 => return Some(false),
+            Norm::L(_) => powers + receivers * power(mass / receivers),
+            Norm::Infinity => largest.max(mass / receivers),
+        };
+        ((price - 1.0).abs() > DOUBT).then_some(price < 1.0)
     }
 
     pub(super) fn least_others(&self, loss: &Loss) -> Option<usize> {

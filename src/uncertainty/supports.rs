@@ -110,10 +110,19 @@ impl UncertaintySet {
 
     #[inline(never)]
     fn find_widest_mask(&self, allowed: u64) -> Option<u64> {
-        if let Shape::Polytope(_) | Shape::Custom(_) = self.shape {
-            return Some(self.widest(&Support::from_mask(self.width(), allowed))?.mask());
+        let lost = || bits(self.full_mask() & !allowed);
+        match &self.shape {
+            Shape::Polytope(_) | Shape::Custom(_) => {
+                return Some(self.widest(&Support::from_mask(self.width(), allowed))?.mask());
+            }
+            Shape::Ball(ball) => {
+                if let Some(is_feasible) = ball.plainly_bears(lost()) {
+                    return is_feasible.then_some(allowed);
+                }
+            }
+            Shape::Point | Shape::Intervals(_) => {}
         }
-        let is_feasible = self.tally_of(bits(self.full_mask() & !allowed)).is_feasible(self, 0);
+        let is_feasible = self.tally_of(lost()).is_feasible(self, 0);
         let receivers = bits(allowed).filter(|&position| self.may_receive(position));
         is_feasible.then(|| receivers.fold(0, |mask, position| mask | 1 << position))
     }

@@ -213,6 +213,27 @@ fn a_cost_is_the_distance_of_a_witness_and_no_distribution_is_nearer() {
 }
 
 #[test]
+fn masks_of_wide_balls_are_decided_exactly() {
+    let mut random = Rng::with_seed(5);
+    for (norm, _) in
+        [Norm::L1, order(2), order(100), Norm::Infinity].into_iter().cartesian_product(0..20)
+    {
+        let width = random.usize(11..=64);
+        let centre = random_distribution(&mut random, width);
+        let mask = Support::from_mask(width, random.u64(..) & !2 | 1).mask();
+        let boundary =
+            cost(&centre, norm, &Support::from_mask(width, mask), SupportKind::Fixed).unwrap();
+        let near = crate::number::nearest(&boundary).powf((norm.exponent() as f64).recip());
+        for factor in [0.5, 1.0 - 1e-8, 1.0 - 2e-16, 1.0, 1.0 + 3e-16, 1.0 + 1e-8, 2.0] {
+            let size = Rational::try_from(near * factor).unwrap();
+            let expected = (size.pow(norm.exponent() as _) >= boundary).then_some(mask);
+            let ball = UncertaintySet::ball(centre.clone(), norm, radius(size), SupportKind::Fixed);
+            assert_eq!(ball.widest_mask(mask, 0), expected);
+        }
+    }
+}
+
+#[test]
 fn a_ball_of_radius_zero_is_its_centre_also_under_free_support() {
     let centre = distribution(&[1, 0, 2]);
     let ball =

@@ -53,6 +53,12 @@ impl Meter {
     }
 }
 
+/// Looks at the clock at every so many items of a loop.
+#[inline]
+pub(super) fn poll(deadline: Deadline, item: usize) -> Result<(), Timeout> {
+    if item.is_multiple_of(256) { deadline.check() } else { Ok(()) }
+}
+
 /// The default is 0.
 pub(super) trait Number:
     Clone + Default + PartialOrd + for<'a> std::ops::AddAssign<&'a Self>

@@ -1,6 +1,6 @@
 //! The probability of an until within a window of steps.
 
-use super::arithmetic::{Meter, Number, Row, Stop, mean, terms};
+use super::arithmetic::{Meter, Number, Row, Stop, mean, poll, terms};
 use super::direction::{Direction, Pair, Roles};
 use super::exact::{EXACT_WORK, ExactValues, exact_reach, unless_stopped};
 use super::part::{Cutter, Part, reachable};
@@ -106,9 +106,10 @@ fn step_bounds(
             |values, next| {
                 responder.refresh(values);
                 for (node, next) in next.iter_mut().enumerate() {
+                    poll(deadline, node)?;
                     *next = part.best(node, roles.agent, &mut responder, values, aim).0;
                 }
-                deadline.check()
+                Ok(())
             },
         )?;
         part.states.iter().zip(after).for_each(|(state, bound)| bounds[state.index()] = bound);

@@ -7,10 +7,11 @@
 //! - On the other side: one step leads strictly beyond it everywhere. Then no end component
 //!   can hold it up, and the choices that do so make progress.
 
-use super::arithmetic::{Meter, Stop};
+use super::arithmetic::{Meter, Stop, poll};
 use super::direction::{Direction, FLOOR, Pair, Roles};
 use super::exact::{self, EXACT_WORK, unless_stopped};
-use super::improve::Search;
+use super::improve::{Move, Search, unless_stuck};
+use super::inflate::inflated;
 use super::part::Part;
 use super::rules::{Aim, Responder};
 use crate::limits::{Deadline, Timeout};
@@ -28,9 +29,11 @@ impl Methods {
     pub const ALL: Self = Self { sweeps: true, strategies: true, fractions: true };
 }
 
-/// Sweeps give up after this many, or if that is later, after this much work.
+/// Sweeps come in rounds of doubling length, up to one that has this many and this much work.
 const MOST_SWEEPS: u64 = 1 << 15;
-const MOST_WORK: u64 = 1 << 31;
+const MOST_WORK: u64 = 1 << 29;
+/// A part whose sweeps cost no more is solved directly at once, which gives closer bounds.
+const SMALL_WORK: usize = 20_000;
 
 pub(super) struct Component<'a> {
     part: &'a Part<'a>,
@@ -90,47 +93,45 @@ impl<'a> Component<'a> {
 
     /// Narrows the bounds until they are precise, or no method helps. Sweeps suit a part that mixes
     /// fast, and elimination one that is sparse, so they take turns with growing budgets.
-    pub fn solve(&mut self, methods: Methods) -> Result<(), Timeout> {
-        let work = self.part.work as u64;
+    pub fn solve(&mut self, mut methods: Methods) -> Result<(), Timeout> {
+        let (work, is_small) = (self.part.work as u64, self.part.work <= SMALL_WORK);
         let mut slack = (self.tolerance / 256.0).max(self.part.noise);
-        let (mut may_sweep, mut may_search, mut may_be_exact) =
-            (methods.sweeps, methods.strategies, methods.fractions);
-        let (mut sweeps, mut searched) = (2, 0);
-        while may_sweep || may_search {
-            // Sweeps also give the search a good start, so they run even where they cannot finish.
-            if self.advance(sweeps, slack)? && may_sweep && sweeps > 2 {
-                let mut guess = self.bounds[self.roles.goal].clone();
-                let inside = ..self.part.inside;
-                guess[inside].copy_from_slice(&self.bounds[self.roles.goal.opposite()][inside]);
-                let is_proven = self.prove(self.roles.goal, guess, slack, sweeps)?;
-                may_sweep = !is_proven || slack > self.part.noise;
-                let shrink = if is_proven { (4.0 * self.excess()).min(1e3) } else { 1.0 };
-                slack = (slack / shrink.max(1.0)).max(self.part.noise);
+        let (mut sweeps, mut searched, mut change) = (if is_small { 2 } else { 8 }, 0, 1.0);
+        while methods.sweeps || methods.strategies {
+            // Sweeps also give the search its start, so they run even where they may not finish.
+            let before = std::mem::replace(
+                &mut change,
+                self.tighten(self.roles.goal.opposite(), sweeps, slack)?,
+            );
+            if change <= slack && methods.sweeps && sweeps > 2 && self.climb(slack, 4 * sweeps)? {
+                methods.sweeps = slack > self.part.noise;
+                slack = (slack / (4.0 * self.excess()).clamp(1.0, 1e3)).max(self.part.noise);
             }
+            let to_go = sweeps as f64 * (change / slack).ln() / (before / change).ln();
+            let is_promising = sweeps < 16 || (sweeps < 256 && change < before && to_go < 100.0);
+            let is_turn = is_small || !methods.sweeps || !is_promising;
             let budget = 2_000_000 + sweeps.max(512) * work;
-            if !self.is_precise() && may_search && budget >= 4 * searched {
+            if methods.strategies && is_turn && budget >= 4 * searched && !self.is_precise() {
                 searched = budget;
                 match self.search(budget) {
                     Err(Stop::Timeout) => return Err(Timeout),
-                    outcome => may_search = outcome == Err(Stop::OverBudget),
+                    outcome => methods.strategies = outcome == Err(Stop::OverBudget),
                 }
-                if !may_search
-                    && !self.is_precise()
-                    && std::mem::take(&mut may_be_exact)
-                    && self.solve_exactly()?
-                {
+                // The chain is too slow for floats, so more sweeps are the last thing to try.
+                let is_too_slow = !methods.strategies && !self.is_precise();
+                if is_too_slow && std::mem::take(&mut methods.fractions) && self.solve_exactly()? {
                     return Ok(());
                 }
             }
             if self.is_precise() {
                 return Ok(());
             }
-            if sweeps >= MOST_SWEEPS && sweeps * work >= MOST_WORK / 4 {
+            if sweeps >= MOST_SWEEPS && sweeps * work >= MOST_WORK {
                 break;
             }
             sweeps *= 2;
         }
-        if !(may_be_exact && self.solve_exactly()?) {
+        if !(methods.fractions && self.solve_exactly()?) {
             self.tighten(self.roles.goal, sweeps / 8, 0.0)?;
         }
         Ok(())
@@ -140,28 +141,37 @@ impl<'a> Component<'a> {
         Aim { side, slack: 0.0, is_clamped: side == self.roles.goal }
     }
 
-    fn advance(&mut self, sweeps: u64, calm: f64) -> Result<bool, Timeout> {
-        self.tighten(self.roles.goal.opposite(), sweeps, calm)
-    }
-
-    /// Sweeps one bound towards the value. True if a sweep moved nothing by more than `calm`.
-    fn tighten(&mut self, side: Direction, sweeps: u64, calm: f64) -> Result<bool, Timeout> {
+    /// Sweeps one bound towards the value, until no node moves by more than the relative `calm`.
+    /// Returns the largest move of the last sweep.
+    fn tighten(&mut self, side: Direction, sweeps: u64, calm: f64) -> Result<f64, Timeout> {
         let (aim, agent, values) = (self.aim(side), self.roles.agent, &mut self.bounds[side]);
+        let mut change = 1.0;
         for _ in 0..sweeps {
-            self.deadline.check()?;
             self.responder.refresh(values);
-            let mut is_calm = true;
+            change = 0.0;
             for node in 0..self.part.inside {
+                poll(self.deadline, node)?;
                 let (new, _) = self.part.best(node, agent, &mut self.responder, values, aim);
-                let new = side.nearest(new, values[node]);
-                is_calm &= (new - values[node]).abs() <= calm * (new + FLOOR);
-                values[node] = new;
+                let (old, new) = (values[node], side.nearest(new, values[node]));
+                if old != new {
+                    change =
+                        Direction::Up.furthest(change, (new - old).abs() / (new + old + FLOOR));
+                    values[node] = new;
+                }
             }
-            if is_calm {
-                return Ok(true);
+            if change <= calm {
+                break;
             }
         }
-        Ok(false)
+        Ok(change)
+    }
+
+    /// Takes the bound that sweeps have found as a guess at the other one.
+    fn climb(&mut self, slack: f64, sweeps: u64) -> Result<bool, Timeout> {
+        let (goal, inside) = (self.roles.goal, ..self.part.inside);
+        let mut guess = self.bounds[goal].clone();
+        guess[inside].copy_from_slice(&self.bounds[goal.opposite()][inside]);
+        self.prove(goal, guess, slack, sweeps)
     }
 
     /// Widens a guess wherever one step leads beyond it. If that ends, it is a bound, and is kept.
@@ -177,14 +187,15 @@ impl<'a> Component<'a> {
             *value = if value.is_nan() { side.end() } else { value.clamp(0.0, 1.0) }
         });
         for _ in 0..sweeps {
-            self.deadline.check()?;
             self.responder.refresh(&guess);
             let mut is_proven = true;
             for node in 0..inside {
-                let mut image =
-                    |aim| self.part.best(node, agent, &mut self.responder, &guess, aim).0;
-                if side.is_beyond(&image(aim), &guess[node]) {
-                    guess[node] = image(Aim { slack, ..aim });
+                poll(self.deadline, node)?;
+                let (image, _) = self.part.best(node, agent, &mut self.responder, &guess, aim);
+                if side.is_beyond(&image, &guess[node]) {
+                    let aim = Aim { slack, ..aim };
+                    (guess[node], _) =
+                        self.part.best(node, agent, &mut self.responder, &guess, aim);
                     is_proven = false;
                 }
             }
@@ -204,7 +215,7 @@ impl<'a> Component<'a> {
     /// Strategy iteration in floats.
     fn search(&mut self, budget: u64) -> Result<(), Stop> {
         let (part, short) = (self.part, self.roles.goal.opposite());
-        let is_hinted = |value: &f64| (value - short.end()).abs() > 0.0;
+        let is_hinted = |value: &f64| *value != short.end();
         let (hint, meter) = (self.bounds[short].clone(), Meter::new(budget, self.deadline));
         let mut search = Search::start(part, self.roles, short, hint, is_hinted, meter)?;
         if part.choice_count() == part.inside
@@ -213,18 +224,24 @@ impl<'a> Component<'a> {
         {
             return Ok(());
         }
-        let least = 8.0 * part.noise;
+        let least = 16.0 * part.noise;
         let usual = (self.tolerance * 1e-5).clamp(least, least.max(1e-12));
         for bonus in [usual, least, 256.0 * usual] {
-            match search.optimise(bonus / 4.0) {
-                Ok(()) | Err(Stop::Stuck) => {}
-                Err(stop) => return Err(stop),
-            }
+            unless_stuck(search.optimise(bonus / 4.0))?;
             // What is left is a few rounds, for which it is worth going over the budget.
             search.meter.budget += budget;
-            for side in Direction::BOTH {
-                let guess = search.shifted(side, bonus, &self.bounds[side][part.inside..])?;
-                self.prove(side, guess, bonus, 32)?;
+            for side in [short, self.roles.goal] {
+                let guess = match side == short {
+                    true => search.discounted(bonus, self.tolerance / 4.0)?,
+                    false => inflated(
+                        part,
+                        self.roles,
+                        &mut search,
+                        bonus,
+                        &self.bounds[side][part.inside..],
+                    )?,
+                };
+                self.prove(side, guess, bonus / 16.0, 512)?;
             }
             if self.is_precise() {
                 break;
@@ -263,13 +280,15 @@ impl<'a> Component<'a> {
             };
             solved.push((side, search));
         }
-        for (side, mut search) in solved {
+        for (side, search) in solved {
             for (bound, value) in self.bounds[side].iter_mut().zip(&search.values) {
                 let (below, above) = number::enclose(value);
                 *bound = side.pick(below, above);
             }
             if side != self.roles.agent {
-                self.exact_strategy = Some(search.strategy());
+                let position = |(node, made): (_, &Move<_>)| made.choice - part.choices(node).start;
+                self.exact_strategy =
+                    Some(search.moves().iter().enumerate().map(position).collect());
             }
         }
         Ok(true)

@@ -68,6 +68,10 @@ impl Direction {
     /// Moves a probability in this direction by a relative `error`.
     #[inline]
     pub fn widen(self, value: f64, error: f64) -> f64 {
+        // Products that underflow are slow, and 0 is common.
+        if value == 0.0 && self == Direction::Down {
+            return 0.0;
+        }
         self.nearest(value + self.sign() * error * (value + FLOOR), self.end())
     }
 }

@@ -72,11 +72,13 @@ impl<N: Number> Eliminator<N> {
         values: &mut [N],
         meter: &mut Meter,
     ) -> Result<f64, Stop> {
-        meter.charge(2 * chain.inside())?;
+        meter.charge(8 * chain.inside())?;
         self.find_anchors(chain)?;
         self.set_up(chain, values, meter);
+        self.eliminate_cheap_ones(meter)?;
         let keyed = |(at, equation): (usize, &Equation<N>)| Reverse((equation.fill(), at as u32));
-        let mut queue: BinaryHeap<_> = self.equations.iter().enumerate().map(keyed).collect();
+        let left = self.equations.iter().enumerate().filter(|(_, left)| !left.is_eliminated);
+        let mut queue: BinaryHeap<_> = left.map(keyed).collect();
         while let Some(Reverse((fill, pivot))) = queue.pop() {
             let equation = &self.equations[pivot as usize];
             if equation.is_eliminated {
@@ -87,7 +89,7 @@ impl<N: Number> Eliminator<N> {
                 continue;
             }
             self.eliminate(pivot as usize, meter)?;
-            // Only the fill of its successors can have fallen to nothing.
+            // A successor that has lost a user may be cheaper than its place in the queue says.
             let successors =
                 self.equations[pivot as usize].terms.iter().map(|(at, _)| *at as usize);
             let successors = successors.map(|at| (at, &self.equations[at]));
@@ -95,6 +97,19 @@ impl<N: Number> Eliminator<N> {
         }
         self.substitute_back(chain, values, meter)?;
         Ok(2.0 * self.roundings as f64 * f64::EPSILON)
+    }
+
+    /// Most equations of a real model go without making the system larger, and need no queue.
+    fn eliminate_cheap_ones(&mut self, meter: &mut Meter) -> Result<(), Stop> {
+        let mut pending: Vec<u32> = (0..self.equations.len() as u32).collect();
+        while let Some(pivot) = pending.pop() {
+            let equation = &self.equations[pivot as usize];
+            if !equation.is_eliminated && equation.fill() <= 2 {
+                pending.extend(equation.terms.iter().map(|(successor, _)| successor));
+                self.eliminate(pivot as usize, meter)?;
+            }
+        }
+        Ok(())
     }
 
     fn find_anchors(&mut self, chain: &impl Chain<N>) -> Result<(), Stop> {
@@ -158,7 +173,7 @@ impl<N: Number> Eliminator<N> {
             self.equations[at].constant = constant;
             self.clear_slots(at);
             self.roundings += 2 * (chain.row(node).len() as u64 + 2);
-            meter.spent += 8 * chain.row(node).len() as u64;
+            meter.spent += 16 * chain.row(node).len() as u64;
         }
     }
 
@@ -212,7 +227,7 @@ impl<N: Number> Eliminator<N> {
                 self.add_term(user, *target as usize, factor.times(weight, meter));
             }
             self.clear_slots(user);
-            meter.charge(4 + self.equations[user].terms.len() + solved.terms.len())?;
+            meter.charge(16 + self.equations[user].terms.len() + 2 * solved.terms.len())?;
         }
         self.roundings += (solved.terms.len() as u64 + 4) * (2 * u64::from(solved.live_users) + 2);
         self.equations[pivot] = Equation { is_eliminated: true, ..solved };

@@ -4,8 +4,6 @@
 //! switch only for a strict gain, after the others have replied in full. That keeps their strategy
 //! leaving, so end components need no search of their own.
 
-use itertools::Itertools;
-
 use super::arithmetic::{Meter, Number, Row, Stop, mean, terms};
 use super::direction::{Direction, Roles};
 use super::eliminate::{Chain, Eliminator};
@@ -15,11 +13,9 @@ use crate::mdp::StateId;
 
 /// What both players do in a node.
 #[derive(Clone, Default)]
-struct Move<N> {
-    choice: u32,
-    row: Row<N>,
-    /// The successor whose value the node has, where that is less than the mean with the bonus.
-    shortcut: Option<[(StateId, N); 1]>,
+pub(super) struct Move<N> {
+    pub choice: usize,
+    pub row: Row<N>,
 }
 
 #[derive(Clone)]
@@ -36,13 +32,12 @@ impl<N> Chain<N> for Profile<N> {
 
     #[inline]
     fn row(&self, node: usize) -> &[(StateId, N)] {
-        let Move { row, shortcut, .. } = &self.moves[node];
-        shortcut.as_ref().map_or(row, |shortcut| shortcut)
+        &self.moves[node].row
     }
 
     #[inline]
     fn bonus(&self, node: usize) -> Option<&N> {
-        self.bonuses.get(node).filter(|_| self.moves[node].shortcut.is_none())
+        self.bonuses.get(node)
     }
 }
 
@@ -56,7 +51,6 @@ pub(super) struct Search<'a, N> {
     side: Direction,
     /// A relative gain that rounding cannot feign.
     threshold: f64,
-    has_shortcuts: bool,
     profile: Profile<N>,
     /// For each choice, if only the environment heads for the goal: the distribution that it holds.
     held: Vec<Row<N>>,
@@ -92,7 +86,6 @@ impl<'a, N: Number> Search<'a, N> {
             meter,
             side,
             threshold: 0.0,
-            has_shortcuts: false,
             profile: Profile { moves: vec![Move::default(); part.inside], bonuses: Vec::new() },
             held: vec![Row::new(); if is_held { part.choice_count() } else { 0 }],
             responder: part.responder(roles),
@@ -119,7 +112,7 @@ impl<'a, N: Number> Search<'a, N> {
             let worth = mean(terms(&self.reply), &self.values, &mut self.meter);
             if best.as_ref().is_none_or(|best| self.roles.agent.is_beyond(&worth, best)) {
                 best = Some(worth);
-                self.profile.moves[node].choice = choice as u32;
+                self.profile.moves[node].choice = choice;
                 std::mem::swap(&mut self.profile.moves[node].row, &mut self.reply);
             }
         }
@@ -161,17 +154,8 @@ impl<'a, N: Number> Search<'a, N> {
         Ok(())
     }
 
-    /// The position of the agent's choice among those of each node.
-    pub fn strategy(&mut self) -> Vec<usize> {
-        let choose = |node: usize| {
-            let choices = self.part.choices(node);
-            // The environment may have gained in the agent's choice, if another was as good.
-            let held = self.held.get(choices.clone()).unwrap_or_default().iter();
-            let worths = held.map(|row| mean(terms(row), &self.values, &mut self.meter));
-            let best = worths.position_min_by(|a, b| self.roles.agent.order(a, b));
-            best.unwrap_or(self.profile.moves[node].choice as usize - choices.start)
-        };
-        (0..self.part.inside).map(choose).collect()
+    pub fn moves(&self) -> &[Move<N>] {
+        &self.profile.moves
     }
 
     /// Finds the values of the moves as they are. See [`Eliminator::solve`] for the result.
@@ -188,18 +172,13 @@ impl<'a, N: Number> Search<'a, N> {
     /// Lets the players that push in these directions switch until none can gain. The first
     /// replies in full to each switch of the second.
     fn equilibrate(&mut self, directions: &[Direction]) -> Result<(), Stop> {
-        let mut active: Vec<_> =
-            directions.iter().copied().filter(|&d| self.has_a_say(d)).collect();
-        if active.is_empty() && self.has_shortcuts {
-            active.push(self.roles.goal);
-        }
-        // Floats may switch in a circle.
-        'rounds: for _ in 0..100 + 4 * self.part.choice_count() {
+        let active: Vec<_> = directions.iter().copied().filter(|&d| self.has_a_say(d)).collect();
+        'rounds: for _ in 0..most_rounds(self.part) {
             self.evaluate()?;
             for &direction in &active {
                 // A gain may be passed on at once, unless an opponent has yet to reply to it.
-                let is_in_place = self.part.layers.is_empty() || self.has_shortcuts;
-                if self.pass(direction, is_in_place && direction == active[0])? {
+                let is_in_place = direction == active[0] && self.part.layers.is_empty();
+                if self.pass(direction, is_in_place)? {
                     continue 'rounds;
                 }
             }
@@ -208,10 +187,25 @@ impl<'a, N: Number> Search<'a, N> {
         Err(Stop::Stuck)
     }
 
-    /// Finds the values of the game.
+    /// Finds the values of the game, and moves that attain them.
     pub fn optimise(&mut self, threshold: f64) -> Result<(), Stop> {
         self.threshold = threshold;
-        self.equilibrate(&[self.roles.goal.opposite(), self.roles.goal])
+        self.equilibrate(&[self.roles.goal.opposite(), self.roles.goal])?;
+        // The environment may have gained in the agent's choice, if another was as good.
+        for node in (0..self.part.inside).filter(|_| !self.held.is_empty()) {
+            let worth = |choice: usize| {
+                (mean(terms(&self.held[choice]), &self.values, &mut self.meter), choice)
+            };
+            let best = self
+                .part
+                .choices(node)
+                .map(worth)
+                .min_by(|a, b| self.roles.agent.order(&a.0, &b.0));
+            if let Some((_, choice)) = best {
+                self.profile.moves[node] = Move { choice, row: self.held[choice].clone() };
+            }
+        }
+        Ok(())
     }
 
     /// True if a player that pushes in `direction` has gained.
@@ -219,58 +213,21 @@ impl<'a, N: Number> Search<'a, N> {
         self.responder.refresh(&self.values);
         let mut has_gained = false;
         for node in 0..self.part.inside {
-            let (current, has_changed) = self.refit(node);
+            let current = mean(terms(&self.profile.moves[node].row), &self.values, &mut self.meter);
             let better = self.switch(node, direction, &current)?;
-            has_gained |= has_changed || better.is_some();
+            has_gained |= better.is_some();
             // Once something has changed the values are found anew, so they may serve as scratch.
-            if is_in_place && (has_gained || self.has_shortcuts) {
-                self.values[node] = better.unwrap_or(current);
+            if is_in_place && has_gained {
+                let mut worth = better.unwrap_or(current);
+                self.profile.bonus(node).into_iter().for_each(|bonus| worth += bonus);
+                self.values[node] = worth;
             }
             self.meter.charge(1)?;
         }
         Ok(has_gained)
     }
 
-    /// What a row is worth to a node, and the shortcut that makes it so, if any.
-    ///
-    /// With a bonus at every step, circling in an end component would pay without end. So a row
-    /// is worth no more than its furthest successor.
-    #[inline]
-    fn worth(&self, node: usize, row: &[(StateId, N)], mut mean: N) -> (N, Option<StateId>) {
-        self.profile.bonuses.get(node).into_iter().for_each(|bonus| mean += bonus);
-        let value = |target: &StateId| &self.values[target.index()];
-        if self.has_shortcuts
-            && let Some(top) =
-                terms(row).map(|t| t.0).min_by(|a, b| self.roles.goal.order(value(a), value(b)))
-            && !self.roles.goal.is_beyond(value(top), &mean)
-        {
-            return (value(top).clone(), Some(*top));
-        }
-        (mean, None)
-    }
-
-    /// What the node's move is worth now, and whether a new shortcut has changed that notably.
-    #[inline]
-    fn refit(&mut self, node: usize) -> (N, bool) {
-        let (goal, made) = (self.roles.goal, &self.profile.moves[node]);
-        let mean = mean(terms(&made.row), &self.values, &mut self.meter);
-        let (worth, top) = self.worth(node, &made.row, mean);
-        let own = &self.values[node];
-        let differs = |old: &N| {
-            Direction::BOTH.iter().any(|&d| clears(d, &worth, old, old.noise(self.threshold)))
-        };
-        // A tie changes nothing, for it could close a circle of shortcuts.
-        let has_changed = match &made.shortcut {
-            Some([(old, _)]) if differs(&self.values[old.index()]) => true,
-            Some([(old, _)]) => return (self.values[old.index()].clone(), false),
-            None if top.is_some() && goal.is_beyond(own, &worth) => differs(own),
-            None => return (worth, false),
-        };
-        self.profile.moves[node].shortcut = top.map(|top| [(top, N::ONE)]);
-        (worth, has_changed)
-    }
-
-    /// Makes the best switch in `direction`, if it beats `current`, and returns its worth.
+    /// Makes the best switch in `direction`, if it beats the `current` mean, and returns its mean.
     fn switch(
         &mut self,
         node: usize,
@@ -278,50 +235,42 @@ impl<'a, N: Number> Search<'a, N> {
         current: &N,
     ) -> Result<Option<N>, Stop> {
         let Roles { agent, environment, goal } = self.roles;
-        let own = self.profile.moves[node].choice as usize;
-        let choices = if agent == direction || direction == goal {
-            self.part.choices(node)
-        } else {
-            own..own + 1
-        };
-        let mut best: Option<(N, usize, Option<StateId>)> = None;
-        let (mut best_row, mut is_blocked) = (Row::new(), false);
-        for choice in choices {
+        let (own, noise) = (self.profile.moves[node].choice, current.noise(self.threshold));
+        let may_choose = agent == direction || direction == goal;
+        let (mut best, mut is_blocked) = (None::<(N, Move<N>)>, false);
+        for choice in if may_choose { self.part.choices(node) } else { own..own + 1 } {
             let step = self.part.step(node, choice);
-            let certain = N::certain(step.rule);
-            if choice == own
-                && agent == direction
-                && (certain.is_some() || environment != direction)
-            {
-                continue;
-            }
-            if let Some(probabilities) = certain
-                && agent == direction
-                && self.profile.bonuses.is_empty()
-            {
-                let worth =
-                    mean(step.targets.iter().zip(probabilities), &self.values, &mut self.meter);
-                if !clears(direction, &worth, current, current.noise(self.threshold)) {
+            if agent == direction {
+                let is_no_gain = match N::certain(step.rule) {
+                    Some(probabilities) if choice != own => {
+                        let terms = step.targets.iter().zip(probabilities);
+                        !clears(
+                            direction,
+                            &mean(terms, &self.values, &mut self.meter),
+                            current,
+                            noise.clone(),
+                        )
+                    }
+                    certain => choice == own && (certain.is_some() || environment != direction),
+                };
+                if is_no_gain {
                     continue;
                 }
             }
             let margin = self.answer(node, choice, direction)?;
-            let mean = mean(terms(&self.reply), &self.values, &mut self.meter);
-            let (worth, top) = self.worth(node, &self.reply, mean);
             let mut margin = if choice == own { margin } else { N::default() };
-            margin += &current.noise(self.threshold);
+            margin += &noise;
+            let worth = mean(terms(&self.reply), &self.values, &mut self.meter);
             let gains = clears(direction, &worth, current, margin);
             // An opposing agent takes any choice that gains nothing. The rest are still answered,
             // since the environment holds a distribution for each.
             is_blocked |= agent != direction && !gains;
-            if gains && best.as_ref().is_none_or(|(best, ..)| agent.is_beyond(&worth, best)) {
-                best = Some((worth, choice, top));
-                std::mem::swap(&mut best_row, &mut self.reply);
+            if gains && best.as_ref().is_none_or(|(best, _)| agent.is_beyond(&worth, best)) {
+                best = Some((worth, Move { choice, row: std::mem::take(&mut self.reply) }));
             }
         }
-        Ok(best.filter(|_| !is_blocked).map(|(worth, choice, top)| {
-            let shortcut = top.map(|top| [(top, N::ONE)]);
-            self.profile.moves[node] = Move { choice: choice as u32, row: best_row, shortcut };
+        Ok(best.filter(|_| !is_blocked).map(|(worth, made)| {
+            self.profile.moves[node] = made;
             worth
         }))
     }
@@ -350,28 +299,34 @@ impl<'a, N: Number> Search<'a, N> {
 }
 
 impl Search<'_, f64> {
-    /// Values that lie to `side` of those that were found, by a relative `bonus` for each step,
-    /// with other values at the `exits`. They are likely to pass for a bound.
-    pub fn shifted(
-        &mut self,
-        side: Direction,
-        bonus: f64,
-        exits: &[f64],
-    ) -> Result<Vec<f64>, Stop> {
-        let (inside, goal) = (self.part.inside, self.roles.goal);
+    /// A guess at the bound short of the goal: the values if each step costs a relative `toll`.
+    pub fn discounted(&mut self, toll: f64, tolerance: f64) -> Result<Vec<f64>, Stop> {
+        let (inside, short) = (self.part.inside, self.roles.goal.opposite());
         let found = (self.values.clone(), self.profile.clone(), self.held.clone());
-        let bonuses = self.values[..inside].iter().map(|value| side.sign() * value.noise(bonus));
-        self.profile.bonuses = bonuses.collect();
-        self.values[inside..].copy_from_slice(exits);
-        self.has_shortcuts = side == goal;
-        // Short of the goal, the strategy that was found is the proof, so only its opponents move.
-        let outcome = self.equilibrate(&[goal.opposite(), goal][..1 + usize::from(side == goal)]);
-        let shifted = std::mem::take(&mut self.values);
-        (self.values, self.profile, self.held) = found;
-        self.has_shortcuts = false;
-        match outcome {
-            Ok(()) | Err(Stop::Stuck) => Ok(shifted),
-            Err(stop) => Err(stop),
+        let tolls = self.values[..inside].iter().map(|value| short.sign() * value.noise(toll));
+        self.profile.bonuses = tolls.collect();
+        // The strategy that was found will do, unless it dawdles.
+        let mut outcome = self.equilibrate(&[short]);
+        if self
+            .values
+            .iter()
+            .zip(&found.0)
+            .any(|(new, old)| (new - old).abs() > old.noise(tolerance))
+        {
+            outcome = outcome.and_then(|()| self.equilibrate(&[short, self.roles.goal]));
         }
+        let discounted = std::mem::take(&mut self.values);
+        (self.values, self.profile, self.held) = found;
+        unless_stuck(outcome).map(|()| discounted)
     }
+}
+
+/// Floats may switch in a circle.
+pub(super) fn most_rounds(part: &Part) -> usize {
+    100 + 4 * part.choice_count()
+}
+
+/// The values at which a search got stuck are still worth trying.
+pub(super) fn unless_stuck(outcome: Result<(), Stop>) -> Result<(), Stop> {
+    if outcome == Err(Stop::Stuck) { Ok(()) } else { outcome }
 }

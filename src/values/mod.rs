@@ -9,6 +9,7 @@ mod direction;
 mod eliminate;
 mod exact;
 mod improve;
+mod inflate;
 mod part;
 mod rules;
 #[cfg(test)]

@@ -5,6 +5,7 @@ use std::ops::Range;
 use itertools::Itertools;
 
 use super::ValueError;
+use super::arithmetic::Number;
 use super::direction::{Direction, Roles};
 use super::rules::{Aim, Responder, Rule, Rules, Step};
 use crate::mdp::{Mdp, StateId, StateSet};
@@ -33,11 +34,39 @@ pub(super) struct Cutter<'a> {
     rules: &'a Rules<'a>,
     /// For each state, 1 more than its node, or 0.
     nodes: Vec<u32>,
+    has_free_sets: bool,
 }
 
 impl<'a> Cutter<'a> {
     pub fn new(rules: &'a Rules<'a>) -> Self {
-        Self { rules, nodes: vec![0; rules.mdp.state_count()] }
+        Self {
+            rules,
+            nodes: vec![0; rules.mdp.state_count()],
+            has_free_sets: has_free_sets(rules.mdp),
+        }
+    }
+
+    /// The states in the order in which a depth-first search leaves them. Only an edge that closes
+    /// a cycle leads to a later one, so a sweep carries values a long way.
+    pub fn successors_first(&mut self, states: &[StateId]) -> Vec<StateId> {
+        const UNSEEN: u32 = 1;
+        let mdp = self.rules.mdp;
+        states.iter().for_each(|state| self.nodes[state.index()] = UNSEEN);
+        let mut is_new = |state: &StateId| std::mem::take(&mut self.nodes[state.index()]) == UNSEEN;
+        let (mut order, mut path) = (Vec::with_capacity(states.len()), Vec::new());
+        for &start in states.iter().rev() {
+            path.extend(is_new(&start).then(|| (start, mdp.successors(start).iter())));
+            while let Some((state, successors)) = path.last_mut() {
+                match successors.find(|successor| is_new(successor)) {
+                    Some(&next) => path.push((next, mdp.successors(next).iter())),
+                    None => {
+                        order.push(*state);
+                        path.pop();
+                    }
+                }
+            }
+        }
+        order
     }
 
     pub fn cut(&mut self, inside: &[StateId]) -> Result<Part<'a>, ValueError> {
@@ -65,7 +94,8 @@ impl<'a> Cutter<'a> {
         };
         let mut layers = indexmap::IndexSet::new();
         for &state in inside {
-            let layer = free_targets(mdp, state).map_or(0, |range| layers.insert_full(range).0);
+            let layer = self.has_free_sets.then(|| free_targets(mdp, state)).flatten();
+            let layer = layer.map_or(0, |range| layers.insert_full(range).0);
             part.heads.push((part.choices.len() as u32, layer as u32));
             for choice in mdp.choices(state) {
                 let (rule, start) = (self.rules.get(choice.set)?, part.targets.len() as u32);
@@ -104,7 +134,7 @@ impl Part<'_> {
     }
 
     /// A proven bound on the value of a node after one step, and the choice that gives it.
-    #[inline]
+    #[inline(always)]
     pub fn best(
         &self,
         node: usize,
@@ -124,13 +154,17 @@ impl Part<'_> {
         best
     }
 
-    pub fn responder<N: super::arithmetic::Number>(&self, roles: Roles) -> Responder<N> {
+    pub fn responder<N: Number>(&self, roles: Roles) -> Responder<N> {
         Responder::new(roles.environment, &self.layers)
     }
 
     pub fn has_round_ball(&self) -> bool {
         self.choices.iter().any(|(rule, _)| matches!(rule, Rule::Round(_)))
     }
+}
+
+pub(super) fn has_free_sets(mdp: &Mdp) -> bool {
+    mdp.sets().iter().any(|set| set.is_free())
 }
 
 /// The states to which a state may move mass under free support, if it has such a choice.
@@ -142,7 +176,7 @@ pub(super) fn free_targets(mdp: &Mdp, state: StateId) -> Option<Range<usize>> {
 pub(super) fn reachable(mdp: &Mdp, starts: &StateSet, within: &StateSet) -> StateSet {
     let mut unseen = within - starts;
     let mut pending = (starts & within).iter().collect_vec();
-    let has_free_sets = mdp.sets().iter().any(|set| set.is_free());
+    let has_free_sets = has_free_sets(mdp);
     let mut layers = rustc_hash::FxHashSet::default();
     while let Some(state) = pending.pop() {
         let layer = has_free_sets.then(|| free_targets(mdp, state)).flatten();

@@ -218,7 +218,7 @@ fn assert_encloses(values: &Values, truth: &[Rational], complement: bool) {
 #[test]
 fn each_method_alone_encloses_the_exact_value_and_its_strategy_attains_the_bounds() {
     let mut random = Rng::with_seed(2);
-    for round in 0..80 {
+    for round in 0..1200 {
         let example = Example::random(&mut random, 2 + round % 11, &[Norm::L1, Norm::Infinity]);
         for owners in OWNERS {
             let (truth, complement) = (example.exact(owners), random.bool());
@@ -236,7 +236,7 @@ fn each_method_alone_encloses_the_exact_value_and_its_strategy_attains_the_bound
 #[test]
 fn the_methods_agree_on_round_balls() {
     let mut random = Rng::with_seed(3);
-    for round in 0..20 {
+    for round in 0..200 {
         let example = Example::random(&mut random, 2 + round % 5, &[order(2), order(2), order(3)]);
         for owners in OWNERS {
             let complement = random.bool();
@@ -320,6 +320,32 @@ fn tiny_values_and_their_complements_keep_their_precision() {
             assert!(values.is_precise() && values.bounds(StateId::new(2)).1 < 1e-299);
             assert_encloses(&values, &truth, end == 1);
         }
+    }
+}
+
+#[test]
+fn a_slippery_grid_in_which_the_agent_can_dawdle_needs_no_fractions() {
+    const SIDE: usize = 14;
+    let mut random = Rng::with_seed(5);
+    let cell = |at: usize| if at == SIDE * SIDE - 1 { 0 } else { at + 2 };
+    let cells = (0..SIDE * SIDE).map(|at| if at > 0 && random.u8(..8) == 0 { 1 } else { cell(at) });
+    let cells = cells.collect_vec();
+    let moves = |at: usize| {
+        let (x, y, last) = (at % SIDE, at / SIDE, SIDE - 1);
+        let around =
+            [(x.max(1) - 1, y), (last.min(x + 1), y), (x, y.max(1) - 1), (x, last.min(y + 1))];
+        let slide = |three: Vec<usize>| {
+            let (weights, targets): (Vec<_>, _) =
+                three.into_iter().sorted().dedup_with_count().map(|(n, to)| (n as u64, to)).unzip();
+            (ball(distribution(&weights), Norm::L1, ratio(1, 2), SupportKind::Fixed), targets)
+        };
+        around.into_iter().map(|(x, y)| cells[y * SIDE + x]).combinations(3).map(slide).collect()
+    };
+    let grid = Example::new((0..SIDE * SIDE - 1).map(moves));
+    for (owners, complement) in OWNERS[..2].iter().cartesian_product([false, true]) {
+        let values = grid.values(*owners, complement, STRATEGIES);
+        assert!(values.is_precise(), "{owners:?} {complement}");
+        assert_encloses(&values, &grid.exact(*owners), complement);
     }
 }
 

@@ -1,8 +1,9 @@
 //! The probability of reaching a goal at any time, component by component.
 
+use super::arithmetic::poll;
 use super::component::{Component, Methods};
 use super::direction::{Direction, Pair, Roles, rounding_error};
-use super::part::{Cutter, free_targets, reachable};
+use super::part::{Cutter, free_targets, has_free_sets, reachable};
 use super::rules::{Aim, Responder, Rule, Rules, Step};
 use super::{Goal, Request, ValueError, Values};
 use crate::limits::Timeout;
@@ -35,7 +36,7 @@ pub(super) fn reach_by(
         methods,
         values,
     };
-    let has_free_sets = mdp.sets().iter().any(|set| set.is_free());
+    let has_free_sets = has_free_sets(mdp);
     let is_finished =
         if has_free_sets && relevant.iter().any(|state| free_targets(mdp, state).is_some()) {
             // Each part sorts all the states that it may reach, so there is only one.
@@ -48,7 +49,7 @@ pub(super) fn reach_by(
             let cyclic: usize = components.iter().filter(is_cyclic).map(<[_]>::len).sum();
             let mut is_finished = true;
             for (count, states) in components.iter().enumerate() {
-                is_finished = (count % 4096 > 0 || request.deadline.check().is_ok())
+                is_finished = poll(request.deadline, count).is_ok()
                     && (matches!(states, &[state] if walk.solve_state(state)?)
                         || walk.solve_part(states, states.len() as f64 / cyclic as f64)?);
                 if !is_finished {
@@ -110,7 +111,8 @@ impl Walk<'_> {
     /// False if time ran out.
     fn solve_part(&mut self, states: &[StateId], share: f64) -> Result<bool, ValueError> {
         let Request { precision, deadline, .. } = self.request;
-        let part = self.cutter.cut(states)?;
+        let states = self.cutter.successors_first(states);
+        let part = self.cutter.cut(&states)?;
         let gather =
             |side| part.states.iter().map(|s| self.values.bounds[side][s.index()]).collect();
         // Few of very many parts lie on one path, so none need go below what floats give easily.
