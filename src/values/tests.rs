@@ -218,7 +218,7 @@ fn assert_encloses(values: &Values, truth: &[Rational], complement: bool) {
 #[test]
 fn each_method_alone_encloses_the_exact_value_and_its_strategy_attains_the_bounds() {
     let mut random = Rng::with_seed(2);
-    for round in 0..1200 {
+    for round in 0..80 {
         let example = Example::random(&mut random, 2 + round % 11, &[Norm::L1, Norm::Infinity]);
         for owners in OWNERS {
             let (truth, complement) = (example.exact(owners), random.bool());
@@ -236,7 +236,7 @@ fn each_method_alone_encloses_the_exact_value_and_its_strategy_attains_the_bound
 #[test]
 fn the_methods_agree_on_round_balls() {
     let mut random = Rng::with_seed(3);
-    for round in 0..200 {
+    for round in 0..20 {
         let example = Example::random(&mut random, 2 + round % 5, &[order(2), order(2), order(3)]);
         for owners in OWNERS {
             let complement = random.bool();

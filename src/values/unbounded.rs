@@ -10,6 +10,9 @@ use crate::limits::Timeout;
 use crate::mdp::{Mdp, StateId};
 use crate::solve::{Strategy, components};
 
+/// A component with more states spends its time in sweeps, so it is worth ordering for them.
+const LARGE: usize = 100_000;
+
 /// Bounds on the value of an until, in the requested states and all that they can reach.
 pub(crate) fn reach(mdp: &Mdp, goal: Goal, request: Request) -> Result<Values, ValueError> {
     reach_by(mdp, goal, request, Methods::ALL)
@@ -111,8 +114,9 @@ impl Walk<'_> {
     /// False if time ran out.
     fn solve_part(&mut self, states: &[StateId], share: f64) -> Result<bool, ValueError> {
         let Request { precision, deadline, .. } = self.request;
-        let states = self.cutter.successors_first(states);
-        let part = self.cutter.cut(&states)?;
+        let reordered = (states.len() > LARGE).then(|| self.cutter.successors_first(states));
+        let states = reordered.as_deref().unwrap_or(states);
+        let part = self.cutter.cut(states)?;
         let gather =
             |side| part.states.iter().map(|s| self.values.bounds[side][s.index()]).collect();
         // Few of very many parts lie on one path, so none need go below what floats give easily.

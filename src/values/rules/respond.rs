@@ -147,7 +147,8 @@ impl Responder<f64> {
                     true => (round.limit(&self.optimum), self.optimum.least()),
                     false => (self.optimum.reached(), self.optimum.worst()),
                 };
-                let [sum, furthest] = [height, furthest].map(f64::abs);
+                let [sum, furthest] =
+                    [height, furthest].map(|h| (-environment.sign() * h).max(0.0).abs());
                 Mean { sum, terms: self.optimum.items.len(), furthest, aim }.bound()
             }
         }

@@ -61,6 +61,8 @@ pub(super) struct Optimum {
     /// The kept states share the dropped mass evenly, which the exact oracle found feasible.
     pub is_even: bool,
     multipliers: Option<Multipliers>,
+    /// No state that is missing from `items` has a lower value.
+    horizon: f64,
 }
 
 fn kept(items: &[Item]) -> impl Iterator<Item = &Item> + Clone {
@@ -159,7 +161,8 @@ impl Round {
             optimum.items.extend(unlisted.by_ref().take(batch));
             self.descend(radius * (1.0 - rounding_error(optimum.items.len() + 100)), optimum);
             let level = optimum.multipliers.map_or(optimum.least(), |found| found.level);
-            if !unlisted.peek().is_some_and(|next| next.value < level) {
+            optimum.horizon = unlisted.peek().map_or(f64::INFINITY, |next| next.value);
+            if unlisted.peek().is_none() || optimum.horizon >= level {
                 return;
             }
         }
@@ -241,6 +244,7 @@ impl Round {
     pub(super) fn limit(&self, optimum: &Optimum) -> f64 {
         let least = optimum.least();
         let Some(Multipliers { level, unit, stretch }) = optimum.multipliers else { return least };
+        let level = level.min(optimum.horizon);
         let capped = |item: &Item| match item.is_dropped {
             true => item.value.min(level + unit * power(item.centre / stretch, self.order - 1.0)),
             false => item.value,
