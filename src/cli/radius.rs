@@ -4,12 +4,13 @@ use std::io::Write;
 use std::path::PathBuf;
 
 use clap::ValueHint;
+use itertools::Itertools;
 use serde_json::{Map, Value, json};
 
 use super::args::{AlgorithmArg, ModelArgs, RunArgs, SupportArg};
 use super::findings::Answer;
 use super::session::{self, Session};
-use super::terminal::{STRONG, Status};
+use super::terminal::{self, STRONG, Status};
 use crate::explain::{WIDTH, paragraph};
 use crate::number::counted;
 use crate::output::PendingFile;
@@ -101,9 +102,7 @@ fn find_all(args: &Args, session: &Session) -> Result<(), Error> {
 
     let Some(mut file) = file.filter(|_| !curves.is_empty()) else {
         if args.plot.is_some() {
-            session.tell(|_| {
-                super::terminal::note("No property has a curve, so nothing is plotted.\n")
-            });
+            session.tell(|_| terminal::note("No property has a curve, so nothing is plotted.\n"));
         }
         return Ok(());
     };
@@ -171,13 +170,13 @@ fn text(found: &Robustness, norm: Norm) -> String {
     };
     let mut lines = vec![format!("  {STRONG}{verdict}{STRONG:#}")];
     lines.extend(paragraph(&meaning));
-    let commands = found.commands();
+    // The copies of a renamed module have one line.
+    let commands = found.commands().iter().map(|c| c.quote(WIDTH - 4)).unique().collect_vec();
     if !commands.is_empty() {
         let these = if commands.len() == 1 { "This command gives" } else { "These commands give" };
         let extent = if found.has_all_commands { "" } else { ", and perhaps others" };
         lines.push(format!("  {these} way{extent}:"));
-        let quoted = commands.iter().take(MOST_COMMANDS).map(|command| command.quote(WIDTH - 4));
-        lines.extend(quoted.map(|command| format!("    {command}")));
+        lines.extend(commands.iter().take(MOST_COMMANDS).map(|command| format!("    {command}")));
         let hidden = commands.len().saturating_sub(MOST_COMMANDS);
         lines.extend((hidden > 0).then(|| format!("    and {}", counted(hidden, "other"))));
     }
