@@ -1,5 +1,7 @@
 //! `rprism check --explain`, as a person and a program read it.
 
+#![allow(clippy::unwrap_used)]
+
 use std::process::Command;
 
 use rprism::Rational;

@@ -1,5 +1,7 @@
 //! `rprism radius`: its answers, its words and its plot.
 
+#![allow(clippy::unwrap_used)]
+
 use std::process::Command;
 
 use serde_json::{Value, json};

@@ -18,9 +18,7 @@ pub(super) struct Candidates {
     known: BTreeSet<Rational>,
     /// Whether `known` has them all.
     pub is_complete: bool,
-    /// No candidate has a larger denominator.
-    denominator: UBig,
-    /// Positive, and below every candidate.
+    /// Half of one over the largest denominator that a candidate can have, so below every one.
     pub tiny: Rational,
 }
 
@@ -43,7 +41,7 @@ impl Candidates {
         }
         let tiny = Rational::from_parts(1.into(), &denominator * 2u8);
         let known = balls.list(&centres, states, effort);
-        Self { is_complete: known.is_some(), known: known.unwrap_or_default(), denominator, tiny }
+        Self { is_complete: known.is_some(), known: known.unwrap_or_default(), tiny }
     }
 
     pub fn contains(&self, power: &Rational) -> bool {

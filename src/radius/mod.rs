@@ -23,7 +23,7 @@ use crate::explore::Explored;
 use crate::mdp::{Mdp, SetId, StateSet};
 use crate::model::{Bound, Expr, Property};
 use crate::number::Rational;
-use crate::solve::Side;
+
 use crate::uncertainty::{Distribution, Norm, Radius, Shape, SupportKind, UncertaintySet};
 
 impl StateSpace {
