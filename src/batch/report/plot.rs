@@ -63,13 +63,15 @@ fn draw(
     // A little room, or rounding costs an end of the axis its label.
     let (left, right) = (10f64.powi(left) * 0.99, 10f64.powi(right) * 1.01);
     let most = curves.iter().map(|(_, times)| times.len()).max().unwrap_or_default();
+    // The legend lies above the highest curve.
+    let top = most + most * (1 + curves.len()) / 12 + 1;
     let mut chart = ChartBuilder::on(panel)
         .caption(drawable(&table.title()), (FONT, 20))
         .margin(12)
         .margin_right(24)
         .x_label_area_size(44)
         .y_label_area_size(56)
-        .build_cartesian_2d((left..right).log_scale(), 0..most + most / 20 + 1)?;
+        .build_cartesian_2d((left..right).log_scale(), 0..top)?;
     chart
         .configure_mesh()
         .max_light_lines(1)
@@ -96,7 +98,7 @@ fn draw(
             .legend(move |(x, y)| PathElement::new([(x, y), (x + 20, y)], stroke));
     }
     let mut legend = chart.configure_series_labels();
-    legend.position(SeriesLabelPosition::LowerRight).label_font((FONT, 15));
+    legend.position(SeriesLabelPosition::UpperLeft).label_font((FONT, 15));
     Ok(legend.background_style(WHITE.mix(0.85)).draw()?)
 }
 
