@@ -31,7 +31,6 @@
 //! Bad input is an [`Error`], which is a [`miette::Diagnostic`] and can [render](Error::render)
 //! itself with the source line marked. A property that is false or undecided is not an error.
 
-#![allow(dead_code, unused_imports)]
 #![cfg_attr(not(test), warn(clippy::unwrap_used, clippy::expect_used, clippy::panic))]
 // clippy.toml lists what does I/O. Only the modules that allow it below may.
 #![cfg_attr(
@@ -60,6 +59,7 @@ mod model;
 mod number;
 #[allow(clippy::disallowed_methods)]
 mod output;
+mod plot;
 mod policy;
 mod print;
 mod prism;

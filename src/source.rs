@@ -92,8 +92,8 @@ impl Sources {
         source
     }
 
-    pub fn first(&self) -> Option<&Source> {
-        self.0.first().map(|source| &**source)
+    pub fn iter(&self) -> impl Iterator<Item = &Source> {
+        self.0.iter().map(|source| &**source)
     }
 
     /// Whether both began with the very same text, as a model's and its properties' do.

@@ -1,7 +1,5 @@
 //! `rprism batch` and `rprism report`, as processes.
 
-#![allow(clippy::unwrap_used)]
-
 use std::path::Path;
 use std::process::{Command, Output};
 

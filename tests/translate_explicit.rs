@@ -1,7 +1,5 @@
 //! `rprism translate`: each format that lists the states, and the files that the command leaves.
 
-#![allow(clippy::unwrap_used)]
-
 use std::collections::BTreeMap;
 use std::io::Read;
 use std::process::Command;

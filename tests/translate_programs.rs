@@ -1,7 +1,5 @@
 //! `rprism translate` between PRISM and JANI, on two models that use every construct.
 
-#![allow(clippy::unwrap_used)]
-
 use std::path::{Path, PathBuf};
 use std::process::{Command, Output};
 

@@ -63,6 +63,7 @@ impl Automaton {
         self.table.state_count()
     }
 
+    #[cfg(test)]
     pub fn letter_count(&self) -> usize {
         self.table.alphabet.letter_count()
     }
@@ -84,6 +85,7 @@ impl Automaton {
     }
 
     /// Accepts the other words, with the same states and edges.
+    #[cfg(test)]
     pub fn complement(&self) -> Self {
         Self::new(self.table.complement(), self.initial)
     }

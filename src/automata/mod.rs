@@ -20,7 +20,7 @@ mod testing;
 
 pub(crate) use automaton::{Automaton, Class};
 pub(crate) use budget::AutomatonError;
-pub(crate) use hoa::{Hoa, HoaError};
+pub(crate) use hoa::Hoa;
 pub(crate) use ltl::{Ltl, from_ltl};
 
 /// The atoms that hold in a state of the model.

@@ -26,9 +26,10 @@ pub use options::{Algorithm, CheckOptions};
 pub use outcome::{Class, Outcome};
 pub(crate) use outcome::{Evidence, Members, Number};
 pub(crate) use prepare::{almost_sure, settling_states, validate};
-pub(crate) use probability::{Basis, Decision, Probabilities};
+pub(crate) use probability::{Basis, Probabilities};
 pub(crate) use question::{Ask, Question};
 pub(crate) use truths::Truths;
+pub(crate) use words::Agent;
 
 use self::error::{CheckError, CheckWarning};
 use crate::error::{Error, Problem};
@@ -119,8 +120,12 @@ impl<'a> Checker<'a> {
     }
 
     pub fn in_words(&self, question: &Question, path: &Path) -> String {
+        self.in_words_for(Agent::Free, question, path)
+    }
+
+    pub fn in_words_for(&self, agent: Agent, question: &Question, path: &Path) -> String {
         let has_environment = self.space.mdp().sets().iter().any(UncertaintySet::is_uncertain);
-        words::ask(self.space.model(), question, path, has_environment)
+        words::ask(self.space.model(), question, path, agent, has_environment)
     }
 
     pub fn solver_settings(&self) -> solve::Settings {

@@ -65,7 +65,7 @@ impl CheckOptions {
 
     /// Sets how close, relative to a value, its bounds must come. The default is 1e-6.
     pub fn precision(self, precision: f64) -> Self {
-        Self { precision: precision.max(f64::MIN_POSITIVE).min(1.0), ..self }
+        Self { precision: if precision > 0.0 { precision.min(1.0) } else { 0.0 }, ..self }
     }
 
     /// Stops `=?` at the class of the value.

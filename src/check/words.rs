@@ -6,11 +6,19 @@ use crate::number::{self, Rational};
 use crate::print;
 use crate::solve::{Certainty, Side};
 
+/// Whether the question ranges over policies, or is about one that was given.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Agent {
+    Free,
+    Fixed,
+}
+
 /// `has_environment` is false where no choice is uncertain.
 pub(crate) fn ask(
     model: &Model,
     question: &Question,
     path: &Path,
+    freedom: Agent,
     has_environment: bool,
 ) -> String {
     let event = event(model, path);
@@ -20,7 +28,10 @@ pub(crate) fn ask(
     let players: Vec<String> = match question.ask.helper() {
         Some(helper) => {
             let some = |side| if side == helper { "some" } else { "every" };
-            let policies = agent.map(|side| format!("{} policy", some(side)));
+            let policies = agent.map(|side| match freedom {
+                Agent::Free => format!("{} policy", some(side)),
+                Agent::Fixed => "this policy".to_owned(),
+            });
             policies
                 .into_iter()
                 .chain(environment.map(|side| format!("{} environment", some(side))))
@@ -28,7 +39,10 @@ pub(crate) fn ask(
         }
         None => {
             let aim = |side| if side == Side::For { "maximises" } else { "minimises" };
-            let agent = agent.map(|side| format!("the agent {}", aim(side)));
+            let agent = agent.map(|side| match freedom {
+                Agent::Free => format!("the agent {}", aim(side)),
+                Agent::Fixed => "the agent follows this policy".to_owned(),
+            });
             agent
                 .into_iter()
                 .chain(environment.map(|side| format!("the environment {}", aim(side))))

@@ -34,7 +34,7 @@ pub(super) fn run(args: &Args) -> Status {
 
 fn check_all(args: &Args, session: &Session) -> Result<(), Error> {
     let (model, properties) = session.load()?;
-    args.policy.validate(&model, &properties)?;
+    args.policy.validate(&properties)?;
     args.explain.validate(&model, &properties)?;
     let keeps_evidence = args.policy.is_wanted() || args.explain.is_wanted();
     let mut options = session.explore_options(args.ball.robust.as_deref());
@@ -43,10 +43,10 @@ fn check_all(args: &Args, session: &Session) -> Result<(), Error> {
         options.settings.stop_at = check::settling_states(&properties);
     }
     session.answer_each(model, &properties, options, |space, property| {
-        let options = CheckOptions { keeps_evidence, ..session.check_options(&args.solver) };
-        let mut answer = space.check_with(property, &options)?.into();
+        let options = || CheckOptions { keeps_evidence, ..session.check_options(&args.solver) };
+        let mut answer = space.check_with(property, &options())?.into();
         args.explain.add_to(&mut answer, space, session)?;
-        args.policy.add_to(&mut answer, space, session)?;
+        args.policy.add_to(&mut answer, space, &options(), session)?;
         Ok(answer)
     })
 }

@@ -1,6 +1,5 @@
 //! `rprism completions` and `rprism man`.
 
-use std::io::Write;
 use std::path::PathBuf;
 
 use clap::{CommandFactory, ValueHint};

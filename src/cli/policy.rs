@@ -11,7 +11,7 @@ use super::terminal::{OPEN, STRONG};
 use crate::number::counted;
 use crate::output::PendingFile;
 use crate::policy::{NoPolicy, Policy, Purpose};
-use crate::{CheckOptions, Error, Model, Property, StateSpace};
+use crate::{CheckOptions, Error, Property, StateSpace};
 
 #[derive(Debug, thiserror::Error, miette::Diagnostic)]
 enum CallError {
@@ -42,7 +42,7 @@ impl Args {
     }
 
     /// Refuses a call that cannot work, before the model is explored.
-    pub fn validate(&self, model: &Model, properties: &[Property]) -> Result<(), Error> {
+    pub fn validate(&self, properties: &[Property]) -> Result<(), Error> {
         let Some(path) = &self.policy else { return Ok(()) };
         let [property] = properties else {
             return Err(Error::plain(CallError::Properties { count: properties.len() }));
@@ -53,8 +53,7 @@ impl Args {
         let Ok(existing) = path.canonicalize() else {
             return PendingFile::create(path).map(drop).map_err(Error::plain);
         };
-        let places = model.behaviour().take(1).chain(model.properties.iter().map(|p| &p.expr));
-        let mut inputs = places.filter_map(|expr| property.sources.find(expr.span()));
+        let mut inputs = property.sources.iter();
         match inputs
             .find(|input| Path::new(&input.name).canonicalize().is_ok_and(|p| p == existing))
         {
@@ -67,22 +66,11 @@ impl Args {
         &self,
         answer: &mut Answer,
         space: &StateSpace,
+        options: &CheckOptions,
         session: &Session,
     ) -> Result<(), Error> {
         let Some(path) = &self.policy else { return Ok(()) };
-        // A step bound is checked once more with a counter, no less precisely than before.
-        let achieved = answer.outcome.bounds().map(|(lower, upper)| (upper - lower) / lower);
-        let defaults = CheckOptions::new().qualitative(achieved.is_none());
-        let precision = achieved
-            .filter(|&gap| gap > 0.0)
-            .map_or(defaults.precision, |gap| gap.max(1e-12).min(defaults.precision));
-        let options = CheckOptions {
-            keeps_evidence: true,
-            timeout: session.time_left(),
-            precision,
-            ..defaults
-        };
-        let (member, line) = match Policy::behind(&answer.outcome, space, &options) {
+        let (member, line) = match Policy::behind(&answer.outcome, space, options) {
             Ok(policy) => {
                 let warnings = policy.save(path)?;
                 session.tell(|findings| warnings.iter().for_each(|warning| findings.warn(warning)));

@@ -230,7 +230,7 @@ impl Model {
 
     /// The text that the model itself came from.
     pub(crate) fn file(&self) -> Option<&Source> {
-        self.sources.first()
+        self.sources.iter().next()
     }
 
     /// Every expression of the variables and commands: all that the state space depends on.

@@ -9,7 +9,6 @@ mod write;
 
 use std::path::Path;
 
-pub(crate) use error::PolicyError;
 pub(crate) use read::PolicyFile;
 pub use rule::Rule;
 pub use synthesis::{NoPolicy, Purpose};

@@ -5,7 +5,6 @@
 
 use indexmap::IndexMap;
 use itertools::Itertools;
-use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::build;
 use super::error::{Note, TranslateError};
@@ -13,7 +12,7 @@ use super::expression::Printer;
 use super::likeness::{exclude_each_other, is_same};
 use super::names::Namespace;
 use super::product::{Allowance, ends};
-use crate::model::{ActionId, Command, CommandId, Expr, Model, ModuleId, RewardId, Update};
+use crate::model::{ActionId, Command, CommandId, Expr, Model, RewardId, Update};
 
 /// One command of each part makes a choice.
 #[derive(Clone)]

@@ -17,7 +17,6 @@ pub(crate) mod tests;
 
 use crate::error::{Error, Problem};
 use crate::model::{Expr, Model};
-use crate::source::{Source, Span};
 use expression::{Printer, TermCount};
 use names::Names;
 

@@ -5,17 +5,8 @@ use plotters::prelude::*;
 use super::Robustness;
 use crate::explain::clip;
 use crate::number::grouped;
+use crate::plot::{COLOURS, FONT};
 
-/// Colours that differ for colour-blind readers too (Okabe and Ito's).
-const COLOURS: [RGBColor; 6] = [
-    RGBColor(0, 114, 178),
-    RGBColor(213, 94, 0),
-    RGBColor(0, 158, 115),
-    RGBColor(204, 121, 167),
-    RGBColor(230, 159, 0),
-    RGBColor(86, 180, 233),
-];
-const FONT: &str = "sans-serif";
 const SIZE: (u32, u32) = (760, 440);
 const LEGEND_LINE: u32 = 22;
 

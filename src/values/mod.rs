@@ -17,7 +17,7 @@ mod tests;
 mod unbounded;
 
 pub(crate) use bounded::{bounded, exact_bounded};
-pub(crate) use exact::{ExactValues, exact_reach};
+pub(crate) use exact::exact_reach;
 pub(crate) use rules::Unsupported;
 pub(crate) use unbounded::reach;
 

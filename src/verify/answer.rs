@@ -4,8 +4,8 @@ use super::follow::{self, Legend};
 use super::judge::{Judge, Trap};
 use super::steps;
 use crate::check::{
-    self, Ask, CheckOptions, Checker, Claim, Failure, Game, Outcome, Probabilities, Question,
-    Target, Truths,
+    self, Agent, Ask, CheckOptions, Checker, Claim, Failure, Game, Outcome, Probabilities,
+    Question, Target, Truths,
 };
 use crate::error::Error;
 use crate::limits::{Deadline, Timeout};
@@ -94,7 +94,7 @@ impl Policy<'_> {
                 question.ask.helper().unwrap_or(question.owners.agent).opposite();
         }
         let members = &mut found.outcome.members;
-        members.question = Some(in_words(checker, &question, path));
+        members.question = Some(checker.in_words_for(Agent::Fixed, &question, path));
         let (wanted, deadline) =
             (checker.counted_states(&focus), checker.solver_settings().deadline);
         let (game, legend) = follow::game(checker, self, path, &wanted)?;
@@ -127,20 +127,6 @@ impl Policy<'_> {
         found.refutation = failing(&truths, members.holds).map(Refutation::without_trap);
         Ok(())
     }
-}
-
-/// The question as `check` puts it for an agent that does its worst, with the policy in its place.
-fn in_words(checker: &Checker, question: &Question, path: &Path) -> String {
-    let phrases = [
-        ("For every policy", "For this policy"),
-        ("If the agent minimises", "If the agent follows this policy"),
-        ("If the agent maximises", "If the agent follows this policy"),
-    ];
-    let words = checker.in_words(question, path);
-    let reworded = phrases.iter().find_map(|(general, special)| {
-        words.strip_prefix(general).map(|rest| format!("{special}{rest}"))
-    });
-    reworded.unwrap_or(words)
 }
 
 impl Refutation {

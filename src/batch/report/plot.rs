@@ -6,18 +6,10 @@ use plotters::prelude::*;
 
 use super::Table;
 use crate::number::grouped;
+use crate::plot::{COLOURS, FONT};
 
 const PANEL: (u32, u32) = (520, 380);
 const PANELS_ABREAST: usize = 2;
-const FONT: &str = "sans-serif";
-/// Okabe and Ito's colours, which people with any colour vision can tell apart.
-const COLOURS: [RGBColor; 5] = [
-    RGBColor(0, 114, 178),
-    RGBColor(213, 94, 0),
-    RGBColor(0, 158, 115),
-    RGBColor(204, 121, 167),
-    RGBColor(230, 159, 0),
-];
 /// A logarithmic axis has no 0, and no start of a process is measured more finely.
 const SHORTEST_SECONDS: f64 = 1e-4;
 const LONGEST_SECONDS: f64 = 1e9;

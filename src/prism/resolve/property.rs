@@ -1,6 +1,6 @@
 //! Queries and path formulas.
 
-use super::{ResolveError, Resolved, Resolver};
+use super::{Resolved, Resolver};
 use crate::limits::{EXPRESSION_DEPTH, EXPRESSION_SIZE};
 use crate::model::{
     Bound, Expr, ExprError, Filter, FilterOperator, Kind, Measure, Path, Query, RewardId,

@@ -4,7 +4,7 @@ mod brute_force;
 mod random;
 
 pub(crate) use brute_force::{brute_force, supports};
-pub(crate) use random::{RandomMdp, Sets, random_priorities, random_set, random_states};
+pub(crate) use random::{RandomMdp, Sets, random_priorities, random_states};
 
 use super::{Certainty, Owners, Side, Strategy};
 use crate::mdp::{Mdp, SetId, StateId, Transitions};
