@@ -8,19 +8,23 @@ does not read the annotated ones, so those have closed forms.
 import json
 import re
 import tempfile
+from collections.abc import Callable
 from fractions import Fraction
 from pathlib import Path
+from typing import Any
 
-import stormpy
+import stormpy  # type: ignore
+
+Results = dict[str, bool | Fraction]
 
 
-def gambler(GOAL, ERROR):
+def gambler(GOAL: int, ERROR: float) -> Results:
     """With the odds against the gambler, bold play is best and timid play is worst."""
     start, red = GOAL // 3, Fraction(18, 37)
     worst_wheel, best_wheel = red - Fraction(str(ERROR)), red + Fraction(str(ERROR))
     assert best_wheel < Fraction(1, 2) and GOAL & (GOAL - 1) == 0
 
-    def bold(fortune):
+    def bold(fortune: int) -> Fraction:
         if fortune <= 0 or fortune >= GOAL:
             return Fraction(fortune > 0)
         return worst_wheel * bold(2 * fortune) + (1 - worst_wheel) * bold(2 * fortune - GOAL)
@@ -29,18 +33,18 @@ def gambler(GOAL, ERROR):
     return {"ends": True, "best": bold(start), "worst": (odds**start - 1) / (odds**GOAL - 1)}
 
 
-def retransmission(CHUNKS, RETRIES):
-    def fails(round_trip):
+def retransmission(CHUNKS: int, RETRIES: int) -> Results:
+    def fails(round_trip: Fraction) -> Fraction:
         return 1 - (1 - (1 - round_trip) ** (RETRIES + 1)) ** CHUNKS
 
     worst, best = Fraction("0.9") * Fraction("0.95"), Fraction("0.98")
     return {"ends": True, "fails_at_most": fails(worst), "fails_at_least": fails(best)}
 
 
-def zeroconf(HOSTS, PROBES):
+def zeroconf(HOSTS: int, PROBES: int) -> Results:
     taken = Fraction(HOSTS, 65024)
 
-    def clash(loss):
+    def clash(loss: Fraction) -> Fraction:
         unnoticed = taken * loss**PROBES
         return unnoticed / (unnoticed + 1 - taken)
 
@@ -48,12 +52,16 @@ def zeroconf(HOSTS, PROBES):
     return {"configures": True, "clash_at_most": clash(worst), "clash_at_least": clash(best)}
 
 
-CLOSED_FORMS = {form.__name__: form for form in (gambler, retransmission, zeroconf)}
+CLOSED_FORMS: dict[str, Callable[..., Results]] = {
+    "gambler": gambler,
+    "retransmission": retransmission,
+    "zeroconf": zeroconf,
+}
 
 
-def plain_program(path):
+def plain_program(path: Path) -> Any:
     """The model without its uncertainty, which has the same states."""
-    text = re.sub(r"^robust .*|robust \{.*\}", "", path.read_text(), flags=re.M)
+    text = re.sub(r"^robust .*|robust \{.*\}", "", path.read_text(), flags=re.MULTILINE)
     text = re.sub(r"\[([\d.]+),([\d.]+)\]:", r"(1/2):", text)
     with tempfile.NamedTemporaryFile("w", suffix=".prism") as file:
         file.write(text)
@@ -61,13 +69,13 @@ def plain_program(path):
         return stormpy.parse_prism_program(file.name)
 
 
-def ask_storm(model_path, properties, constants):
+def ask_storm(model_path: Path, properties: str, constants: dict[str, Any]) -> tuple[int, Results]:
     program = plain_program(model_path)
     text = ",".join(f"{name}={json.dumps(value)}" for name, value in constants.items())
     asked = stormpy.parse_properties(properties, program)
     program, asked = stormpy.instantiate_constants(program, text, asked)
     model = stormpy.build_model[stormpy.Rational](program)
-    results = {}
+    results: Results = {}
     for one in asked:
         value = stormpy.model_checking(model, one)[model.initial_states[0]]
         # A number prints as its value, and then its bounds.
@@ -75,7 +83,7 @@ def ask_storm(model_path, properties, constants):
     return model.nr_states, results
 
 
-def encoded(value):
+def encoded(value: bool | Fraction) -> object:
     """As QVBS writes it. A fraction too long to read is left at its nearest double."""
     if isinstance(value, bool):
         return value
@@ -86,7 +94,7 @@ def encoded(value):
     return {"num": value.numerator, "den": value.denominator, "approx": float(value)}
 
 
-def update(path):
+def update(path: Path) -> None:
     index = json.loads(path.read_text())
     closed_form = CLOSED_FORMS.get(index["short"])
     for file in index["files"]:
@@ -105,7 +113,7 @@ def update(path):
     path.write_text(layout(index) + "\n")
 
 
-def layout(value, indent=""):
+def layout(value: object, indent: str = "") -> str:
     """JSON with each short part on one line."""
     flat, inner = json.dumps(value, ensure_ascii=False), indent + "  "
     if len(indent + flat) <= 120 or not isinstance(value, (dict, list)):

@@ -120,7 +120,7 @@ impl Example {
             .unwrap()
     }
 
-    fn in_order(&self, mut values: ExactValues) -> Vec<Rational> {
+    fn in_order(&self, mut values: super::exact::ExactValues) -> Vec<Rational> {
         self.all.iter().map(|state| values.remove(&state).unwrap()).collect()
     }
 

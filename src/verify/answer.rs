@@ -4,13 +4,13 @@ use super::follow::{self, Legend};
 use super::judge::{Judge, Trap};
 use super::steps;
 use crate::check::{
-    self, Agent, Ask, CheckOptions, Checker, Claim, Failure, Game, Outcome, Probabilities,
-    Question, Target, Truths,
+    self, Agent, Ask, CheckOptions, Checker, Claim, Failure, Game, Outcome, Probabilities, Target,
+    Truths,
 };
 use crate::error::Error;
 use crate::limits::{Deadline, Timeout};
 use crate::mdp::{StateId, StateSet};
-use crate::model::{ModelKind, Path, Property};
+use crate::model::{ModelKind, Property};
 use crate::policy::Policy;
 use crate::solve::{Certainty, Counters, Objective, Owners, Regions, Side, Solution};
 
