@@ -15,6 +15,8 @@ pub(crate) const EXPRESSION_SIZE: u64 = 20_000_000;
 /// How many bits the numerator and denominator of an exact number may have together.
 pub(crate) const NUMBER_BITS: usize = 1 << 16;
 
+pub(crate) const MOST_THREADS: usize = 256;
+
 /// A stack that holds any recursion over an expression within [`EXPRESSION_DEPTH`].
 pub(crate) const STACK_BYTES: usize = 64 << 20;
 

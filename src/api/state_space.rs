@@ -8,7 +8,7 @@ use super::ExploreOptions;
 use crate::check::{self, CheckOptions, Outcome};
 use crate::error::{Error, Problem};
 use crate::explore::{self, DefaultSet, Explored};
-use crate::limits::{Deadline, Limit, Stopped, WORKER_STACK_BYTES, on_deep_stack};
+use crate::limits::{Deadline, Limit, MOST_THREADS, Stopped, WORKER_STACK_BYTES, on_deep_stack};
 use crate::mdp::StateId;
 use crate::mdp::graph::Graph;
 use crate::model::{Model, Property};
@@ -46,7 +46,6 @@ impl Model {
 }
 
 fn thread_pool(threads: Option<NonZeroUsize>) -> Result<ThreadPool, Stopped> {
-    const MOST_THREADS: usize = 256;
     let threads = threads.or_else(|| std::thread::available_parallelism().ok());
     let build = |threads| {
         ThreadPoolBuilder::new().num_threads(threads).stack_size(WORKER_STACK_BYTES).build()

@@ -65,7 +65,7 @@ fn checked(block: *mut u8, size: usize) -> *mut u8 {
 
 pub(super) fn prepare() {
     #[cfg(all(target_os = "linux", target_env = "gnu"))]
-    linux::map_large_blocks();
+    linux::tune();
     let room = Vec::with_capacity(RESERVE_BYTES);
     if let Ok(mut reserve) = RESERVE.lock() {
         *reserve = room;
@@ -92,12 +92,19 @@ mod linux {
     pub const LARGE_BYTES: usize = 4 << 20;
     const PAGE_BYTES: usize = 4096;
 
-    /// Gives each large block a mapping of its own: it then grows without a copy, and goes back
-    /// to the system when it is freed. Left alone, glibc stops doing so after the first such free.
-    pub fn map_large_blocks() {
-        const MAPPED_BYTES: libc::c_int = 1 << 20;
-        // SAFETY: it only sets a parameter of the allocator, before other threads exist.
-        unsafe { libc::mallopt(libc::M_MMAP_THRESHOLD, MAPPED_BYTES) };
+    pub fn tune() {
+        let cores = std::thread::available_parallelism().map_or(1, |cores| cores.get().min(64));
+        let parameters = [
+            // A block with a mapping of its own grows without a copy, and goes back to the system
+            // when it is freed. Left alone, glibc stops mapping after the first such free.
+            (libc::M_MMAP_THRESHOLD, 1 << 20),
+            // With an arena for each thread, no stage could reuse what the one before has freed.
+            (libc::M_ARENA_MAX, cores as libc::c_int),
+        ];
+        for (parameter, value) in parameters {
+            // SAFETY: it only sets a parameter of the allocator, before other threads exist.
+            unsafe { libc::mallopt(parameter, value) };
+        }
     }
 
     /// Spares most page faults, and most misses of the TLB in the state table.

@@ -3,12 +3,14 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use rayon::ThreadPoolBuilder;
+
 use super::args::{ModelArgs, RunArgs, SolverArgs};
 use super::findings::{Answer, Findings, Size};
 use super::terminal::{self, Status};
 use super::watchdog::Watch;
 use crate::check;
-use crate::limits::on_deep_stack;
+use crate::limits::{MOST_THREADS, on_deep_stack};
 use crate::{CheckOptions, Error, ExploreOptions, Model, Property, StateSpace};
 
 #[derive(Debug, thiserror::Error, miette::Diagnostic)]
@@ -45,6 +47,11 @@ pub(super) fn run(
 ) -> Status {
     let started = Instant::now();
     let watch = Watch::start(Findings::new(run.json, run.stats, started), run);
+    if let Some(threads) = run.threads {
+        // Large files are parsed on the global pool. If this fails, it keeps its default.
+        let _ =
+            ThreadPoolBuilder::new().num_threads(threads.get().min(MOST_THREADS)).build_global();
+    }
     let session = Session { model, run, started, watch };
     let outcome = on_deep_stack(|| work(&session));
     session.watch.conclude(|findings| match outcome {

@@ -90,6 +90,9 @@ impl Change {
             });
             change.write(Write { word: field.word, keep: !(field.mask << field.shift), set });
         }
+        // A generated model has millions of these.
+        change.writes.shrink_to_fit();
+        change.computed.shrink_to_fit();
         change
     }
 

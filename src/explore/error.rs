@@ -4,7 +4,6 @@ use std::fmt;
 
 use miette::{Diagnostic, LabeledSpan};
 
-use super::initial::SEARCH_STEPS;
 use super::moves::MOST_BRANCHES;
 use super::table::MOST_STATES;
 use crate::model::{EvaluationError, Value};
@@ -41,18 +40,20 @@ pub(crate) enum ExploreError {
         #[label("no values within the variables' ranges satisfy this")]
         at: Span,
     },
-    #[error("the initial states alone pass the limit of {MOST_STATES} states")]
+    #[error("the initial states alone pass the limit of {}", counted(MOST_STATES, "state"))]
     #[diagnostic(code(rprism::limit::initial_states), help("give more of the variables a value"))]
     TooManyInitial {
         #[label("too many valuations satisfy this")]
         at: Span,
     },
-    #[error("the search for initial states passes its limit of {SEARCH_STEPS} fruitless steps")]
+    #[error("the search for initial states passes its limit of {}, with {} found", counted(*limit, "step"), counted(*found, "state"))]
     #[diagnostic(
         code(rprism::limit::initial_search),
         help("add bounds or equalities on single variables, which narrow the search")
     )]
     InitialSearch {
+        limit: usize,
+        found: usize,
         #[label("too many valuations must be tried against this")]
         at: Span,
     },
@@ -184,7 +185,7 @@ pub(crate) enum ExploreError {
         #[label("enabled in the same state")]
         other: Span,
     },
-    #[error("synchronised commands pass the limit of {MOST_BRANCHES} combinations")]
+    #[error("synchronised commands pass the limit of {}", counted(MOST_BRANCHES, "combination"))]
     #[diagnostic(code(rprism::limit::branches))]
     TooManyBranches,
     #[error("rprism's two evaluators disagree about an expression")]

@@ -249,9 +249,10 @@ impl Builder<'_> {
         for &(bit, position) in windows.iter().flat_map(|window| &window.conjuncts) {
             in_window[bit][position] = true;
         }
-        let mut block = Block { commands: vec![], windows, undecided: 0, guards: vec![] };
+        let commands = guards.iter().map(|guard| guard.command).collect();
+        let mut block =
+            Block { commands, windows, undecided: 0, guards: Vec::with_capacity(guards.len()) };
         for (bit, (guard, in_window)) in guards.iter().zip(in_window).enumerate() {
-            block.commands.push(guard.command);
             block.undecided |= u64::from(in_window.contains(&false)) << bit;
             let compile = |(&(conjunct, _), in_window): (&(&Expr, _), bool)| match in_window {
                 true => (self.compiler.compile_for_table(conjunct), true),

@@ -7,8 +7,10 @@ use super::table::MOST_STATES;
 use super::{Limit, Settings};
 use crate::model::{Comparison, Constants, Expr, Function, Kind, Model, Operator, Type, Value};
 
-/// How many terms the search may evaluate beyond what its finds have earned it.
-pub(super) const SEARCH_STEPS: usize = 20_000_000;
+/// How many terms the search may evaluate in all,
+const SEARCH_TERMS: usize = 500_000_000;
+/// and how many beyond what its finds have earned it.
+const FRUITLESS_TERMS: usize = 20_000_000;
 /// Each state earns this many evaluations of the predicate.
 const EVALUATIONS_PER_STATE: usize = 256;
 
@@ -123,8 +125,11 @@ impl Search<'_> {
             }
             evaluations += 1;
             let fruitless = evaluations.saturating_sub(self.count() * EVALUATIONS_PER_STATE);
-            if fruitless * predicate.size() > SEARCH_STEPS {
-                return Err(ExploreError::InitialSearch { at: predicate.span() }.into());
+            for (spent, limit) in [(fruitless, FRUITLESS_TERMS), (evaluations, SEARCH_TERMS)] {
+                if spent * predicate.size() > limit {
+                    let (found, at) = (self.count(), predicate.span());
+                    return Err(ExploreError::InitialSearch { limit, found, at }.into());
+                }
             }
             self.settings.deadline.check().map_err(|_| Refusal::Limit(Limit::Time))?;
             if !self.advance(&mut pending) {

@@ -15,6 +15,8 @@ pub(super) struct StateTable<W> {
     /// 0 if empty. Otherwise the low bits, as many as index the table, hold a number plus 1,
     /// and the others part of the hash, which spares most looks at the wrong state.
     slots: Vec<u32>,
+    /// A buffer, for the states that are being numbered.
+    hashes: Vec<u64>,
 }
 
 #[inline]
@@ -48,7 +50,7 @@ fn locate(hash: u64, mask: usize) -> (usize, u32) {
 
 impl<W: Words> StateTable<W> {
     pub fn new(words: W) -> Self {
-        Self { words, states: Vec::new(), slots: vec![0; 1 << 10] }
+        Self { words, states: Vec::new(), slots: vec![0; 1 << 10], hashes: Vec::new() }
     }
 
     pub fn len(&self) -> usize {
@@ -68,14 +70,12 @@ impl<W: Words> StateTable<W> {
         /// Small enough that making room for all of it wastes little.
         const STRIDE: usize = 512;
         let words = self.words.get();
-        let mut hashes = [0; STRIDE];
+        let mut hashes = std::mem::take(&mut self.hashes);
         for batch in batch.chunks(STRIDE * words) {
             self.make_room(batch.len() / words);
-            let hashes = &mut hashes[..batch.len() / words];
             let mask = self.slots.len() - 1;
-            for (state, slot) in batch.chunks_exact(words).zip(hashes.iter_mut()) {
-                *slot = hash(state);
-            }
+            hashes.clear();
+            hashes.extend(batch.chunks_exact(words).map(hash));
             hashes.iter().take(LOOKAHEAD).for_each(|&hash| self.fetch(hash, mask));
             numbers.extend(batch.chunks_exact(words).enumerate().map(|(position, state)| {
                 if let Some(&ahead) = hashes.get(position + LOOKAHEAD) {
@@ -84,6 +84,7 @@ impl<W: Words> StateTable<W> {
                 self.find_or_add(state, hashes[position], mask)
             }));
         }
+        self.hashes = hashes;
     }
 
     #[inline]
