@@ -128,7 +128,7 @@ impl Umb<'_> {
     }
 
     fn choices(&self) -> impl Iterator<Item = Choice<'_>> {
-        self.table.mdp.states().flat_map(|state| self.table.mdp.choices(state))
+        self.table.mdp.all_choices()
     }
 
     /// The first stands for no action. Empty if the model has none.

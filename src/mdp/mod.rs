@@ -170,8 +170,27 @@ impl Mdp {
 
     #[inline]
     pub fn choices(&self, state: StateId) -> impl ExactSizeIterator<Item = Choice<'_>> + Clone {
-        let (mut remaining, widths) = (self.successors(state), &*self.widths);
-        self.choice_indices(state).zip(self.sets_of(state)).map(move |(index, &set)| {
+        self.choices_at(self.choice_indices(state), self.successors(state))
+    }
+
+    /// The choices of all states, in order.
+    pub fn all_choices(&self) -> impl Iterator<Item = Choice<'_>> {
+        self.choices_at(0..self.choice_count(), self.all_successors())
+    }
+
+    /// The successors of all choices, in order.
+    pub fn all_successors(&self) -> &[StateId] {
+        &self.transitions.targets
+    }
+
+    #[inline]
+    fn choices_at<'a>(
+        &'a self,
+        indices: Range<usize>,
+        mut remaining: &'a [StateId],
+    ) -> impl ExactSizeIterator<Item = Choice<'a>> + Clone {
+        let (sets, widths) = (&self.transitions.sets[indices.clone()], &*self.widths);
+        indices.zip(sets).map(move |(index, &set)| {
             let successors;
             (successors, remaining) = remaining.split_at(widths[set.index()] as usize);
             Choice { index, set, successors }

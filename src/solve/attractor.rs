@@ -1,5 +1,7 @@
 //! Positive attractors: by sweeps while those pay, and then by predecessor lists.
 
+use rayon::prelude::*;
+
 use super::Strategy;
 use super::choice_set::{ChoiceSet, low_bits};
 use super::elevator::Elevator;
@@ -25,7 +27,7 @@ pub(super) struct Scratch {
     /// The states that have joined, and whose predecessors do not know it yet.
     pub news: Elevator,
     /// How many more states may be examined in sweeps that do not pay, before predecessor
-    /// lists are built.
+    /// lists are built. It is 0 from then on.
     allowance: usize,
 }
 
@@ -66,6 +68,10 @@ impl Attractor<'_> {
                 break;
             }
             if !self.may_sweep_again(before, waiting) {
+                if self.scratch.allowance > 0 && self.is_complete(&candidates[..waiting])? {
+                    break;
+                }
+                self.scratch.allowance = 0;
                 let swept = self.scratch.joined.len();
                 watch::finish(&mut self, &candidates[..waiting], joined_before)?;
                 // The order of the candidates is kinder to the cache than that of a search.
@@ -87,9 +93,30 @@ impl Attractor<'_> {
         if has_paid && self.force.arena.tuning.idle_sweeps > 0 {
             return true;
         }
-        let left = self.scratch.allowance.checked_sub(waiting);
-        self.scratch.allowance = left.unwrap_or(0);
-        left.is_some()
+        let is_cheap = waiting <= self.scratch.allowance / 2;
+        self.scratch.allowance -= if is_cheap { waiting } else { 0 };
+        is_cheap
+    }
+
+    /// Whether another sweep would change nothing. Unlike that sweep, this runs on all threads,
+    /// and ends at the first sign of a change.
+    fn is_complete(&mut self, waiting: &[StateId]) -> Result<bool, Timeout> {
+        const STATES_PER_TASK: usize = 16 * STATES_PER_POLL;
+        let (force, rest, open) = (self.force, &*self.rest, &self.scratch.open);
+        let (mdp, deadline) = (force.arena.mdp, self.deadline);
+        let changes = |&state: &StateId| {
+            if force.arena.is_light(state) {
+                force.joining_choices(rest, state) & open.read(mdp.choice_indices(state)) != 0
+            } else {
+                let mut waits = mdp.choices(state).filter(|choice| open.contains(choice.index));
+                waits.any(|choice| force.choice_joins(rest, state, choice))
+            }
+        };
+        let stops = |states: &[StateId]| deadline.check().is_err() || states.iter().any(changes);
+        let is_complete = !waiting.par_chunks(STATES_PER_TASK).any(stops);
+        deadline.check()?;
+        *self.oracle_calls += if is_complete { waiting.len() as u64 } else { 0 };
+        Ok(is_complete)
     }
 
     /// Examines each state once, and moves those that still wait to the front. Returns their number.

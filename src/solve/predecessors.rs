@@ -49,10 +49,9 @@ impl Predecessors {
     pub fn new(arena: &Arena) -> Self {
         let mdp = arena.mdp;
         let roles = (0..mdp.sets().len()).map(|set| Roles::of(arena, SetId::new(set)));
-        let (mut starts, (blocks, roles)) =
-            rayon::join(|| starts(mdp), || (blocks(mdp), roles.collect::<Vec<_>>()));
-        let mut edges: Vec<Edge> =
-            rayon::iter::repeat_n(Edge::default(), mdp.transition_count()).collect();
+        let edges = rayon::iter::repeat_n(Edge::default(), mdp.transition_count());
+        let (mut starts, (blocks, roles, mut edges)): (_, (_, Vec<_>, Vec<_>)) =
+            rayon::join(|| starts(mdp), || (blocks(mdp), roles.collect(), edges.collect()));
         let parts = rayon::current_num_threads().min(MOST_PARTS);
         fill(mdp, &roles, Part { first: 0, cursors: &mut starts[1..], edges: &mut edges }, parts);
         Self { starts, edges, blocks }
@@ -144,9 +143,7 @@ fn blocks(mdp: &Mdp) -> Vec<Block> {
 /// to where the next one begins.
 fn starts(mdp: &Mdp) -> Vec<u32> {
     let mut starts = vec![0u32; mdp.state_count() + 1];
-    for state in mdp.states() {
-        mdp.successors(state).iter().for_each(|target| starts[target.index() + 1] += 1);
-    }
+    mdp.all_successors().iter().for_each(|target| starts[target.index() + 1] += 1);
     let mut total = 0;
     for start in &mut starts {
         total += std::mem::replace(start, total);
@@ -177,7 +174,7 @@ fn fill(mdp: &Mdp, roles: &[Roles], part: Part, parts: usize) {
         rayon::join(|| fill(mdp, roles, low, parts / 2), || fill(mdp, roles, high, parts / 2));
         return;
     }
-    mdp.states().flat_map(|state| mdp.choices(state)).for_each(|choice| {
+    for choice in mdp.all_choices() {
         let Roles { mut essential, others } = roles[choice.set.index()];
         for target in choice.successors {
             if let Some(cursor) = cursors.get_mut(target.index().wrapping_sub(first)) {
@@ -187,5 +184,5 @@ fn fill(mdp: &Mdp, roles: &[Roles], part: Part, parts: usize) {
             }
             essential >>= 1;
         }
-    });
+    }
 }
