@@ -3,6 +3,7 @@
 //! `scan` enforces the limits, `parse` builds a `syntax` tree, and `resolve` turns that into the
 //! typed [`Model`]. Constants stay open, and nothing that depends on them is evaluated.
 
+mod chains;
 mod options;
 mod parse;
 mod resolve;
@@ -19,6 +20,7 @@ use crate::error::Error;
 use crate::input::normalise;
 use crate::model::{Expr, Model, Property};
 use crate::source::Sources;
+use chains::with_flat_chains;
 use resolve::{Place, Resolver};
 use scan::with_plain_spaces;
 
@@ -27,7 +29,7 @@ const MOST_ERRORS: usize = 20;
 
 pub(crate) fn read_model(name: &str, text: String) -> Result<Model, Error> {
     let mut sources = Sources::default();
-    let source = sources.add(name, with_plain_spaces(text));
+    let source = sources.add(name, with_flat_chains(with_plain_spaces(text)));
     let program = parse::program(&source).map_err(|errors| report(errors, &sources))?;
     resolve::model(&program, &sources, &source).map_err(|errors| report(errors, &sources))
 }

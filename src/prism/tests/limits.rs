@@ -69,6 +69,39 @@ fn long_lists_and_chains_of_constants_need_no_stack() {
     assert_eq!(model.constants[LENGTH].name, "c0");
 }
 
+#[test]
+fn a_chain_of_conditionals_may_have_parentheses_around_each_link() {
+    const LENGTH: usize = 5000;
+    let guard = |text: String| guarded("", &text).unwrap().modules[0].commands[0].guard.size();
+    let plain = guard("x=1 ? a : ".repeat(LENGTH) + "a");
+    assert_eq!(guard("(x=1 ? a : ".repeat(LENGTH) + "a" + &")".repeat(LENGTH)), plain);
+    assert_eq!(guard("(x=1) ? (a) : (".repeat(LENGTH) + "a" + &")".repeat(LENGTH)), plain);
+}
+
+#[test]
+fn a_generated_model_keeps_the_parentheses_that_matter() {
+    let deep = format!("const k = {}1{};", "(".repeat(120), ")".repeat(120));
+    let read = |declarations: &str, guard| {
+        let model = on_deep_stack(|| guarded(declarations, guard)).ok()?;
+        Some(outline(&model, &model.modules[0].commands[0].guard))
+    };
+    let valid = [
+        "x = (a ? 1 : (a ? 2 : 3) + 4)",
+        "x = (a ? 1 : (a ? 2 : (a ? 3 : 4)) * 5)",
+        "a ? a : (a ? a : !a) ? a : x=1",
+        "a ? a ? a : (a ? x=1 : x=2) : x=3",
+        "x = min(a ? 1 : (a ? 2 : 3), 4)",
+    ];
+    for guard in valid {
+        assert_eq!(read(&deep, guard), Some(read("", guard).unwrap()), "{guard}");
+    }
+    for guard in
+        ["x = min(a ? 1 : (a ? 2 : 3, 4))", "a ? a ? a : (a ? a : a : a)", "a ? a : (a ? a) : a"]
+    {
+        assert_eq!(read(&deep, guard), None, "{guard}");
+    }
+}
+
 fn doubling(times: usize) -> String {
     let formulas =
         (0..times).map(|index| format!("formula f{} = f{index} + f{index};\n", index + 1));
