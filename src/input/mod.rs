@@ -12,6 +12,7 @@ use crate::error::did_you_mean;
 
 /// How large a file may be, in MiB.
 pub(crate) const FILE_MEBIBYTES: u64 = 256;
+const MOST_BYTES: u64 = FILE_MEBIBYTES << 20;
 
 #[derive(Debug, thiserror::Error, miette::Diagnostic)]
 pub(crate) enum InputError {
@@ -49,8 +50,17 @@ pub(crate) enum InputError {
 
 /// Reads and decodes a file. `-` is standard input.
 pub(crate) fn read(path: &Path) -> Result<String, InputError> {
+    read_at_most(path, MOST_BYTES)
+}
+
+/// The same for a file of a kind that rprism writes, which must open however large it came out.
+pub(crate) fn read_stored(path: &Path) -> Result<String, InputError> {
+    read_at_most(path, path.metadata().map_or(0, |metadata| metadata.len()).max(MOST_BYTES))
+}
+
+fn read_at_most(path: &Path, most_bytes: u64) -> Result<String, InputError> {
     if path == Path::new("-") {
-        return read_stream("standard input", io::stdin().lock(), 0);
+        return read_stream("standard input", io::stdin().lock(), 0, most_bytes);
     }
     let name = path.display().to_string();
     if path.is_dir() {
@@ -59,7 +69,7 @@ pub(crate) fn read(path: &Path) -> Result<String, InputError> {
     match File::open(path) {
         Ok(file) => {
             let length = file.metadata().map_or(0, |metadata| metadata.len());
-            read_stream(&name, file, length)
+            read_stream(&name, file, length, most_bytes)
         }
         Err(cause) if cause.kind() == io::ErrorKind::NotFound => {
             Err(InputError::Missing { name, similar: similar_file(path) })
@@ -69,16 +79,20 @@ pub(crate) fn read(path: &Path) -> Result<String, InputError> {
 }
 
 /// A pipe or a device states no length, so the limit also applies to what arrives.
-fn read_stream(name: &str, stream: impl Read, stated_length: u64) -> Result<String, InputError> {
-    const MOST_BYTES: u64 = FILE_MEBIBYTES << 20;
-    if stated_length > MOST_BYTES {
+fn read_stream(
+    name: &str,
+    stream: impl Read,
+    stated_length: u64,
+    most_bytes: u64,
+) -> Result<String, InputError> {
+    if stated_length > most_bytes {
         return Err(InputError::TooLarge { name: name.into() });
     }
     let unreadable = |cause| InputError::Unreadable { name: name.into(), cause };
     let mut bytes = Vec::new();
     bytes.try_reserve_exact(stated_length as usize).map_err(|cause| unreadable(cause.into()))?;
-    stream.take(MOST_BYTES + 1).read_to_end(&mut bytes).map_err(unreadable)?;
-    if bytes.len() as u64 > MOST_BYTES {
+    stream.take(most_bytes + 1).read_to_end(&mut bytes).map_err(unreadable)?;
+    if bytes.len() as u64 > most_bytes {
         return Err(InputError::TooLarge { name: name.into() });
     }
     decode(name, bytes)

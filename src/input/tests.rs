@@ -39,8 +39,17 @@ fn an_empty_file_is_an_empty_text() {
 
 #[test]
 fn an_endless_stream_stops_at_the_limit() {
-    let error = read_stream("standard input", io::repeat(b' '), 0).unwrap_err();
+    let error = read_stream("standard input", io::repeat(b' '), 0, MOST_BYTES).unwrap_err();
     insta::assert_snapshot!(report(error));
+}
+
+#[test]
+fn only_what_rprism_stores_may_pass_the_limit() {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    io::Write::write_all(&mut file.as_file(), b"\x1f\x8b\x08").unwrap();
+    file.as_file().set_len(MOST_BYTES + 1).unwrap();
+    assert!(matches!(read(file.path()), Err(InputError::TooLarge { .. })));
+    assert!(matches!(read_stored(file.path()), Err(InputError::Binary { .. })));
 }
 
 #[test]

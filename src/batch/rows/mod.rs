@@ -310,7 +310,7 @@ struct Contents {
 
 /// Reads a result file of either format, with a warning if its last line is cut short.
 pub(crate) fn read_rows(path: &Path) -> Result<(Vec<Row>, Option<Problem>), Error> {
-    parse_rows(&path.display().to_string(), input::read(path).map_err(Error::plain)?)
+    parse_rows(&path.display().to_string(), input::read_stored(path).map_err(Error::plain)?)
 }
 
 fn parse_rows(name: &str, text: String) -> Result<(Vec<Row>, Option<Problem>), Error> {

@@ -43,7 +43,7 @@ struct Piece<'t> {
 
 impl PolicyFile {
     pub fn read(path: &Path, model: &Model) -> Result<Self, Error> {
-        let text = input::read(path).map_err(Error::plain)?;
+        let text = input::read_stored(path).map_err(Error::plain)?;
         let mut sources = Sources::default();
         let source = sources.add(path.display().to_string(), text);
         let start = source.text.trim_start();
