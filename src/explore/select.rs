@@ -1,7 +1,10 @@
 //! From a state's enabled commands to the combinations of them that fire.
 
+use std::ops::Range;
+
 use itertools::Itertools;
 use rustc_hash::FxHashMap;
+use smallvec::SmallVec;
 
 use super::change::Slot;
 use super::error::{ExploreError, Fault};
@@ -13,6 +16,16 @@ use crate::model::{ActionId, ModuleId};
 
 index_type!(pub(super) struct JointId);
 index_type!(pub(super) struct MoveId);
+
+const MOST_PLANS: usize = 1 << 16;
+
+type Commands = SmallVec<[usize; 4]>;
+
+/// An enabled command that waits for others.
+struct Offer {
+    party: (ModuleId, ActionId),
+    command: usize,
+}
 
 /// Commands that fire together, or one that fires alone.
 #[derive(Debug)]
@@ -31,10 +44,10 @@ pub(super) struct Selector<'p> {
     joints: Vec<Joint>,
     /// For each command that fires alone.
     alone: Vec<Option<JointId>>,
-    together: FxHashMap<(Option<ActionId>, Vec<usize>), JointId>,
-    /// The joints that follow from the enabled commands that do not fire alone.
-    plans: FxHashMap<Box<[Enabled]>, Box<[JointId]>>,
-    planned: usize,
+    together: FxHashMap<(Option<ActionId>, Commands), JointId>,
+    /// Which of `planned` follow from the enabled commands that do not fire alone.
+    plans: FxHashMap<Box<[Enabled]>, Range<usize>>,
+    planned: Vec<JointId>,
     enabled: Vec<Enabled>,
 }
 
@@ -49,16 +62,16 @@ impl<'p> Selector<'p> {
             alone: vec![None; program.commands.len()],
             together: FxHashMap::default(),
             plans: FxHashMap::default(),
-            planned: 0,
+            planned: Vec::new(),
             enabled: Vec::new(),
         };
         selector.add(Vec::new(), None);
         selector
     }
 
-    /// How much it remembers beyond an entry for each command.
+    /// How many joints of several commands it remembers.
     pub fn size(&self) -> usize {
-        self.together.len() + self.plans.len() + self.planned / 16
+        self.together.len()
     }
 
     #[inline]
@@ -88,7 +101,7 @@ impl<'p> Selector<'p> {
         if waiting > 0 {
             self.enabled.truncate(waiting);
             match self.plans.get(&*self.enabled) {
-                Some(plan) => selected.extend(plan.iter().copied()),
+                Some(plan) => selected.extend(self.planned[plan.clone()].iter().copied()),
                 None => self.plan(selected)?,
             }
         }
@@ -98,35 +111,58 @@ impl<'p> Selector<'p> {
     #[cold]
     fn plan(&mut self, selected: &mut Vec<JointId>) -> Result<(), Fault> {
         let program = self.program;
-        let mut offers: FxHashMap<(ModuleId, ActionId), Vec<usize>> = FxHashMap::default();
+        let start = selected.len();
+        let mut offers: SmallVec<[Offer; 16]> = SmallVec::new();
         for command in self.enabled.iter().flat_map(|&enabled| program.guards.commands(enabled)) {
             if let Role::Participant(module, action) = program.commands[command].role {
-                offers.entry((module, action)).or_default().push(command);
+                offers.push(Offer { party: (module, action), command });
             }
         }
-        let led = offers.keys().filter_map(|leader| program.led_by.get(leader)).flatten();
-        let mut plan = Vec::new();
-        for synchronisation in led.sorted().map(|&index| &program.model.synchronisations[index]) {
-            let offered = synchronisation.participants.iter().map(|party| offers.get(party));
-            let Some(offered) = offered.collect::<Option<Vec<_>>>() else { continue };
+        offers.sort_by_key(|offer| offer.party);
+        let by_party: SmallVec<[&[Offer]; 16]> =
+            offers.chunk_by(|a, b| a.party == b.party).collect();
+        let led = by_party.iter().filter_map(|offers| program.led_by.get(&offers[0].party));
+        let mut led: SmallVec<[usize; 16]> = led.flatten().copied().collect();
+        led.sort_unstable();
+        for synchronisation in led.iter().map(|&index| &program.model.synchronisations[index]) {
+            let offered = synchronisation.participants.iter().map(|party| {
+                Some(
+                    by_party
+                        [by_party.binary_search_by_key(party, |offers| offers[0].party).ok()?],
+                )
+            });
+            let Some(offered) = offered.collect::<Option<SmallVec<[_; 8]>>>() else { continue };
             let count = offered.iter().fold(1, |all: usize, offer| all.saturating_mul(offer.len()));
-            if count.saturating_add(plan.len()) > MOST_BRANCHES {
-                let first = program.command(offered[0][0]).span;
+            if count.saturating_add(selected.len() - start) > MOST_BRANCHES {
+                let first = program.command(offered[0][0].command).span;
                 return Err(Fault::new(ExploreError::TooManyBranches, Some(first)));
             }
-            for commands in offered.iter().map(|o| o.iter().copied()).multi_cartesian_product() {
-                let key = (synchronisation.result, commands);
-                plan.push(self.together.get(&key).copied().unwrap_or_else(|| {
-                    let joint = self.add(key.1.clone(), key.0);
-                    self.together.insert(key, joint);
-                    joint
-                }));
+            for number in 0..count {
+                selected.push(self.join(synchronisation.result, combination(&offered, number)));
             }
         }
-        selected.extend_from_slice(&plan);
-        self.planned += plan.len();
-        self.plans.insert(self.enabled.as_slice().into(), plan.into());
+        self.remember(&selected[start..]);
         Ok(())
+    }
+
+    fn remember(&mut self, plan: &[JointId]) {
+        // Plans can be as many as states. They are cheap to make again, as joints and moves are not.
+        if self.plans.len() + self.planned.len() / 16 >= MOST_PLANS {
+            self.plans.clear();
+            self.planned.clear();
+        }
+        let start = self.planned.len();
+        self.planned.extend_from_slice(plan);
+        self.plans.insert(self.enabled.as_slice().into(), start..self.planned.len());
+    }
+
+    fn join(&mut self, action: Option<ActionId>, commands: Commands) -> JointId {
+        let key = (action, commands);
+        self.together.get(&key).copied().unwrap_or_else(|| {
+            let joint = self.add(key.1.to_vec(), action);
+            self.together.insert(key, joint);
+            joint
+        })
     }
 
     #[cold]
@@ -153,4 +189,14 @@ impl<'p> Selector<'p> {
         let command = self.program.command(position);
         Fault::new(self.program.why_undefined(&command.guard, state), Some(command.span))
     }
+}
+
+/// One of the ways to take a command from each party. The last party's varies fastest.
+fn combination(offered: &[&[Offer]], mut number: usize) -> Commands {
+    let mut commands = Commands::from_elem(0, offered.len());
+    for (command, offers) in commands.iter_mut().zip(offered).rev() {
+        *command = offers[number % offers.len()].command;
+        number /= offers.len();
+    }
+    commands
 }

@@ -7,7 +7,7 @@ use itertools::{Itertools, iproduct};
 use super::Explored;
 use super::testing::{Behaviour, Generator, explore_plainly, random_program};
 use crate::model::Constants;
-use crate::{ExploreOptions, Limit, Model, StateSpace};
+use crate::{ExploreOptions, Limit, Model, StateId, StateSpace};
 
 fn explore_on(model: &Model, threads: usize) -> StateSpace {
     model.explore(&ExploreOptions::new().threads(NonZeroUsize::new(threads).unwrap())).unwrap()
@@ -64,6 +64,23 @@ fn a_guard_may_divide_by_what_an_earlier_conjunct_excludes() {
     let text = "mdp module m x:[0..3]; y:[0..3];
         [] x<3 -> (x'=x+1); [] x+y>0 & x>0 & 3/x>1 & y<3 -> (y'=y+1); endmodule";
     assert_eq!(assert_explores_plainly(text), 13);
+}
+
+#[test]
+fn more_sets_of_enabled_commands_than_are_remembered_still_synchronise() {
+    let blocked = |name| (0..260).map(|value| format!("[never] {name}={value} -> true;")).join("");
+    let text = format!(
+        "mdp module low x:[0..259]; [tick] x<259 -> (x'=x+1); [carry] x=259 -> (x'=0); {} endmodule
+         module high y:[0..259]; [tick] true -> true; [carry] true -> (y'=mod(y+1,260)); {} endmodule
+         module block [never] false -> true; endmodule",
+        blocked("x"),
+        blocked("y"),
+    );
+    let space = explore_on(&Model::parse("counter.prism", &text).unwrap(), 1).explored;
+    let mdp = space.mdp();
+    assert_eq!(mdp.state_count(), 260 * 260);
+    let next = |state: StateId| [StateId::new((state.index() + 1) % (260 * 260))];
+    assert!(mdp.states().all(|state| mdp.successors(state) == next(state)));
 }
 
 const GRID: &str = "mdp const int N = 120; module m x:[0..N]; y:[0..N]; z:[0..3];
