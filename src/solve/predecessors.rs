@@ -6,12 +6,17 @@ use rayon::prelude::*;
 
 use super::choice_set::low_bits;
 use super::force::{Arena, Kind};
+use crate::index::index_type;
 use crate::mdp::{Mdp, SetId, StateId};
+
+index_type!(pub(super) struct EdgeId);
 
 /// For each state, the choices that list it as a successor.
 pub(super) struct Predecessors {
     starts: Vec<u32>,
     edges: Vec<Edge>,
+    /// For each edge, its position among the successors of its choice. Empty unless a set is wide.
+    positions: Vec<u32>,
     /// For each 64 choices, whose they are. That fits the cache, as a state for each would not.
     blocks: Vec<Block>,
 }
@@ -52,9 +57,12 @@ impl Predecessors {
         let edges = rayon::iter::repeat_n(Edge::default(), mdp.transition_count());
         let (mut starts, (blocks, roles, mut edges)): (_, (_, Vec<_>, Vec<_>)) =
             rayon::join(|| starts(mdp), || (blocks(mdp), roles.collect(), edges.collect()));
-        let parts = rayon::current_num_threads().min(MOST_PARTS);
-        fill(mdp, &roles, Part { first: 0, cursors: &mut starts[1..], edges: &mut edges }, parts);
-        Self { starts, edges, blocks }
+        let has_wide_sets = mdp.sets().iter().any(|set| set.width() > arena.tuning.mask_width);
+        let mut positions = vec![0; if has_wide_sets { edges.len() } else { 0 }];
+        let cursors = &mut starts[1..];
+        let whole = Part { first: 0, cursors, edges: &mut edges, positions: &mut positions };
+        fill(mdp, &roles, whole, rayon::current_num_threads().min(MOST_PARTS));
+        Self { starts, edges, positions, blocks }
     }
 
     /// Ascending by choice.
@@ -62,6 +70,18 @@ impl Predecessors {
     pub fn of(&self, state: StateId) -> &[Edge] {
         let bounds = &self.starts[state.index()..state.index() + 2];
         &self.edges[bounds[0] as usize..bounds[1] as usize]
+    }
+
+    /// The same edges, each with its number among all.
+    #[inline]
+    pub fn numbered(&self, state: StateId) -> impl ExactSizeIterator<Item = (Edge, EdgeId)> {
+        let first = self.starts[state.index()] as usize;
+        self.of(state).iter().enumerate().map(move |(at, &edge)| (edge, EdgeId::new(first + at)))
+    }
+
+    /// Which successor of its wide choice an edge is.
+    pub fn position(&self, edge: EdgeId) -> usize {
+        self.positions[edge.index()] as usize
     }
 
     /// The state that has `choice`.
@@ -160,26 +180,33 @@ struct Part<'a> {
     /// For each of them, the place of its next edge among all edges.
     cursors: &'a mut [u32],
     edges: &'a mut [Edge],
+    positions: &'a mut [u32],
 }
 
 fn fill(mdp: &Mdp, roles: &[Roles], part: Part, parts: usize) {
-    let Part { first, cursors, edges } = part;
+    let Part { first, cursors, edges, positions } = part;
     let Some(&offset) = cursors.first() else { return };
     let middle = cursors.partition_point(|&start| ((start - offset) as usize) < edges.len() / 2);
     if let Some(&start) = cursors.get(middle).filter(|_| parts > 1) {
         let (low, high) = cursors.split_at_mut(middle);
-        let (low_edges, high_edges) = edges.split_at_mut((start - offset) as usize);
-        let low = Part { first, cursors: low, edges: low_edges };
-        let high = Part { first: first + middle, cursors: high, edges: high_edges };
+        let edges = edges.split_at_mut((start - offset) as usize);
+        let positions = positions.split_at_mut(edges.0.len().min(positions.len()));
+        let low = Part { first, cursors: low, edges: edges.0, positions: positions.0 };
+        let high =
+            Part { first: first + middle, cursors: high, edges: edges.1, positions: positions.1 };
         rayon::join(|| fill(mdp, roles, low, parts / 2), || fill(mdp, roles, high, parts / 2));
         return;
     }
     for choice in mdp.all_choices() {
         let Roles { mut essential, others } = roles[choice.set.index()];
-        for target in choice.successors {
+        for (position, target) in (0..).zip(choice.successors) {
             if let Some(cursor) = cursors.get_mut(target.index().wrapping_sub(first)) {
                 let role = if essential & 1 == 1 { Role::Essential } else { others };
-                edges[(*cursor - offset) as usize] = Edge { choice: choice.index as u32, role };
+                let place = (*cursor - offset) as usize;
+                edges[place] = Edge { choice: choice.index as u32, role };
+                if let Some(stored) = positions.get_mut(place) {
+                    *stored = position;
+                }
                 *cursor += 1;
             }
             essential >>= 1;

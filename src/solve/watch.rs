@@ -7,11 +7,12 @@
 use std::collections::BinaryHeap;
 use std::hint::black_box;
 
+use fixedbitset::FixedBitSet;
 use rustc_hash::FxHashMap;
 
 use super::attractor::{Attractor, Scratch};
 use super::force::{self, Force, Kind};
-use super::predecessors::{Edge, Predecessors, Role};
+use super::predecessors::{Edge, EdgeId, Predecessors, Role};
 use super::region::Region;
 use crate::limits::Timeout;
 use crate::mdp::{Choice, StateId};
@@ -59,10 +60,10 @@ struct Watch<'w, 'a> {
     gauges: FxHashMap<u32, Gauge<'a>>,
     /// For each layer, which choice wakes when the rest has fewer than how many of its states.
     alarms: FxHashMap<usize, BinaryHeap<(usize, u32)>>,
-    /// The open choices that a batch has taken a successor from, with that successor.
-    hits: Vec<(Edge, StateId)>,
+    /// The open choices that a batch has taken a successor from.
+    hits: Vec<(Edge, EdgeId)>,
     /// Those among them that have to be asked.
-    doubts: Vec<(u32, StateId)>,
+    doubts: Vec<(u32, EdgeId)>,
 }
 
 impl<'a> Watch<'_, 'a> {
@@ -146,12 +147,12 @@ impl<'a> Watch<'_, 'a> {
         );
         let mut count = 0;
         for &joined in batch {
-            let edges = lists.of(joined);
+            let edges = lists.numbered(joined);
             if self.hits.len() < count + edges.len() {
                 self.hits.resize(count + edges.len(), Default::default());
             }
-            for &edge in edges {
-                self.hits[count] = (edge, joined);
+            for (edge, id) in edges {
+                self.hits[count] = (edge, id);
                 count += usize::from(open.contains(edge.choice as usize));
             }
         }
@@ -167,14 +168,14 @@ impl<'a> Watch<'_, 'a> {
     }
 
     /// Looks whether a choice that is not rigid joins, now that it may have `lost` a successor.
-    fn ask(&mut self, index: u32, lost: Option<StateId>) {
+    fn ask(&mut self, index: u32, lost: Option<EdgeId>) {
         if !self.attractor.scratch.open.contains(index as usize) {
             return;
         }
         let (force, rest) = (&self.attractor.force, &*self.attractor.rest);
         let (arena, state) = (force.arena, self.lists.owner(index as usize));
         let (choice, known) = match self.gauges.get_mut(&index) {
-            Some(gauge) => (Some(gauge.choice), gauge.threshold(force, lost)),
+            Some(gauge) => (Some(gauge.choice), gauge.threshold(force, self.lists, lost)),
             None => (arena.mdp.choices(state).find(|choice| choice.index == index as usize), None),
         };
         let Some(choice) = choice else { return };
@@ -231,8 +232,9 @@ struct Gauge<'a> {
 
 struct Sums {
     tally: Tally,
-    /// The successors that matter and have not been lost, with their positions.
-    watched: FxHashMap<StateId, u32>,
+    /// The positions of the successors that matter and have not been lost, and their number.
+    watched: FixedBitSet,
+    count: usize,
 }
 
 impl<'a> Gauge<'a> {
@@ -242,14 +244,16 @@ impl<'a> Gauge<'a> {
         // A free set that helps needs only its alarm.
         let sums = (is_wide && !(force.environment_helps && set.is_free())).then(|| {
             let taken = force.environment_helps.then(|| force.widest(force.within, choice));
-            let mut sums = Box::new(Sums { tally: set.tally(), watched: FxHashMap::default() });
+            let watched = FixedBitSet::with_capacity(successors.len());
+            let mut sums = Box::new(Sums { tally: set.tally(), watched, count: 0 });
             for (position, &successor) in successors.iter().enumerate() {
                 let matters = match &taken {
                     Some(taken) => taken.as_ref().is_some_and(|taken| taken.contains(position)),
                     None => rest.contains(successor),
                 };
                 if matters {
-                    sums.watched.insert(successor, position as u32);
+                    sums.watched.insert(position);
+                    sums.count += 1;
                 } else {
                     sums.tally.forbid(set, position);
                 }
@@ -260,13 +264,22 @@ impl<'a> Gauge<'a> {
     }
 
     /// As [`Force::threshold`], from the sums if there are any; for fixed support, 0 or the most.
-    fn threshold(&mut self, force: &Force, lost: Option<StateId>) -> Option<usize> {
+    fn threshold(
+        &mut self,
+        force: &Force,
+        lists: &Predecessors,
+        lost: Option<EdgeId>,
+    ) -> Option<usize> {
         let (set, sums) = (force.arena.mdp.set(self.choice.set), self.sums.as_mut()?);
-        let position = lost.and_then(|lost| sums.watched.remove(&lost));
+        let position = lost.map(|edge| lists.position(edge)).filter(|&at| sums.watched[at]);
         if force.environment_helps {
             return Some(position.map_or(0, |_| usize::MAX));
         }
-        position.into_iter().for_each(|position| sums.tally.forbid(set, position as usize));
-        Some(force::threshold(sums.watched.len(), sums.tally.least_others(set)))
+        if let Some(position) = position {
+            sums.watched.remove(position);
+            sums.count -= 1;
+            sums.tally.forbid(set, position);
+        }
+        Some(force::threshold(sums.count, sums.tally.least_others(set)))
     }
 }

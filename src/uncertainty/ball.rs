@@ -122,6 +122,7 @@ impl Ball {
         let others = if self.is_free() { others } else { 0 };
         let receivers = self.scaled().receivers.saturating_sub(loss.receivers) + others;
         (receivers > 0).then(|| match self.norm {
+            Norm::L1 => (&loss.distance + &loss.mass, UBig::ONE),
             Norm::L(_) => {
                 let spread = UBig::from(receivers).pow(self.norm.exponent() - 1);
                 (&loss.distance * &spread + loss.mass.pow(self.norm.exponent()), spread)
