@@ -67,6 +67,7 @@ mod radius;
 mod rppi;
 mod solve;
 mod source;
+mod sync;
 mod uncertainty;
 mod values;
 mod verify;

@@ -3,9 +3,11 @@
 use std::fs::File;
 use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
-use std::sync::{Mutex, PoisonError};
+use std::sync::Mutex;
 
 use tempfile::NamedTempFile;
+
+use crate::sync::lock;
 
 /// The temporary files that are being written, for an exit that runs no destructors.
 static UNFINISHED: Mutex<Vec<PathBuf>> = Mutex::new(Vec::new());
@@ -34,7 +36,7 @@ struct Temporary {
 impl Drop for Temporary {
     fn drop(&mut self) {
         drop(self.file.take());
-        UNFINISHED.lock().unwrap_or_else(PoisonError::into_inner).retain(|path| *path != self.path);
+        lock(&UNFINISHED).retain(|path| *path != self.path);
     }
 }
 
@@ -61,7 +63,7 @@ impl PendingFile {
         let writer = BufWriter::with_capacity(1 << 16, file.as_file().try_clone()?);
         let name = file.path().to_owned();
         let listed = name.clone();
-        UNFINISHED.lock().unwrap_or_else(PoisonError::into_inner).push(listed);
+        lock(&UNFINISHED).push(listed);
         Ok(Self { path, writer, temporary: Some(Temporary { file: Some(file), path: name }) })
     }
 

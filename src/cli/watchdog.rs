@@ -1,7 +1,7 @@
 //! A thread beside the work: it draws the progress line, and ends a run that must not go on.
 
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
-use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
+use std::sync::{Arc, Mutex, OnceLock};
 use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressStyle};
@@ -12,6 +12,7 @@ use super::findings::Findings;
 use super::terminal::{self, Status};
 use crate::limits::{Limit, Stopped};
 use crate::number::counted;
+use crate::sync::lock;
 
 const TICK: Duration = Duration::from_millis(25);
 /// A shorter run shows no progress line.
@@ -31,10 +32,6 @@ pub(super) struct Watch {
     /// None once the run has been concluded.
     findings: Mutex<Option<Findings>>,
     line: OnceLock<ProgressBar>,
-}
-
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 impl Watch {

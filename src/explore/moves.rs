@@ -1,6 +1,6 @@
 //! Working out, exactly and rarely, what a combination of commands does.
 
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Mutex, MutexGuard};
 
 use rustc_hash::FxHashMap;
 
@@ -13,6 +13,7 @@ use super::weights::{Described, describe, weigh};
 use crate::mdp::SetId;
 use crate::model::{Annotation, Command, Evaluator, SetDescription, Value};
 use crate::source::Span;
+use crate::sync::lock;
 use crate::uncertainty::PolytopeError;
 
 /// How many branches the commands of one state may have together.
@@ -54,7 +55,7 @@ impl<'p> MoveBuilder<'p> {
     }
 
     fn registry(&self) -> MutexGuard<'p, Registry> {
-        self.registry.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(self.registry)
     }
 
     /// No commands make the self-loop of a deadlock.

@@ -4,8 +4,8 @@
 //! So the numbering is that of a plain queue, however the runs are cut and whoever expands them.
 
 use std::collections::{BTreeMap, VecDeque};
+use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use super::error::Fault;
@@ -16,6 +16,7 @@ use super::registry::Registry;
 use super::table::{MOST_STATES, StateTable};
 use super::{Limit, Settings};
 use crate::mdp::{Row, StateId, Transitions};
+use crate::sync::lock;
 
 /// A shorter run is not worth handing to another thread.
 const SHORTEST_RUN: usize = 64;
@@ -57,10 +58,6 @@ impl Drop for Leaving<'_> {
     fn drop(&mut self) {
         self.0.is_over.store(true, Relaxed);
     }
-}
-
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 impl Exchange {

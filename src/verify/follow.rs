@@ -1,6 +1,6 @@
 //! The game of a path formula, with the agent held to a policy.
 
-use std::sync::{Mutex, PoisonError};
+use std::sync::Mutex;
 
 use indexmap::IndexSet;
 use rustc_hash::FxBuildHasher;
@@ -12,6 +12,7 @@ use crate::mdp::{StateId, StateSet};
 use crate::model::Path;
 use crate::policy::Policy;
 use crate::solve;
+use crate::sync::lock;
 
 /// The policy's memory, unless it has lost track, and the state of the formula's automaton.
 type Pair = (Option<u32>, u32);
@@ -81,7 +82,7 @@ fn remembering(
     };
     let pairs =
         Mutex::new(IndexSet::<Pair, FxBuildHasher>::from_iter([(Some(0), automaton.initial())]));
-    let pairs = || pairs.lock().unwrap_or_else(PoisonError::into_inner);
+    let pairs = || lock(&pairs);
     let step = |pair: u32, state: StateId| {
         let mut pairs = pairs();
         let (memory, judge) = pairs[pair as usize];
