@@ -127,7 +127,10 @@ impl<W: Words> StateTable<W> {
         let capacity = self.slots.len() * if self.slots.len() < SMALL { 4 } else { 2 };
         // The arena has all that the new table needs, so the old one goes first.
         self.slots = Vec::new();
-        self.slots = vec![0; capacity];
+        self.slots.reserve_exact(capacity);
+        // Zeros that the system lends are copied when a page that was read is first written,
+        // and each such copy interrupts every thread. So they are written out here.
+        self.slots.resize(capacity, std::hint::black_box(0));
         let (words, mask) = (self.words.get(), capacity - 1);
         let mut ahead = self.states.chunks_exact(words).skip(LOOKAHEAD);
         for (number, state) in (1..).zip(self.states.chunks_exact(words)) {
