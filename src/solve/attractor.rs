@@ -4,10 +4,10 @@ use rayon::prelude::*;
 
 use super::Strategy;
 use super::choice_set::{ChoiceSet, low_bits};
+use super::crew;
 use super::elevator::Elevator;
 use super::force::{Arena, Force};
 use super::region::Region;
-use super::watch;
 use crate::limits::{Deadline, Timeout};
 use crate::mdp::StateId;
 
@@ -24,7 +24,7 @@ pub(super) struct Scratch {
     /// The live choices that have not joined, of the candidates that have not.
     /// Whoever grows an attractor empties it afterwards.
     pub open: ChoiceSet,
-    /// The states that have joined, and whose predecessors do not know it yet.
+    /// Empty between two attractors.
     pub news: Elevator,
     /// How many more states may be examined in sweeps that do not pay, before predecessor
     /// lists are built. It is 0 from then on.
@@ -72,10 +72,7 @@ impl Attractor<'_> {
                     break;
                 }
                 self.scratch.allowance = 0;
-                let swept = self.scratch.joined.len();
-                watch::finish(&mut self, &candidates[..waiting], joined_before)?;
-                // The order of the candidates is kinder to the cache than that of a search.
-                self.scratch.joined.truncate(swept);
+                crew::finish(&mut self, &candidates[..waiting], joined_before)?;
                 waiting = self.sift(&mut candidates[..waiting]);
                 break;
             }
@@ -173,6 +170,7 @@ impl Attractor<'_> {
     }
 
     /// Notes the states that have joined, and moves the others to the front. Returns their number.
+    /// Unlike the order of a search, theirs is kind to the cache and the same on any threads.
     fn sift(&mut self, states: &mut [StateId]) -> usize {
         let mut waiting = 0;
         for index in 0..states.len() {
@@ -189,7 +187,7 @@ impl Attractor<'_> {
 
     /// Takes `state`, which joins by the choice at `position`.
     #[inline(always)]
-    pub fn take(&mut self, state: StateId, position: usize) {
+    fn take(&mut self, state: StateId, position: usize) {
         self.rest.remove(state);
         self.scratch.joined.push(state);
         if let Some(strategy) = &mut self.strategy {

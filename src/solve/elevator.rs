@@ -9,18 +9,25 @@ pub(super) struct Elevator {
     levels: Vec<Vec<u64>>,
     /// The word of the first level from which the run goes on.
     floor: usize,
+    len: usize,
 }
 
 impl Elevator {
     pub fn new(states: usize) -> Self {
         let above = |&words: &usize| (words > 1).then(|| words.div_ceil(64));
         let sizes = std::iter::successors(Some(states / 64 + 1), above);
-        Self { levels: sizes.map(|words| vec![0; words]).collect(), floor: 0 }
+        Self { levels: sizes.map(|words| vec![0; words]).collect(), floor: 0, len: 0 }
     }
 
+    pub fn len(&self) -> usize {
+        self.len
+    }
+
+    /// It must not hold `state` already.
     #[inline]
     pub fn push(&mut self, state: StateId) {
         let mut index = state.index();
+        self.len += 1;
         for level in &mut self.levels {
             let before = level[index / 64];
             level[index / 64] |= 1 << (index % 64);
@@ -40,6 +47,7 @@ impl Elevator {
                 return;
             };
             let mut states = self.take_word(floor);
+            self.len -= states.count_ones() as usize;
             while states != 0 {
                 batch.push(StateId::new(floor * 64 + states.ilog2() as usize));
                 states ^= 1 << states.ilog2();

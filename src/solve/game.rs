@@ -20,11 +20,13 @@ pub(super) struct Tuning {
     pub mask_width: usize,
     /// How many rounds almost-sure reachability takes before it splits into components.
     pub whole_rounds: u32,
+    /// From how many unannounced states on a thread shares them with an idle one.
+    pub shared_news: usize,
 }
 
 impl Default for Tuning {
     fn default() -> Self {
-        Self { idle_sweeps: 1, mask_width: 64, whole_rounds: 6 }
+        Self { idle_sweeps: 1, mask_width: 64, whole_rounds: 6, shared_news: 192 }
     }
 }
 
@@ -65,14 +67,13 @@ impl<'a> Game<'a> {
         candidates: &mut [StateId],
     ) -> Result<usize, Timeout> {
         let joined = self.grow(side, within, rest, candidates)?;
-        let mut strategy = self.strategy.as_mut().filter(|_| self.owners.agent != side);
-        for &state in &candidates[joined..] {
-            let (choices, open) = (self.arena.mdp.choice_indices(state), &mut self.scratch.open);
-            if let Some(strategy) = &mut strategy {
-                strategy.set(state, open.first_in(choices.clone()).unwrap_or_default());
+        let (mdp, open, others) = (self.arena.mdp, &mut self.scratch.open, &candidates[joined..]);
+        if let Some(strategy) = self.strategy.as_mut().filter(|_| self.owners.agent != side) {
+            for &state in others {
+                strategy.set(state, open.first_in(mdp.choice_indices(state)).unwrap_or_default());
             }
-            open.remove_all(choices);
         }
+        open.clear(mdp, others);
         Ok(joined)
     }
 
@@ -97,9 +98,9 @@ impl<'a> Game<'a> {
                     bury(choice);
                     dying &= dying - 1;
                 }
-                self.scratch.open.write(run, 0);
             }
         }
+        self.scratch.open.clear(self.arena.mdp, &candidates[joined..]);
         Ok(joined)
     }
 

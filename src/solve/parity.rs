@@ -21,14 +21,14 @@ pub(super) fn almost_sure(
 ) -> Result<Solution, Timeout> {
     let states = arena.mdp.state_count();
     let mut game = Game::new(arena, owners, settings);
-    let empty = arena.region(&StateSet::none(states));
+    let empty = || arena.region(&StateSet::none(states));
     let search = Parity {
         priorities,
         algorithm: settings.algorithm,
         side,
         schedule: None,
-        subgame: empty.clone(),
-        rest: empty,
+        subgame: empty(),
+        rest: empty(),
         stack: Vec::new(),
         buried: Vec::new(),
         refusals: 0,

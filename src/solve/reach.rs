@@ -32,7 +32,8 @@ impl<'a> Reach<'a> {
         // States are numbered breadth-first, so most successors come first in this order.
         let candidates = stay - goal;
         let mut undecided = Vec::with_capacity(candidates.count());
-        undecided.extend(candidates.iter().rev());
+        undecided.extend(candidates.iter());
+        undecided.reverse();
         let joined = game.attract(Side::For, &everything, &mut rest, &mut undecided)?;
         undecided.truncate(joined);
         Ok(Self { game, positive: !&rest.to_set(), undecided })

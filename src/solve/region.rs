@@ -1,22 +1,25 @@
 //! Sets of states that know their size in each layer, which is all that free support asks.
 
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::{Relaxed, SeqCst};
+
 use crate::mdp::{StateId, StateSet};
 
 const BITS: usize = usize::BITS as usize;
 
-#[derive(Clone, Debug)]
+#[derive(Debug)]
 pub(super) struct Region {
-    blocks: Vec<usize>,
+    blocks: Vec<AtomicUsize>,
     universe: usize,
     size: usize,
     /// Only where some set has free support.
     census: Option<Census>,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Debug)]
 struct Census {
     layer_size: usize,
-    members: Vec<usize>,
+    members: Vec<AtomicUsize>,
 }
 
 impl Region {
@@ -25,13 +28,14 @@ impl Region {
         let census = layer_size.map(|layer_size| {
             let mut counts = vec![0; universe / layer_size];
             members.iter().for_each(|state| counts[state.index() / layer_size] += 1);
-            Census { layer_size, members: counts }
+            Census { layer_size, members: counts.into_iter().map(AtomicUsize::new).collect() }
         });
-        Self { blocks: members.blocks().to_vec(), universe, size: members.count(), census }
+        let blocks = members.blocks().iter().copied().map(AtomicUsize::new).collect();
+        Self { blocks, universe, size: members.count(), census }
     }
 
     pub fn to_set(&self) -> StateSet {
-        StateSet::from_blocks(self.universe, self.blocks.iter().copied())
+        StateSet::from_blocks(self.universe, self.blocks.iter().map(|block| block.load(Relaxed)))
     }
 
     pub fn is_full(&self) -> bool {
@@ -40,7 +44,7 @@ impl Region {
 
     #[inline]
     pub fn contains(&self, state: StateId) -> bool {
-        self.blocks[state.index() / BITS] >> (state.index() % BITS) & 1 == 1
+        self.blocks[state.index() / BITS].load(Relaxed) >> (state.index() % BITS) & 1 == 1
     }
 
     /// Without a branch for each state, which costs more than an early exit saves.
@@ -58,7 +62,7 @@ impl Region {
     /// The number of members in a layer; 0 unless some set has free support.
     #[inline]
     pub fn count(&self, layer: usize) -> usize {
-        self.census.as_ref().map_or(0, |census| census.members[layer])
+        self.census.as_ref().map_or(0, |census| census.members[layer].load(Relaxed))
     }
 
     #[inline]
@@ -77,12 +81,28 @@ impl Region {
 
     #[inline]
     fn toggle(&mut self, state: StateId, change: isize) {
-        self.blocks[state.index() / BITS] ^= 1 << (state.index() % BITS);
+        *self.blocks[state.index() / BITS].get_mut() ^= 1 << (state.index() % BITS);
         self.size = self.size.wrapping_add_signed(change);
         if let Some(census) = &mut self.census {
-            let count = &mut census.members[state.index() / census.layer_size];
+            let count = census.members[state.index() / census.layer_size].get_mut();
             *count = count.wrapping_add_signed(change);
         }
+    }
+
+    /// Removes `state` while other threads remove states too. True for the one that did it.
+    /// They would all contend for the size, so that is left to [`Self::note_claimed`].
+    #[inline]
+    pub fn claim(&self, state: StateId) -> bool {
+        let bit = 1 << (state.index() % BITS);
+        let was_member = self.blocks[state.index() / BITS].fetch_and(!bit, SeqCst) & bit != 0;
+        if let Some(census) = self.census.as_ref().filter(|_| was_member) {
+            census.members[state.index() / census.layer_size].fetch_sub(1, Relaxed);
+        }
+        was_member
+    }
+
+    pub fn note_claimed(&mut self, count: usize) {
+        self.size -= count;
     }
 
     pub fn insert_all(&mut self, states: &[StateId]) {

@@ -19,7 +19,7 @@ fn tunings() -> [Tuning; 5] {
         Tuning { whole_rounds: 0, ..lists },
         Tuning { mask_width: 3, whole_rounds: 1, ..lists },
         Tuning { mask_width: 0, ..lists },
-        Tuning { idle_sweeps: 1, mask_width: 2, whole_rounds: 0 },
+        Tuning { idle_sweeps: 1, mask_width: 2, whole_rounds: 0, ..lists },
     ]
 }
 
@@ -202,6 +202,33 @@ fn classify_gives_both_solutions_on_any_number_of_threads() {
                 assert_eq!((shared.region, shared.strategy), (alone.region, alone.strategy));
             }
         });
+    }
+}
+
+#[test]
+fn threads_that_share_an_attractor_find_the_same_region_with_the_same_work() {
+    let pool = |threads| rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
+    let (one, four) = (pool(1), pool(4));
+    for (seed, owners) in iproduct!(0..3 * scale(), ALL_OWNERS) {
+        let rng = &mut Rng::with_seed(seed);
+        let shape = RandomMdp {
+            states: 2_000,
+            most_choices: 3,
+            most_successors: 4,
+            sets: Sets::FixedSupport,
+        };
+        let mdp = shape.generate(rng);
+        let mask_width = [64, 3, 0][seed as usize % 3];
+        let eager = Tuning { idle_sweeps: 0, shared_news: 2, mask_width, ..Tuning::default() };
+        let stay = &!&random_states(rng, shape.states, 0.02);
+        let objective = Objective::Until { stay, goal: &random_states(rng, shape.states, 0.1) };
+        for certainty in CERTAINTIES {
+            let run =
+                || Arena::new(&mdp, eager).solve(objective, owners, certainty, Settings::default());
+            let shared = four.install(run).unwrap();
+            assert_eq!(shared.region, plainly(&mdp, objective, owners, certainty), "seed {seed}");
+            assert_eq!(Ok(shared), one.install(run), "seed {seed}");
+        }
     }
 }
 

@@ -122,9 +122,11 @@ fn an_elevator_hands_out_each_state_once_in_descending_runs() {
     let mut floor = 0;
     for _ in 0..2_000 {
         for state in (0..rng.usize(..3)).map(|_| rng.usize(..STATES)) {
-            elevator.push(StateId::new(state));
-            expected.insert(state);
+            if expected.insert(state) {
+                elevator.push(StateId::new(state));
+            }
         }
+        assert_eq!(elevator.len(), expected.len());
         let mut batch = Vec::new();
         elevator.fill(&mut batch, 1);
         let next = expected.range(..(floor + 1) * 64).next_back().or(expected.last());
