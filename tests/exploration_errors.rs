@@ -47,7 +47,11 @@ reports! {
     fruitless_initial_search: format!(
         "mdp\nformula even = true ? 0 : n{};\nmodule m\n  n : int;\nendmodule\n\n\n\
          init mod(n,6)=1 & mod(n,4)=even endinit",
-        "+n".repeat(2000),
+        "+n".repeat(50_000),
+    );
+    hopeless_initial_search: bits(
+        100,
+        &format!("{}=50", (0..100).map(|i| format!("v{i}")).collect::<Vec<_>>().join("+")),
     );
     update_out_of_range: module("[] s<=2 -> (s'=s+1);");
     constant_update_out_of_range: module("[] s=1 -> (s'=7);\n  [] s=0 -> (s'=1);");

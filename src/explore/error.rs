@@ -46,7 +46,7 @@ pub(crate) enum ExploreError {
         #[label("too many valuations satisfy this")]
         at: Span,
     },
-    #[error("the search for initial states passes its limit of {}, with {} found", counted(*limit, "step"), counted(*found, "state"))]
+    #[error("the search for initial states would pass its limit of {}, with {} found", counted(*limit, "step"), counted(*found, "state"))]
     #[diagnostic(
         code(rprism::limit::initial_search),
         help("add bounds or equalities on single variables, which narrow the search")
