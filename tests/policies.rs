@@ -252,6 +252,7 @@ fn a_file_is_read_as_people_and_spreadsheets_save_it() {
     for text in [
         "\u{feff}sep=;\r\nMy policy\r\n\r\nAction;Lit;x;\r\nstep;FALSE;0,0;\r\n;;;\r\n\"step\"; TRUE ;1.000E+00",
         "x\tlit\taction\tcommands\n0\t0\t\trobot.2\n1\t1\tstep\n1\t1\tstep\n",
+        "x,lit,action\n#TODO\n# slow, but safe\n#0,false,dash\n0,false,step\n1,true,step\n",
         "// from PRISM\n(0, false):step\r\n(1,true) = step\n(2,true)=\n(3,false)=?",
         r#"{"rules": [{"commands": ["robot.2"], "state": [0, 0]}, {"state": [true, 1.0], "action": "\u0073tep"}],
             "variables": ["lit", "x"], "note": [[{}]], "format": "rprism-policy/1"}"#,
@@ -263,6 +264,16 @@ fn a_file_is_read_as_people_and_spreadsheets_save_it() {
             (&json!(true), &json!(4)),
             "{text}"
         );
+    }
+}
+
+#[test]
+fn a_broken_cell_is_not_taken_for_a_remark() {
+    let folder = Folder::with(ROBOT);
+    for cell in ["#N/A", "#DIV/0!", "#¡REF!", "####"] {
+        folder.write("p", format!("x,lit,action\n{cell},false,step\n1,true,step\n"));
+        let (errors, _, status) = folder.run("verify", REACH, "p", &[]);
+        assert!(status == 2 && errors.contains(cell), "{errors}");
     }
 }
 

@@ -147,7 +147,7 @@ impl Head {
         let mut is_head = true;
         for_each_row(source, (self.start, source.text.len()), self.delimiter, |cells, at| {
             let is_blank = |cells: &[Piece]| cells.iter().all(|cell| cell.text.is_empty());
-            if std::mem::take(&mut is_head) || is_blank(cells) || cells[0].text.starts_with('#') {
+            if std::mem::take(&mut is_head) || is_blank(cells) || is_remark(cells) {
                 return Ok(());
             }
             if !is_blank(cells.get(self.width..).unwrap_or_default()) {
@@ -178,4 +178,13 @@ impl Head {
         })?;
         Ok(if self.memory.is_some() { Memory::InRules } else { Memory::None })
     }
+}
+
+/// A row that starts with `#`, unless that is how a spreadsheet marks a cell as broken: `#N/A`,
+/// `#DIV/0!` or `####`, in any language. To pass over such a row would lose a rule.
+fn is_remark(cells: &[Piece]) -> bool {
+    let Some(rest) = cells[0].text.strip_prefix('#') else { return false };
+    let is_broken = rest.starts_with(|c: char| c.is_uppercase() || "#¡¿".contains(c))
+        && !rest.contains(|c: char| c.is_lowercase() || c.is_whitespace());
+    !is_broken || cells[1..].iter().all(|cell| cell.text.is_empty())
 }
