@@ -178,6 +178,15 @@ fn a_report_merges_files_of_both_formats_and_overwrites_neither() {
     assert_eq!(folder.rows("b.jsonl").len(), 4);
 }
 
+#[test]
+fn a_report_warns_of_a_retyped_algorithm() {
+    let folder = Folder::with(&[]);
+    folder.run("batch . --const N=1:2 -o a.csv", 0);
+    assert!(folder.run("report a.csv", 0).stderr.is_empty());
+    folder.write("a.csv", &folder.read("a.csv").replacen("zielonka", "zielonka.", 1));
+    insta::assert_snapshot!(String::from_utf8(folder.run("report a.csv", 0).stderr).unwrap());
+}
+
 #[cfg(target_os = "linux")]
 mod endings {
     use std::process::{Child, Stdio};

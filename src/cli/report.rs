@@ -60,6 +60,17 @@ enum ReportError {
     PlotFormat { path: PathBuf },
 }
 
+#[derive(Debug, thiserror::Error, miette::Diagnostic)]
+#[error("some rows name the unknown algorithm `{name}`, which gets columns of its own")]
+#[diagnostic(
+    code(rprism::report::algorithm),
+    severity(Warning),
+    help("if it is misspelt, mend those rows")
+)]
+struct UnknownAlgorithm {
+    name: String,
+}
+
 pub(super) fn run(args: &Args) -> Status {
     super::batch::survive_the_file_size_limit();
     report(args).map_or_else(|error| terminal::fail(&error, args.json), |()| Status::Decided)
@@ -76,6 +87,9 @@ fn report(args: &Args) -> Result<(), Error> {
     let tables = report::tables(&rows);
     if tables.is_empty() {
         return Err(Error::plain(ReportError::Empty { rows: rows.len() }));
+    }
+    for name in report::unknown_algorithms(&tables) {
+        terminal::warn(Error::plain(UnknownAlgorithm { name: name.clone() }).first());
     }
     if let Some(path) = &args.plot {
         write(path, &report::cactus(&tables).map_err(Error::plain)?)?;

@@ -57,6 +57,13 @@ pub(crate) struct Table {
     algorithms: Vec<String>,
 }
 
+/// The algorithms of the tables that a batch does not write, such as a name that was retyped.
+pub(crate) fn unknown_algorithms(tables: &[Table]) -> impl Iterator<Item = &String> {
+    let is_known =
+        |name: &str| name.is_empty() || ALGORITHMS.iter().any(|(known, _)| *known == name);
+    tables.iter().flat_map(|table| &table.algorithms).unique().filter(move |name| !is_known(name))
+}
+
 /// Of several rows for one property of one job, the last counts.
 pub(crate) fn tables(rows: &[Row]) -> Vec<Table> {
     let mut jobs: IndexMap<_, IndexMap<_, _>> = IndexMap::new();
