@@ -152,6 +152,18 @@ fn initial_states_are_the_valuations_that_satisfy_the_predicate() {
 }
 
 #[test]
+fn a_search_that_is_forecast_to_fit_may_be_long_before_it_finds_a_state() {
+    // The padding counts as terms but is never evaluated. Intervals say nothing about a real.
+    let text = format!(
+        "mdp module m n:[0..20000]; endmodule init n/2=10000 & (true ? 0 : n{})=0 endinit",
+        "+n".repeat(2000)
+    );
+    let space = explore_on(&Model::parse("init.prism", &text).unwrap(), 1);
+    let found = space.initial_states().map(|state| space.explored.values(state)).collect_vec();
+    assert_eq!(found, [[20000]]);
+}
+
+#[test]
 fn few_initial_states_are_found_among_very_many_valuations() {
     let variables = (0..100).map(|i| format!("v{i}:[0..1];")).join(" ");
     let sum = (0..100).map(|i| format!("v{i}")).join("+");

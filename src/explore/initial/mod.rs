@@ -184,8 +184,9 @@ impl Search<'_> {
         let size = self.predicate.size();
         // The forecast copies the regions that it keeps.
         let budget = FORECAST_TERMS / size.max(root.corner().len());
-        let visits = forecast::visits(root, split, FORESEEN_TERMS / size + 1, budget)?;
-        Some(visits.saturating_mul(size))
+        // Rounded up, so that a forecast which ends early is past the limit.
+        let enough = FORESEEN_TERMS / size + 1;
+        Some(forecast::visits(root, split, enough, budget)?.saturating_mul(size))
     }
 
     fn count(&self) -> usize {
