@@ -38,51 +38,32 @@
     warn(clippy::disallowed_methods, clippy::print_stdout, clippy::print_stderr)
 )]
 
+mod analysis;
 mod api;
 mod automata;
-#[allow(clippy::disallowed_methods)]
-mod batch;
+mod base;
 mod check;
+#[cfg(feature = "cli")]
 #[allow(clippy::disallowed_methods)]
 pub mod cli;
-mod error;
-mod explain;
-mod explore;
-mod export;
-mod index;
-#[allow(clippy::disallowed_methods)]
-mod input;
-mod jani;
-mod limits;
+mod formats;
+mod lang;
 mod mdp;
 mod model;
-mod number;
-#[allow(clippy::disallowed_methods)]
-mod output;
-mod plot;
-mod policy;
-mod print;
-mod prism;
-mod radius;
-mod rppi;
 mod solve;
-mod source;
-mod sync;
-mod uncertainty;
-mod values;
-mod verify;
+mod space;
 
+pub use analysis::explain::SourceCommand;
+pub use analysis::policy::{NoPolicy, Policy, Purpose, Rule};
+pub use analysis::radius::{CriticalRadius, Robustness};
+pub use analysis::verify::{Refutation, Verification};
 pub use api::{ExploreOptions, StateSpace};
+pub use base::error::{Error, Problem};
+pub use base::limits::{Limit, Stopped};
+pub use base::number::Rational;
+pub use base::source::Location;
 pub use check::{Algorithm, CheckOptions, Class, Outcome};
-pub use error::{Error, Problem};
-pub use explain::SourceCommand;
-pub use limits::{Limit, Stopped};
 pub use mdp::StateId;
 pub use mdp::graph;
+pub use mdp::uncertainty::{Oracle, Support, SupportKind};
 pub use model::{Model, Property};
-pub use number::Rational;
-pub use policy::{NoPolicy, Policy, Purpose, Rule};
-pub use radius::{CriticalRadius, Robustness};
-pub use source::Location;
-pub use uncertainty::{Oracle, Support, SupportKind};
-pub use verify::{Refutation, Verification};

@@ -2,10 +2,12 @@
 
 use std::path::Path;
 
-use crate::error::{Error, Problem};
-use crate::limits::on_deep_stack;
+use crate::base::error::{Error, Problem};
+use crate::base::input;
+use crate::base::limits::on_deep_stack;
+use crate::lang::jani;
+use crate::lang::prism;
 use crate::model::{Model, Property};
-use crate::{input, jani, prism};
 
 impl Model {
     /// Reads a PRISM or JANI file; its content tells which. `-` is standard input.

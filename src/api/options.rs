@@ -4,11 +4,11 @@ use std::num::NonZeroUsize;
 use std::sync::Arc;
 use std::time::Duration;
 
-use crate::explore::{CustomSets, DefaultSet, Settings};
-use crate::number::Rational;
-use crate::uncertainty::{Oracle, SupportKind};
+use crate::base::number::Rational;
+use crate::mdp::uncertainty::{Oracle, SupportKind};
+use crate::space::explore::{CustomSets, DefaultSet, Settings};
 
-/// The options of [`Model::explore`](crate::Model::explore).
+/// The options of [`Model::explore`](crate::model::Model::explore).
 #[derive(Clone, Debug, Default)]
 #[must_use]
 pub struct ExploreOptions {
@@ -55,13 +55,13 @@ impl ExploreOptions {
         Self { threads: Some(threads), ..self }
     }
 
-    /// Fails, with [`Error::stopped`](crate::Error::stopped), if there are more states than this.
+    /// Fails, with [`Error::stopped`](crate::base::error::Error::stopped), if there are more states than this.
     pub fn max_states(mut self, states: usize) -> Self {
         self.settings.max_states = Some(states);
         self
     }
 
-    /// Fails, with [`Error::stopped`](crate::Error::stopped), once exploring has taken this long.
+    /// Fails, with [`Error::stopped`](crate::base::error::Error::stopped), once exploring has taken this long.
     pub fn timeout(self, timeout: Duration) -> Self {
         Self { timeout: Some(timeout), ..self }
     }

@@ -5,15 +5,17 @@ use std::num::NonZeroUsize;
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
 use super::ExploreOptions;
+use crate::base::error::{Error, Problem};
+use crate::base::limits::{
+    Deadline, Limit, MOST_THREADS, Stopped, WORKER_STACK_BYTES, on_deep_stack,
+};
 use crate::check::{self, CheckOptions, Outcome};
-use crate::error::{Error, Problem};
-use crate::explore::{self, DefaultSet, Explored};
-use crate::limits::{Deadline, Limit, MOST_THREADS, Stopped, WORKER_STACK_BYTES, on_deep_stack};
+use crate::lang::prism;
 use crate::mdp::StateId;
 use crate::mdp::graph::Graph;
+use crate::mdp::uncertainty::UncertaintySet;
 use crate::model::{Model, Property};
-use crate::prism;
-use crate::uncertainty::UncertaintySet;
+use crate::space::explore::{self, DefaultSet, Explored};
 
 /// The reachable states of a model, with a set of distributions for each choice.
 #[derive(Debug)]

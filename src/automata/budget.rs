@@ -2,8 +2,8 @@
 
 use std::cell::Cell;
 
-use crate::limits::{Deadline, Timeout};
-use crate::number::grouped;
+use crate::base::limits::{Deadline, Timeout};
+use crate::base::text::grouped;
 
 /// How many states an automaton may have, also on the way to the final one.
 pub(super) const STATES: usize = 100_000;

@@ -11,9 +11,9 @@ use super::truths::{TOO_CLOSE, Truths};
 use super::{
     Checker, filter_of, probability_of, query_of, reason_to_skip, without_initial_filter, words,
 };
+use crate::base::number;
 use crate::mdp::StateSet;
 use crate::model::{Direction, Expr, Filter, FilterOperator, Measure, Path, Query, Type};
-use crate::number;
 
 /// The states whose values a result reports, and which of those values.
 pub(crate) struct Focus {

@@ -1,8 +1,8 @@
 //! Why a property gets no answer.
 
-use crate::error::Error;
-use crate::limits::{Limit, Timeout};
-use crate::source::Span;
+use crate::base::error::Error;
+use crate::base::limits::{Limit, Timeout};
+use crate::base::source::Span;
 
 /// The property is wrong.
 #[derive(Debug, thiserror::Error, miette::Diagnostic)]

@@ -5,9 +5,10 @@ use super::error::{CheckError, Failure};
 use super::numbers::Enclosure;
 use super::outcome::Number;
 use super::truths::{TOO_CLOSE, Truths};
+use crate::base::number::Rational;
+use crate::base::text::counted;
 use crate::mdp::StateSet;
 use crate::model::{Comparison, Expr, Filter, FilterOperator, Operator};
-use crate::number::{self, Rational};
 
 impl Checker<'_> {
     /// The states over which the filter ranges. `expr` is the filter's own.
@@ -25,7 +26,7 @@ impl Checker<'_> {
             }
             (_, 0) => "at least one state",
         };
-        let found = number::counted(states.count(), "state");
+        let found = counted(states.count(), "state");
         Err(self.wrong(CheckError::FilterStates { wanted, found, at: expr.span() }))
     }
 

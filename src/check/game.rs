@@ -5,9 +5,9 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::Checker;
 use super::error::{CheckError, Failure};
 use super::memory::Memory;
+use crate::mdp::objective::{Certainty, Objective, Owners, Window};
 use crate::mdp::{Mdp, StateId, StateSet};
 use crate::model::{Comparison, Expr, Path, Steps, Temporal};
-use crate::solve::{Certainty, Objective, Owners, Window};
 
 #[derive(Debug)]
 pub(crate) struct Game {

@@ -9,12 +9,15 @@ use super::Checker;
 use super::error::{CheckError, Failure};
 use super::game::{Game, Target};
 use crate::automata::{self, Automaton, AutomatonError, Class, Hoa, Letter, Ltl};
-use crate::error::Error;
+use crate::base::error::Error;
+use crate::base::input;
+use crate::base::source::{Sources, Span};
+use crate::lang::prism;
+use crate::mdp::objective::Window;
+use crate::mdp::product::product;
+use crate::mdp::product::{Product, ProductError};
 use crate::mdp::{StateId, StateSet};
 use crate::model::{Expr, Model, Path, Steps, Temporal, Type};
-use crate::solve::{self, Product, ProductError, Window};
-use crate::source::{Sources, Span};
-use crate::{input, prism};
 
 /// A step bound inside a larger formula is written out with `X`, up to this many steps
 const MOST_UNROLLED_STEPS: u64 = 1_000;
@@ -142,14 +145,8 @@ impl Checker<'_> {
     ) -> Result<Game, Failure> {
         let step = |memory, state| automaton.step(memory, alphabet.letter(state));
         let is_sink = |memory| automaton.sink(memory).is_some();
-        let mut product = solve::product(
-            self.space.mdp(),
-            automaton.initial(),
-            step,
-            is_sink,
-            starts,
-            self.deadline,
-        )?;
+        let mut product =
+            product(self.space.mdp(), automaton.initial(), step, is_sink, starts, self.deadline)?;
         let size = product.mdp.state_count();
         let entering_sink = |accepting| {
             StateSet::from_fn(size, |state| {

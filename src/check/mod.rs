@@ -32,16 +32,16 @@ pub(crate) use truths::Truths;
 pub(crate) use words::Agent;
 
 use self::error::{CheckError, CheckWarning};
-use crate::error::{Error, Problem};
-use crate::explore::Explored;
-use crate::limits::Deadline;
+use crate::base::error::{Error, Problem};
+use crate::base::limits::Deadline;
+use crate::base::source::Sources;
 use crate::mdp::StateSet;
+use crate::mdp::uncertainty::UncertaintySet;
 use crate::model::{
     Bound, Direction, Expr, Filter, FilterOperator, Kind, Measure, ModelKind, Path, Property, Query,
 };
-use crate::solve::{self, Counters};
-use crate::source::Sources;
-use crate::uncertainty::UncertaintySet;
+use crate::solve::qualitative::{self, Counters};
+use crate::space::explore::Explored;
 
 /// The work on one property.
 pub(crate) struct Checker<'a> {
@@ -128,8 +128,8 @@ impl<'a> Checker<'a> {
         words::ask(self.space.model(), question, path, agent, has_environment)
     }
 
-    pub fn solver_settings(&self) -> solve::Settings {
-        solve::Settings {
+    pub fn solver_settings(&self) -> qualitative::Settings {
+        qualitative::Settings {
             algorithm: self.options.algorithm.for_parity(),
             deadline: self.deadline,
             wants_strategy: self.options.keeps_evidence,

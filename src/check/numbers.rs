@@ -7,11 +7,11 @@ use super::error::Failure;
 use super::outcome::Number;
 use super::probability::Probabilities;
 use super::truths::{TOO_CLOSE, Truths};
+use crate::base::number::{self, Rational};
 use crate::mdp::{StateId, StateSet};
 use crate::model::{
     Comparison, EvaluationError, Expr, Function, Kind, Operator, Query, Type, Value,
 };
-use crate::number::{self, Rational};
 
 /// Holds a number, or a bool as 0 or 1.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -273,8 +273,9 @@ impl InState<'_, '_> {
                 for (operator, operand) in rest {
                     let operand = self.enclose(operand)?;
                     result = result.and_then(|result| result.apply(*operator, &operand));
-                    result = result
-                        .filter(|result| number::bits(&result.low) <= crate::limits::NUMBER_BITS);
+                    result = result.filter(|result| {
+                        number::bits(&result.low) <= crate::base::limits::NUMBER_BITS
+                    });
                 }
                 result
             }

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use crate::solve;
+use crate::solve::qualitative;
 
 /// Which algorithm answers a qualitative question.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -19,15 +19,15 @@ pub enum Algorithm {
 }
 
 impl Algorithm {
-    pub(crate) fn for_parity(self) -> solve::Algorithm {
+    pub(crate) fn for_parity(self) -> qualitative::Algorithm {
         match self {
-            Algorithm::QuasiPolynomial => solve::Algorithm::QuasiPolynomial,
-            Algorithm::Zielonka | Algorithm::Rppi => solve::Algorithm::Zielonka,
+            Algorithm::QuasiPolynomial => qualitative::Algorithm::QuasiPolynomial,
+            Algorithm::Zielonka | Algorithm::Rppi => qualitative::Algorithm::Zielonka,
         }
     }
 }
 
-/// The options of [`StateSpace::check_with`](crate::StateSpace::check_with).
+/// The options of [`StateSpace::check_with`](crate::api::StateSpace::check_with).
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct CheckOptions {

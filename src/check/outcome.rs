@@ -7,10 +7,10 @@ use serde::Serialize;
 
 use super::probability::{Decision, Probabilities};
 use super::question::Question;
-use crate::error::Problem;
-use crate::limits::Limit;
+use crate::base::error::Problem;
+use crate::base::limits::Limit;
 use crate::model::Property;
-use crate::solve::Counters;
+use crate::solve::qualitative::Counters;
 
 /// What can be said exactly about a probability.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize)]

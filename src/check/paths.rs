@@ -4,8 +4,9 @@ use super::error::Failure;
 use super::truths::Truths;
 use super::{Checker, Game, Target};
 use crate::mdp::StateSet;
+use crate::mdp::objective::{Certainty, Objective, Owners, Side, Window};
 use crate::model::{Path, Quantifier};
-use crate::solve::{self, Certainty, Objective, Owners, Side, Window};
+use crate::solve::qualitative;
 
 impl Checker<'_> {
     pub(super) fn quantify(
@@ -23,7 +24,8 @@ impl Checker<'_> {
 
     /// Where some path meets the game's target, or misses it.
     fn some_path(&mut self, game: &Game, misses: bool) -> Result<StateSet, Failure> {
-        let search = |objective| Ok(solve::possible_paths(&game.mdp, objective, self.deadline)?);
+        let search =
+            |objective| Ok(qualitative::possible_paths(&game.mdp, objective, self.deadline)?);
         match (&game.target, misses) {
             (Target::Until { stay, goal }, false) => search(Objective::Until { stay, goal }),
             (Target::Until { stay, goal }, true) => {
@@ -60,7 +62,7 @@ impl Checker<'_> {
         let owners = Owners { agent: side, environment: side };
         let settings = self.solver_settings();
         let solution =
-            solve::bounded_until(&game.mdp, stay, goal, window, owners, certainty, settings)?;
+            qualitative::bounded_until(&game.mdp, stay, goal, window, owners, certainty, settings)?;
         self.counters += solution.counters;
         Ok(if misses { !&solution.region } else { solution.region })
     }

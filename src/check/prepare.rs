@@ -5,12 +5,12 @@ use std::sync::Arc;
 use super::memory::read_hoa;
 use super::question::Question;
 use super::{probability_of, query_of, without_initial_filter};
-use crate::error::Error;
+use crate::base::error::Error;
+use crate::lang::prism;
 use crate::model::{
     Bound, Comparison, Constants, Expr, Filter, FilterOperator, Kind, Measure, Model, Path,
     Property, Query, Steps, Temporal, Value,
 };
-use crate::print;
 
 /// Finds what is wrong with the properties, so that nobody waits for a state space to hear it.
 pub(crate) fn validate(model: &Model, properties: &[Property]) -> Result<(), Error> {
@@ -35,7 +35,7 @@ pub(crate) fn almost_sure(model: &Model, property: &Property) -> Property {
     let Some(expr) = ask_almost_surely(without_initial_filter(&property.expr)) else {
         return property.clone();
     };
-    Property { text: print::expression(model, &expr), expr, ..property.clone() }
+    Property { text: prism::write_expression(model, &expr), expr, ..property.clone() }
 }
 
 fn ask_almost_surely(expr: &Expr) -> Option<Expr> {

@@ -5,11 +5,13 @@ use super::game::{Claim, Game, Target};
 use super::question::{Ask, Question};
 use super::truths::Truths;
 use super::{Algorithm, Checker};
+use crate::mdp::Strategy;
+use crate::mdp::objective::{Certainty, Objective, Owners, Side};
 use crate::mdp::{StateId, StateSet};
 use crate::model::{ModelKind, Path};
-use crate::rppi::{self, RppiError};
-use crate::solve::{self, Certainty, Counters, Owners, Regions, Side, Solution, Strategy};
-use crate::values::Values;
+use crate::solve::qualitative::{self, Counters, Regions, Solution};
+use crate::solve::rppi::{self, RppiError};
+use crate::solve::values::Values;
 
 const RPPI_SCOPE: &str = "RPPI answers only almost-sure reachability, as in `P=1 [F goal]`";
 
@@ -98,7 +100,7 @@ impl Checker<'_> {
         let owners = game.owners(owners);
         let regions = match game.target.objective() {
             Some(objective) => {
-                solve::classify(&game.mdp, objective, owners, self.solver_settings())?
+                qualitative::classify(&game.mdp, objective, owners, self.solver_settings())?
             }
             None => Regions {
                 positive: self.solve(&game, owners, Certainty::Positive)?,
@@ -118,18 +120,18 @@ impl Checker<'_> {
     ) -> Result<Solution, Failure> {
         let (mdp, settings) = (&game.mdp, self.solver_settings());
         Ok(match &game.target {
-            Target::Until { stay, goal } => solve::solve(
+            Target::Until { stay, goal } => qualitative::solve(
                 mdp,
-                solve::Objective::Until { stay, goal },
+                Objective::Until { stay, goal },
                 owners,
                 certainty,
                 settings,
             ),
             Target::Parity(priorities) => {
-                solve::solve(mdp, solve::Objective::Parity(priorities), owners, certainty, settings)
+                qualitative::solve(mdp, Objective::Parity(priorities), owners, certainty, settings)
             }
             Target::Bounded { stay, goal, window } => {
-                solve::bounded_until(mdp, stay, goal, *window, owners, certainty, settings)
+                qualitative::bounded_until(mdp, stay, goal, *window, owners, certainty, settings)
             }
         }?)
     }

@@ -1,11 +1,11 @@
 //! What a `P` operator asks: who works for the path formula, and what its probability must be.
 
 use super::error::CheckError;
-use crate::error::Error;
+use crate::base::error::Error;
+use crate::base::number::{self, Rational};
+use crate::base::source::Sources;
+use crate::mdp::objective::{Certainty, Owners, Side};
 use crate::model::{Bound, Comparison, Constants, Direction, Expr, Measure, ModelKind};
-use crate::number::{self, Rational};
-use crate::solve::{Certainty, Owners, Side};
-use crate::source::Sources;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Question {

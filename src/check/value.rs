@@ -5,13 +5,13 @@ use super::error::Failure;
 use super::game::Target;
 use super::probability::Probabilities;
 use super::truths::Truths;
-use crate::limits::Limit;
+use crate::base::limits::Limit;
+use crate::base::number::{self, Rational};
+use crate::mdp::objective::Side;
+use crate::mdp::uncertainty::UncertaintySet;
 use crate::mdp::{StateId, StateSet};
 use crate::model::Comparison;
-use crate::number::{self, Rational};
-use crate::solve::Side;
-use crate::uncertainty::UncertaintySet;
-use crate::values::{self, Goal, Request, ValueError};
+use crate::solve::values::{self, Goal, Request, ValueError};
 
 /// The finest relative precision that is tried against a threshold, before exact arithmetic.
 const FINEST_PRECISION: f64 = 1e-12;

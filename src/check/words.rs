@@ -1,10 +1,10 @@
 //! What a property asks, in words. `P=1` and `P>=1` differ by one character, and by a quantifier.
 
 use super::question::{Ask, Question};
+use crate::base::number::{self, Rational};
+use crate::lang::prism;
+use crate::mdp::objective::{Certainty, Side};
 use crate::model::{Comparison, Expr, Model, ModelKind, Path, Quantifier, Steps, Temporal};
-use crate::number::{self, Rational};
-use crate::print;
-use crate::solve::{Certainty, Side};
 
 /// Whether the question ranges over policies, or is about one that was given.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -94,7 +94,7 @@ fn event(model: &Model, path: &Path) -> String {
     const LONGEST: usize = 40;
     let short = |expr: &Expr| {
         let text = (expr.unfolded().identity() != expr.identity() || expr.size() < LONGEST)
-            .then(|| print::expression(model, expr));
+            .then(|| prism::write_expression(model, expr));
         text.filter(|text| text.len() <= LONGEST)
     };
     let event = match (path, path.as_simple()) {

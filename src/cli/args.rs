@@ -6,7 +6,8 @@ use std::time::Duration;
 
 use clap::{Args, ValueEnum, ValueHint};
 
-use crate::{Algorithm, SupportKind};
+use crate::check::Algorithm;
+use crate::mdp::uncertainty::SupportKind;
 
 #[derive(Args)]
 pub(super) struct ModelArgs {

@@ -2,7 +2,12 @@
 
 use super::findings::Answer;
 use super::session::Session;
-use crate::{CheckOptions, Error, Model, Property, StateSpace, explain};
+use crate::analysis::explain;
+use crate::api::StateSpace;
+use crate::base::error::Error;
+use crate::check::CheckOptions;
+use crate::model::Model;
+use crate::model::Property;
 
 #[derive(Debug, thiserror::Error, miette::Diagnostic)]
 #[error("`--explain` has no property to explain")]

@@ -7,10 +7,12 @@ use serde_json::{Map, Value, json};
 
 use super::terminal::{self, Status};
 use super::{text, watchdog};
-use crate::error::Problem;
-use crate::limits::{Limit, Stopped};
-use crate::solve::Counters;
-use crate::{Outcome, Property, StateSpace};
+use crate::api::StateSpace;
+use crate::base::error::Problem;
+use crate::base::limits::{Limit, Stopped};
+use crate::check::Outcome;
+use crate::model::Property;
+use crate::solve::qualitative::Counters;
 
 /// A property's outcome, with what a command has to add to it.
 pub(super) struct Answer {
@@ -149,7 +151,7 @@ impl Findings {
     /// Prints what is left to print. `stopped` leaves every pending property undecided.
     pub fn conclude(&mut self, stopped: Option<Stopped>) -> Status {
         if let Some(stopped) = stopped {
-            terminal::warn(crate::Error::from(stopped).first());
+            terminal::warn(crate::base::error::Error::from(stopped).first());
             self.status = self.status.max(Status::Undecided);
             while let Some(property) = self.pending.front() {
                 let mut outcome = Outcome::new(property);

@@ -3,18 +3,14 @@
 mod allocator;
 mod args;
 mod batch;
-mod check;
+mod commands;
 mod explain;
 mod findings;
-mod manual;
+mod plot;
 mod policy;
-mod radius;
-mod report;
 mod session;
 mod terminal;
 mod text;
-mod translate;
-mod verify;
 mod watchdog;
 
 use std::process::ExitCode;
@@ -23,6 +19,7 @@ use clap::{Parser, Subcommand};
 
 pub use allocator::Allocator;
 
+use self::commands::{check, manual, radius, report, translate, verify};
 use self::terminal::Status;
 
 /// Checks whether a guarantee survives errors in a model's probabilities
@@ -55,7 +52,7 @@ enum Command {
     Radius(radius::Args),
     Verify(verify::Args),
     Translate(translate::Args),
-    Batch(batch::Args),
+    Batch(commands::batch::Args),
     Report(report::Args),
     Completions(manual::CompletionsArgs),
     Man(manual::ManArgs),
@@ -70,7 +67,7 @@ pub fn main() -> ExitCode {
             Command::Radius(args) => radius::run(&args),
             Command::Verify(args) => verify::run(&args),
             Command::Translate(args) => translate::run(&args),
-            Command::Batch(args) => batch::run(&args),
+            Command::Batch(args) => commands::batch::run(&args),
             Command::Report(args) => report::run(&args),
             Command::Completions(args) => manual::completions(&args),
             Command::Man(args) => manual::man(&args),

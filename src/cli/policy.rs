@@ -8,10 +8,13 @@ use serde_json::json;
 use super::findings::Answer;
 use super::session::Session;
 use super::terminal::{OPEN, STRONG};
-use crate::number::counted;
-use crate::output::PendingFile;
-use crate::policy::{NoPolicy, Policy, Purpose};
-use crate::{CheckOptions, Error, Property, StateSpace};
+use crate::analysis::policy::{NoPolicy, Policy, Purpose};
+use crate::api::StateSpace;
+use crate::base::error::Error;
+use crate::base::output::PendingFile;
+use crate::base::text::counted;
+use crate::check::CheckOptions;
+use crate::model::Property;
 
 #[derive(Debug, thiserror::Error, miette::Diagnostic)]
 enum CallError {

@@ -9,9 +9,14 @@ use super::args::{ModelArgs, RunArgs, SolverArgs};
 use super::findings::{Answer, Findings, Size};
 use super::terminal::{self, Status};
 use super::watchdog::Watch;
+use crate::api::ExploreOptions;
+use crate::api::StateSpace;
+use crate::base::error::Error;
+use crate::base::limits::{MOST_THREADS, on_deep_stack};
 use crate::check;
-use crate::limits::{MOST_THREADS, on_deep_stack};
-use crate::{CheckOptions, Error, ExploreOptions, Model, Property, StateSpace};
+use crate::check::CheckOptions;
+use crate::model::Model;
+use crate::model::Property;
 
 #[derive(Debug, thiserror::Error, miette::Diagnostic)]
 enum CallError {

@@ -5,8 +5,8 @@ use std::io::{self, ErrorKind, Write};
 use anstream::ColorChoice;
 use anstyle::{AnsiColor, Style};
 
-use crate::error::{Error, Problem};
-use crate::output;
+use crate::base::error::{Error, Problem};
+use crate::base::output;
 
 pub(super) const STRONG: Style = Style::new().bold();
 pub(super) const FAINT: Style = Style::new().dimmed();

@@ -4,8 +4,8 @@ use itertools::Itertools;
 
 use super::findings::{Size, Stats};
 use super::terminal::{BAD, FAINT, GOOD, OPEN, STRONG};
+use crate::base::text::{counted, grouped};
 use crate::check::{Class, Members, Number};
-use crate::number::{counted, grouped};
 
 pub(super) fn size(file: &str, size: &Size) -> String {
     let Size { kind, states, choices, transitions, initial, .. } = *size;

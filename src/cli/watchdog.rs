@@ -10,9 +10,9 @@ use signal_hook::consts::TERM_SIGNALS;
 use super::args::RunArgs;
 use super::findings::Findings;
 use super::terminal::{self, Status};
-use crate::limits::{Limit, Stopped};
-use crate::number::counted;
-use crate::sync::lock;
+use crate::base::limits::{Limit, Stopped};
+use crate::base::sync::lock;
+use crate::base::text::counted;
 
 const TICK: Duration = Duration::from_millis(25);
 /// A shorter run shows no progress line.

@@ -13,7 +13,7 @@ use petgraph::visit::{
 };
 
 use super::{Mdp, StateId};
-use crate::number::Rational;
+use crate::base::number::Rational;
 
 /// A state space as a [petgraph] graph, with an edge for each successor of each choice.
 ///

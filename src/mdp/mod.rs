@@ -1,16 +1,24 @@
 //! A robust MDP as the solvers see it: a graph in flat arrays, and a set for each choice.
 
+pub(crate) mod choice_set;
+pub(crate) mod components;
 pub mod graph;
+pub(crate) mod objective;
+pub(crate) mod product;
+pub(crate) mod reduction;
 mod state_set;
+mod strategy;
+pub(crate) mod uncertainty;
 
 use std::ops::Range;
 use std::sync::Arc;
 
 use rayon::prelude::*;
 pub(crate) use state_set::StateSet;
+pub(crate) use strategy::Strategy;
 
-use crate::index::index_type;
-use crate::uncertainty::UncertaintySet;
+use crate::base::index::index_type;
+use crate::mdp::uncertainty::UncertaintySet;
 
 index_type!(
     /// A state of an explored model. The numbering does not depend on the number of threads.

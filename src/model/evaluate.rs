@@ -6,9 +6,9 @@ use itertools::Itertools;
 use rustc_hash::FxHashSet;
 
 use super::{Comparison, Expr, Function, Kind, Model, Operator, Type, Value};
-use crate::limits::NUMBER_BITS;
-use crate::number::{self, Rational};
-use crate::source::Span;
+use crate::base::limits::NUMBER_BITS;
+use crate::base::number::{self, Rational};
+use crate::base::source::Span;
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash, thiserror::Error, miette::Diagnostic)]
 pub(crate) enum EvaluationError {

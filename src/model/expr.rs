@@ -6,9 +6,9 @@ use std::sync::Arc;
 use rustc_hash::FxHashSet;
 
 use super::{ConstantId, Query, VariableId};
-use crate::limits::{EXPRESSION_DEPTH, EXPRESSION_SIZE};
-use crate::number::{self, Rational};
-use crate::source::Span;
+use crate::base::limits::{EXPRESSION_DEPTH, EXPRESSION_SIZE};
+use crate::base::number::{self, Rational};
+use crate::base::source::Span;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Type {

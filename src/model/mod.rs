@@ -20,9 +20,9 @@ pub(crate) use property::{
 };
 pub(crate) use robust::{Annotation, Constraint, SetDescription, Term};
 
-use crate::error::Problem;
-use crate::index::index_type;
-use crate::source::{Source, Sources, Span};
+use crate::base::error::Problem;
+use crate::base::index::index_type;
+use crate::base::source::{Source, Sources, Span};
 
 index_type!(pub(crate) struct ConstantId);
 index_type!(pub(crate) struct VariableId);

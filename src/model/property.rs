@@ -1,7 +1,7 @@
 //! Properties: expressions that may hold queries about paths.
 
 use super::{Comparison, Expr, RewardId, Type};
-use crate::source::{Sources, Span};
+use crate::base::source::{Sources, Span};
 
 /// A question about a model, such as `P=1 [F goal]`.
 #[derive(Clone, Debug)]

@@ -1,8 +1,8 @@
 //! Uncertainty as the model describes it, before any state is known.
 
 use super::Expr;
-use crate::source::Span;
-use crate::uncertainty::{Norm, Relation};
+use crate::base::source::Span;
+use crate::mdp::uncertainty::{Norm, Relation};
 
 /// A `robust` annotation, an `x-robust` member or the value of `--robust`.
 #[derive(Clone, Debug)]

@@ -10,7 +10,7 @@ use super::lexer::Token;
 use super::{Hoa, Transition};
 use crate::automata::budget::STATES;
 use crate::automata::graph::Numbering;
-use crate::source::Span;
+use crate::base::source::Span;
 
 type Memberships = Numbering<Vec<u32>>;
 

@@ -1,8 +1,8 @@
 //! What can be wrong with a HOA file.
 
 use crate::automata::budget::STATES;
-use crate::number::grouped;
-use crate::source::Span;
+use crate::base::source::Span;
+use crate::base::text::grouped;
 
 /// How many atomic propositions an automaton may have.
 pub(super) const PROPOSITIONS: u32 = 4_096;

@@ -9,8 +9,8 @@ use super::lexer::{Lexer, Token, unescape};
 use crate::automata::condition::Condition;
 use crate::automata::graph::Numbering;
 use crate::automata::parity::Junction;
-use crate::error::did_you_mean;
-use crate::source::{Source, Span};
+use crate::base::error::did_you_mean;
+use crate::base::source::{Source, Span};
 
 const HEADERS: [&str; 5] = ["States", "Start", "AP", "Alias", "Acceptance"];
 

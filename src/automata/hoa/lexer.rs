@@ -1,7 +1,7 @@
 //! The tokens of a HOA file, read one ahead.
 
 use super::error::{HoaError, Result};
-use crate::source::{Source, Span};
+use crate::base::source::{Source, Span};
 
 /// How much of an unexpected token a message quotes.
 const QUOTED_CHARACTERS: usize = 40;

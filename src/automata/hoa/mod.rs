@@ -20,8 +20,8 @@ use super::condition::{Condition, Marks};
 use super::graph::{Graph, Numbering};
 use super::parity::Parity;
 use super::{Automaton, Letter};
-use crate::limits::{Deadline, on_deep_stack};
-use crate::source::{Source, Span};
+use crate::base::limits::{Deadline, on_deep_stack};
+use crate::base::source::{Source, Span};
 
 /// A well-formed, deterministic automaton, which may be incomplete.
 #[derive(Debug)]

@@ -5,8 +5,8 @@ use super::*;
 use crate::automata::Class;
 use crate::automata::budget::STATES;
 use crate::automata::testing::{Lasso, all_letters, random_letters};
-use crate::error::Error;
-use crate::source::Sources;
+use crate::base::error::Error;
+use crate::base::source::Sources;
 
 fn parse(text: &str) -> std::result::Result<Hoa, Error> {
     let mut sources = Sources::default();

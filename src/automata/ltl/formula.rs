@@ -12,7 +12,7 @@ use crate::automata::Letter;
 use crate::automata::budget::{AutomatonError, Budget, DEPTH, LOOKUP, Result};
 use crate::automata::graph::Numbering;
 use crate::automata::parity::Junction;
-use crate::index::index_type;
+use crate::base::index::index_type;
 
 index_type! {
     /// A position in [`Formulas`]. Equal formulas have equal positions.

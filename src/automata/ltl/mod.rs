@@ -20,7 +20,7 @@ use self::formula::{Formula, Formulas, Node};
 use super::budget::{AutomatonError, Budget, DEPTH, Result};
 use super::parity::{Junction, Parity};
 use super::{Automaton, Letter};
-use crate::limits::{Deadline, on_deep_stack};
+use crate::base::limits::{Deadline, on_deep_stack};
 
 /// A formula of linear temporal logic. An atom is a position in a [`Letter`].
 #[derive(Clone, Debug, PartialEq, Eq)]

@@ -5,7 +5,7 @@ use fastrand::Rng;
 use super::*;
 use crate::automata::Class;
 use crate::automata::testing::{Lasso, all_letters, priority_count, random_letters};
-use crate::error::Error;
+use crate::base::error::Error;
 
 /// Reads prefix notation, in which `a` is atom 0: `& G F a U b !c`.
 fn parse(text: &str) -> Ltl {

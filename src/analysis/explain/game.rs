@@ -1,0 +1,204 @@
+//! A qualitative question, turned so that the side that is `For` wants the property to hold.
+
+use crate::base::limits::Timeout;
+use crate::base::text::grouped;
+use crate::check::{Claim, Failure, Game, Target};
+use crate::mdp::objective::{Certainty, Objective, Owners, Window};
+use crate::mdp::product::Product;
+use crate::mdp::product::product;
+use crate::mdp::uncertainty::{Distribution, UncertaintySet};
+use crate::mdp::{Choice, Layers, Mdp, SetId, StateId, StateSet, Transitions};
+use crate::solve::qualitative::{self, Settings, Solution};
+
+/// A step bound is written out, as a copy of the model for each step, up to so many transitions.
+const MOST_UNROLLED_TRANSITIONS: u64 = 50_000_000;
+
+/// What the runs must do for the property to hold.
+#[derive(Clone, Debug)]
+pub(crate) enum Aim {
+    /// `stay U goal`.
+    Reach {
+        stay: StateSet,
+        goal: StateSet,
+    },
+    /// `stay W goal`.
+    Keep {
+        stay: StateSet,
+        goal: StateSet,
+    },
+    Parity(Vec<u32>),
+}
+
+#[derive(Debug)]
+pub(crate) struct Contest {
+    pub mdp: Mdp,
+    pub aim: Aim,
+    pub owners: Owners,
+    pub certainty: Certainty,
+    /// The states in which a run has missed the aim, whatever follows.
+    pub broken: StateSet,
+    pub settings: Settings,
+    /// Present if `mdp` counts the steps.
+    counter: Option<Product>,
+}
+
+impl Contest {
+    pub fn new(
+        mdp: Mdp,
+        aim: Aim,
+        owners: Owners,
+        certainty: Certainty,
+        settings: Settings,
+    ) -> Self {
+        let broken = match &aim {
+            Aim::Reach { stay, goal } | Aim::Keep { stay, goal } => !&(stay | goal),
+            Aim::Parity(_) => StateSet::none(mdp.state_count()),
+        };
+        let settings = Settings { wants_strategy: true, ..settings };
+        Self { mdp, aim, owners, certainty, broken, settings, counter: None }
+    }
+
+    /// For the runs that begin in the model's `starts`.
+    pub fn of(
+        game: &Game,
+        claim: Claim,
+        starts: &StateSet,
+        settings: Settings,
+    ) -> Result<Self, Failure> {
+        let until = |stay: &StateSet, goal: &StateSet| match claim.has_it {
+            true => Aim::Reach { stay: stay.clone(), goal: goal.clone() },
+            false => Aim::Keep { stay: stay - goal, goal: !&(stay | goal) },
+        };
+        let (aim, counter) = match &game.target {
+            Target::Until { stay, goal } => (until(stay, goal), None),
+            Target::Parity(priorities) => {
+                let shift = u32::from(!claim.has_it);
+                (Aim::Parity(priorities.iter().map(|priority| priority + shift).collect()), None)
+            }
+            Target::Bounded { stay, goal, window } => {
+                let (counter, stay, goal) =
+                    unroll(&game.mdp, stay, goal, *window, starts, settings)?;
+                (until(&stay, &goal), Some(counter))
+            }
+        };
+        let (owners, certainty) = match claim.has_it {
+            true => (claim.owners, claim.certainty),
+            false => (claim.owners.opposite(), claim.certainty.dual()),
+        };
+        let mdp = counter.as_ref().map_or(&game.mdp, |counter| &counter.mdp).clone();
+        let mut contest = Self { counter, ..Self::new(mdp, aim, owners, certainty, settings) };
+        if let (Aim::Parity(_), Some(memory)) = (&contest.aim, &game.memory) {
+            contest.broken = StateSet::from_fn(game.mdp.state_count(), |state| {
+                let (state, current) = memory.product.origin(state);
+                let (next, _) = memory.automaton.step(current, memory.alphabet.letter(state));
+                memory.automaton.sink(next) == Some(!claim.has_it)
+            });
+        }
+        Ok(contest)
+    }
+
+    pub fn counts_steps(&self) -> bool {
+        self.counter.is_some()
+    }
+
+    /// Where the runs from the model's `states` begin.
+    pub fn entries(&self, game: &Game, states: &StateSet) -> StateSet {
+        let Some(counter) = &self.counter else { return game.entries(states) };
+        StateSet::of(self.mdp.state_count(), states.iter().filter_map(|state| counter.entry(state)))
+    }
+
+    /// The model's state behind one of the contest.
+    pub fn origin(&self, game: &Game, state: StateId) -> StateId {
+        self.counter.as_ref().map_or_else(|| game.origin(state).0, |c| c.origin(state).0)
+    }
+
+    /// `mdp` has the contest's states, and perhaps other sets or fewer choices.
+    pub fn solve(&self, mdp: &Mdp, certainty: Certainty) -> Result<Solution, Timeout> {
+        let objective = match &self.aim {
+            Aim::Reach { stay, goal } => Objective::Until { stay, goal },
+            Aim::Keep { stay, goal } => Objective::WeakUntil { stay, goal },
+            Aim::Parity(priorities) => Objective::Parity(priorities),
+        };
+        qualitative::solve(mdp, objective, self.owners, certainty, self.settings)
+    }
+}
+
+/// The model with a step counter, and the two sides of an until without a window on it.
+fn unroll(
+    mdp: &Mdp,
+    stay: &StateSet,
+    goal: &StateSet,
+    window: Window,
+    starts: &StateSet,
+    settings: Settings,
+) -> Result<(Product, StateSet, StateSet), Failure> {
+    /// However small the model, each step costs as much as this many transitions.
+    const SMALLEST_COPY: usize = 256;
+    let last = window.to.unwrap_or(window.from);
+    let copy = mdp.transition_count().max(SMALLEST_COPY) as u64;
+    if last.saturating_mul(copy) > MOST_UNROLLED_TRANSITIONS {
+        return Err(Failure::skipped(format_args!(
+            "a copy of the model for each step passes the limit of {} transitions",
+            grouped(MOST_UNROLLED_TRANSITIONS as usize)
+        )));
+    }
+    let (first, last) = (window.from as u32, last as u32);
+    let over = last + 1;
+    let arrives = |state, step| (first..over).contains(&step) && goal.contains(state);
+    let goes_on =
+        |state, step| step < last + u32::from(window.to.is_none()) && stay.contains(state);
+    let count = |step: u32, state| match goes_on(state, step) && !arrives(state, step) {
+        true => (last.min(step + 1), 0),
+        false => (over, 0),
+    };
+    let product = product(mdp, 0, count, |step| step == over, starts, settings.deadline)?;
+    let region = |test: &dyn Fn(StateId, u32) -> bool| {
+        StateSet::from_fn(product.mdp.state_count(), |state| {
+            let (state, step) = product.origin(state);
+            test(state, step)
+        })
+    };
+    let (stay, goal) = (region(&goes_on), region(&arrives));
+    Ok((product, stay, goal))
+}
+
+/// The same states, with the choices to which `set_of` gives one of the `sets`.
+/// A state that keeps no choice gets a loop.
+pub(crate) fn rebuild(
+    mdp: &Mdp,
+    mut sets: Vec<UncertaintySet>,
+    mut set_of: impl FnMut(StateId, usize, Choice) -> Option<SetId>,
+) -> Mdp {
+    let certain = SetId::new(sets.len());
+    sets.push(UncertaintySet::point(Distribution::certain()));
+    let mut transitions = Transitions::default();
+    for state in mdp.states() {
+        let before = transitions.sets.len();
+        for (position, choice) in mdp.choices(state).enumerate() {
+            if let Some(set) = set_of(state, position, choice) {
+                transitions.push_choice(set, choice.successors.iter().copied());
+            }
+        }
+        if transitions.sets.len() == before {
+            transitions.push_choice(certain, [state]);
+        }
+        // No state has more transitions than before.
+        let _ = transitions.end_state();
+    }
+    let (rebuilt, size) = (Mdp::new(transitions, sets), layer_size(mdp));
+    if size == mdp.state_count() {
+        return rebuilt;
+    }
+    let next = mdp.states().map(|state| (mdp.free_targets(state).start / size) as u32);
+    rebuilt.with_layers(Layers { size, next: next.collect() })
+}
+
+/// The same states, with only the choices that `keeps` accepts.
+pub(super) fn restrict(mdp: &Mdp, keeps: impl Fn(StateId, Choice) -> bool) -> Mdp {
+    rebuild(mdp, mdp.sets().to_vec(), |state, _, choice| keeps(state, choice).then_some(choice.set))
+}
+
+/// How many states a ball with free support can reach.
+pub(super) fn layer_size(mdp: &Mdp) -> usize {
+    mdp.free_targets(StateId::new(0)).len()
+}

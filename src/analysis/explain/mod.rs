@@ -1,0 +1,296 @@
+//! Why a property is false. `docs/radius.md` has the method.
+
+mod commands;
+mod game;
+mod refute;
+mod report;
+mod route;
+mod subgame;
+#[cfg(test)]
+mod tests;
+mod text;
+mod trap;
+mod words;
+
+pub use commands::SourceCommand;
+pub(crate) use commands::{clip, deciding_commands};
+pub(crate) use game::{Contest, rebuild};
+pub(crate) use refute::{Reference, Refuter};
+pub(crate) use report::Explanation;
+pub(crate) use text::{WIDTH, paragraph};
+
+use rustc_hash::FxHashSet;
+
+use self::report::Reporter;
+use self::route::{Roads, Route};
+use self::words::Story;
+use super::explain::subgame::Zone;
+use crate::base::error::Error;
+use crate::base::limits::Timeout;
+use crate::base::source::Sources;
+use crate::check::{
+    Ask, Basis, CheckOptions, Checker, Evidence, Failure, Game, Outcome, Question, probability_of,
+    without_initial_filter,
+};
+use crate::mdp::objective::{Certainty, Owners, Side};
+use crate::mdp::uncertainty::UncertaintySet;
+use crate::mdp::{Mdp, StateId, StateSet};
+use crate::model::{Expr, FilterOperator, Kind, Path, Quantifier, Query, Type};
+use crate::space::explore::Explored;
+
+/// None unless the outcome is false.
+pub(crate) fn explain(
+    space: &Explored,
+    outcome: &Outcome,
+    options: &CheckOptions,
+) -> Result<Option<Explanation>, Error> {
+    if outcome.holds() != Some(false) {
+        return Ok(None);
+    }
+    let mut explainer = Explainer {
+        space,
+        checker: Checker::new(space, &outcome.property, options)?,
+        whole: without_initial_filter(&outcome.property.expr),
+        sources: &outcome.property.sources,
+        reporter: Reporter::new(space),
+    };
+    let reason = match explainer.property(outcome) {
+        Ok(()) => return Ok(Some(explainer.reporter.finish())),
+        Err(Failure::Wrong(error)) => return Err(error),
+        Err(Failure::Skipped(reason)) => reason,
+        Err(Failure::Stopped(limit)) => format!("stopped at {limit}"),
+    };
+    explainer.reporter.say(format!("There is no further explanation: {reason}."));
+    Ok(Some(explainer.reporter.finish()))
+}
+
+struct Explainer<'a> {
+    space: &'a Explored,
+    checker: Checker<'a>,
+    /// The property, without a filter over the initial states.
+    whole: &'a Expr,
+    sources: &'a Sources,
+    reporter: Reporter<'a>,
+}
+
+impl Explainer<'_> {
+    fn property(&mut self, outcome: &Outcome) -> Result<(), Failure> {
+        let (expr, initial) = (self.whole, self.space.initial_set());
+        if let Some((_, path)) = probability_of(expr)
+            && let Some(Evidence::Decision(decision)) = outcome.evidence.as_deref()
+        {
+            let game = match &decision.basis {
+                Basis::Qualitative(game, ..) => game,
+                Basis::Numeric(probabilities) => &probabilities.game,
+            };
+            let starts = &initial & &decision.truths.fails;
+            return self.probability(&decision.question, path, game, &starts);
+        }
+        let failing = &initial - &self.checker.region(expr)?;
+        match failing.iter().next() {
+            Some(state) => self.formula(expr, state),
+            // A filter such as `state` has moved the question away from the initial states.
+            None => Err(Failure::skipped("it is not about the initial states")),
+        }
+    }
+
+    /// Descends to the part of a formula that makes it false in `state`.
+    fn formula(&mut self, expr: &Expr, state: StateId) -> Result<(), Failure> {
+        let start = StateSet::of(self.space.mdp().state_count(), [state]);
+        let unfolded = expr.unfolded();
+        let part = match unfolded.kind() {
+            Kind::And(parts) => self.first_false(parts, state)?,
+            Kind::Implies(_, conclusion) => Some(conclusion),
+            Kind::Query(query) => return self.query(unfolded, query, state, &start),
+            _ => None,
+        };
+        if let Some(part) = part {
+            return self.formula(part, state);
+        }
+        self.reporter.end_at(state, format!("There {} is false.", self.reporter.quote(expr)));
+        Ok(())
+    }
+
+    fn first_false<'e>(
+        &mut self,
+        parts: &'e [Expr],
+        state: StateId,
+    ) -> Result<Option<&'e Expr>, Failure> {
+        for part in parts {
+            // One part may have a value only where those before it hold.
+            if self.checker.region(part).is_ok_and(|region| !region.contains(state)) {
+                return Ok(Some(part));
+            }
+        }
+        Ok(None)
+    }
+
+    fn query(
+        &mut self,
+        expr: &Expr,
+        query: &Query,
+        state: StateId,
+        start: &StateSet,
+    ) -> Result<(), Failure> {
+        let (question, path) = match query {
+            Query::Probability(measure, path) => (self.checker.question(measure, expr)?, path),
+            Query::Paths(quantifier, path) => {
+                let (side, certainty) = match quantifier {
+                    Quantifier::ForAll => (Side::Against, Certainty::AlmostSure),
+                    Quantifier::Exists => (Side::For, Certainty::Positive),
+                };
+                let owners = Owners { agent: side, environment: side };
+                (Question { owners, ask: Ask::Qualitative { certainty, has_it: true } }, path)
+            }
+            Query::Filter(filter) => {
+                let all = StateSet::all(start.universe());
+                let states = filter.states.as_ref().map_or(Ok(all), |s| self.checker.region(s))?;
+                let failing = &states - &self.checker.region(&filter.property)?;
+                let part = self.reporter.quote(&filter.property);
+                self.reporter.say(words::filter(&part, failing.count(), states.count()));
+                let chosen = match filter.operator {
+                    FilterOperator::First => failing.iter().min_by_key(|&s| self.space.values(s)),
+                    _ => None,
+                };
+                let targets = chosen.map_or(failing, |s| StateSet::of(start.universe(), [s]));
+                let Some(route) = self.approach(&targets)? else { return Ok(()) };
+                self.reporter.approach(&route);
+                return self.formula(&filter.property, route.end);
+            }
+            _ => return Err(Failure::skipped("it is of a kind that is not checked")),
+        };
+        if expr.identity() != self.whole.unfolded().identity() {
+            self.reporter.judge_from(state, expr);
+        }
+        let game = self.checker.game(path, start)?;
+        self.probability(&question, path, &game, start)
+    }
+
+    /// A shortest path from an initial state, on the nominal model if it has one.
+    fn approach(&self, targets: &StateSet) -> Result<Option<Route>, Timeout> {
+        let (mdp, initial) = (self.space.mdp(), self.space.initial_set());
+        let search = |mdp: &Mdp| {
+            let (whole, deadline) = (Zone::whole(mdp), self.checker.solver_settings().deadline);
+            let roads =
+                Roads { plan: &|_, _| true, through: &whole.states, zones: &[&whole], deadline };
+            roads.shortest(&initial, targets)
+        };
+        search(&nominal(mdp))?.map_or_else(|| search(mdp), |route| Ok(Some(route)))
+    }
+
+    /// Explains a bound that fails in the model's `starts`.
+    fn probability(
+        &mut self,
+        question: &Question,
+        path: &Path,
+        game: &Game,
+        starts: &StateSet,
+    ) -> Result<(), Failure> {
+        let Some(helper) = question.ask.helper() else {
+            return Err(Failure::skipped("no path shows that a probability differs from a number"));
+        };
+        let wants_formula = helper == Side::For;
+        let claim = match question.ask {
+            Ask::Qualitative { certainty, has_it } => {
+                game.claim(question.owners, certainty, has_it)
+            }
+            // A probability that misses its bound also misses the end of the scale.
+            _ if wants_formula => game.claim(question.owners, Certainty::AlmostSure, true),
+            _ => game.claim(question.owners, Certainty::Positive, false),
+        };
+        let contest = Contest::of(game, claim, starts, self.checker.solver_settings())?;
+        let mut entries = contest.entries(game, starts);
+        let is_qualitative = matches!(question.ask, Ask::Qualitative { .. });
+        let is_uncertain = contest.mdp.sets().iter().any(UncertaintySet::is_uncertain);
+
+        let nominal = nominal(&contest.mdp);
+        let on_nominal = (is_uncertain && contest.owners.environment == Side::Against)
+            .then(|| contest.solve(&nominal, contest.certainty))
+            .transpose()?;
+        let holds_nominally = on_nominal.as_ref().map(|s| entries.is_subset(&s.region));
+        let (mdp, losing, reference) = match &on_nominal {
+            Some(solution) if holds_nominally == Some(false) => (&nominal, !&solution.region, None),
+            solution => {
+                let losing = !&contest.solve(&contest.mdp, contest.certainty)?.region;
+                let reference =
+                    solution.as_ref().map(|solution| Reference { mdp: &nominal, solution });
+                (&contest.mdp, losing, reference)
+            }
+        };
+        entries = &entries & &losing;
+        let refuter = Refuter { contest: &contest, mdp, losing: &losing, reference };
+        let Some(refutation) = refuter.refute(&entries)? else {
+            return Err(Failure::skipped("the runs that go wrong, if any, have probability 0"));
+        };
+        let story = Story {
+            space: self.space,
+            contest: &contest,
+            game,
+            refutation: &refutation,
+            wants_formula,
+            is_qualitative,
+            is_uncertain,
+            holds_nominally: holds_nominally.filter(|_| !path.has_nested_operator()),
+            atoms: self.atoms(path, game)?,
+            ranks: self.ranks(path)?,
+        };
+        self.reporter.tell(&story, mdp);
+        Ok(())
+    }
+
+    /// The first few state formulas of a path formula, as text, with where they hold.
+    fn atoms(&mut self, path: &Path, game: &Game) -> Result<Vec<(String, StateSet)>, Failure> {
+        const MOST: usize = 4;
+        let mut exprs: Vec<&Expr> = Vec::new();
+        match &game.memory {
+            Some(memory) => exprs.extend(&memory.alphabet.atoms),
+            None => path.for_each_operand(&mut |operand| exprs.push(operand)),
+        }
+        exprs.retain(|expr| expr.ty() == Type::Bool && !expr.is_constant());
+        let mut atoms: Vec<(String, StateSet)> = Vec::new();
+        for mut expr in exprs {
+            while let Kind::Not(inner) = expr.kind() {
+                expr = inner;
+            }
+            let text = self.reporter.quote(expr);
+            if atoms.len() < MOST && atoms.iter().all(|(known, _)| *known != text) {
+                atoms.push((text, self.checker.region(expr)?));
+            }
+        }
+        Ok(atoms)
+    }
+
+    /// The expression of `parity(…)` as text, with its value in each state.
+    fn ranks(&self, mut path: &Path) -> Result<Option<(String, Vec<i64>)>, Failure> {
+        while let Path::Not(inner) = path {
+            path = inner;
+        }
+        Ok(match path {
+            Path::Parity(rank) if !rank.needs_state_space() => {
+                Some((self.reporter.quote(rank), self.space.integers(rank, self.sources)?))
+            }
+            _ => None,
+        })
+    }
+}
+
+fn nominal(mdp: &Mdp) -> Mdp {
+    mdp.with_sets(|_, set| UncertaintySet::point(set.nominal().clone()))
+}
+
+impl Path {
+    /// Whether a state formula holds a query, whose answer may depend on the uncertainty.
+    pub(crate) fn has_nested_operator(&self) -> bool {
+        let (mut open, mut seen) = (Vec::new(), FxHashSet::default());
+        self.for_each_operand(&mut |operand| open.push(operand));
+        while let Some(expr) = open.pop().map(Expr::unfolded) {
+            if matches!(expr.kind(), Kind::Query(_)) {
+                return true;
+            }
+            if expr.needs_state_space() && expr.is_first_visit(&mut seen) {
+                expr.kind().for_each_operand(&mut |operand| open.push(operand));
+            }
+        }
+        false
+    }
+}

@@ -1,0 +1,185 @@
+//! Refutations of random contests, checked step by step against their models.
+
+use fastrand::Rng;
+use itertools::Itertools;
+
+use super::game::{Aim, Contest};
+use super::nominal;
+use super::refute::{Reference, Refutation, Refuter};
+use super::subgame::{Move, Response};
+use super::trap::Trap;
+use crate::base::limits::Deadline;
+use crate::mdp::objective::{Certainty, Side};
+use crate::mdp::product::product;
+use crate::mdp::uncertainty::Support;
+use crate::mdp::{Choice, Mdp, StateId, StateSet};
+use crate::solve::qualitative::Settings;
+use crate::solve::qualitative::testing::{
+    ALL_OWNERS, CERTAINTIES, RandomMdp, Sets, random_priorities, random_states,
+};
+
+/// A model, or its product with a random automaton, which has layers under free support.
+fn random_model(rng: &mut Rng) -> Mdp {
+    let sets =
+        [Sets::Polyhedral, Sets::FixedSupport, Sets::FixedSupport, Sets::All][rng.usize(..4)];
+    let states = rng.usize(2..=9);
+    let mdp = RandomMdp { states, most_choices: 3, most_successors: 3, sets }.generate(rng);
+    if rng.u8(..4) > 0 {
+        return mdp;
+    }
+    let next = (0..2 * states).map(|_| rng.u32(..2)).collect_vec();
+    let step = |memory, state: StateId| (next[2 * state.index() + memory as usize], 0);
+    let all = StateSet::all(states);
+    product(&mdp, 0, step, |_| false, &all, Deadline::default()).unwrap().mdp
+}
+
+fn random_aim(rng: &mut Rng, states: usize) -> Aim {
+    let (stay, goal) = (random_states(rng, states, 0.9), random_states(rng, states, 0.2));
+    match rng.u8(..4) {
+        0 => Aim::Reach { stay, goal },
+        1 => Aim::Keep { stay, goal },
+        _ => Aim::Parity(random_priorities(rng, states)),
+    }
+}
+
+/// The listed states that get mass, and how many others do, after checking that the set allows it.
+fn outcomes(mdp: &Mdp, choice: Choice, response: &Response) -> (Vec<StateId>, usize) {
+    let set = mdp.set(choice.set);
+    let support = match response {
+        Response::Nominal => {
+            Support::from_fn(set.width(), |at| !set.nominal().probabilities()[at].is_zero())
+        }
+        Response::Bent(support) => {
+            assert_eq!(set.widest(support).as_ref(), Some(support));
+            support.clone()
+        }
+    };
+    (support.members().map(|at| choice.successors[at]).collect(), support.others())
+}
+
+fn unlisted(mdp: &Mdp, state: StateId, choice: Choice) -> Vec<StateId> {
+    mdp.free_targets(state).map(StateId::new).filter(|s| !choice.successors.contains(s)).collect()
+}
+
+fn check_path(contest: &Contest, mdp: &Mdp, refutation: &Refutation, losing: &StateSet) {
+    let route = &refutation.route;
+    let states = route.moves.iter().map(|step| step.state).chain([route.end]).collect_vec();
+    assert!(states.iter().all(|&state| losing.contains(state)));
+    assert!(contest.certainty == Certainty::Positive || states.iter().all_unique());
+    for (step, &next) in route.moves.iter().zip(&states[1..]) {
+        assert!(!contest.broken.contains(step.state));
+        let choice = step.choice(mdp).unwrap();
+        let (listed, others) = outcomes(mdp, choice, &step.response);
+        let jumps = others > 0 && unlisted(mdp, step.state, choice).contains(&next);
+        assert!(listed.contains(&next) || jumps);
+        if contest.certainty == Certainty::Positive {
+            assert!(listed.iter().all(|&state| losing.contains(state)));
+        }
+    }
+    match &refutation.trap {
+        Some(trap) => assert!(trap.states.contains(&route.end)),
+        None => assert!(contest.broken.contains(route.end)),
+    }
+}
+
+/// The steps within the trap, after checking that none leaves it.
+fn closed_steps(contest: &Contest, mdp: &Mdp, trap: &Trap) -> Vec<(StateId, StateId)> {
+    let mut steps = Vec::new();
+    for &state in trap.states.iter().filter(|&&state| !contest.broken.contains(state)) {
+        let before = steps.len();
+        for (position, choice) in mdp.choices(state).enumerate() {
+            if !trap.choices.contains(choice.index) {
+                continue;
+            }
+            let set = mdp.set(choice.set);
+            let bend = trap.bends.iter().find(|m| (m.state, m.position) == (state, position));
+            let mut response = bend.map_or(Response::Nominal, |bend| bend.response.clone());
+            let mut unlisted = unlisted(mdp, state, choice);
+            if contest.owners.environment == Side::For && trap.top.is_none() {
+                let all = Support::all(set.width()).with_others(unlisted.len());
+                response = Response::Bent(set.widest(&all).unwrap());
+            }
+            let (mut reached, others) = outcomes(mdp, choice, &response);
+            if others > 0 {
+                unlisted.retain(|state| trap.states.contains(state));
+                assert_eq!(others, unlisted.len());
+                reached.extend(unlisted);
+            }
+            assert!(reached.iter().all(|state| trap.states.contains(state)));
+            steps.extend(reached.into_iter().map(|to| (state, to)));
+        }
+        assert!(steps.len() > before);
+    }
+    steps
+}
+
+fn check_trap(contest: &Contest, mdp: &Mdp, refutation: &Refutation, trap: &Trap) {
+    let steps = closed_steps(contest, mdp, trap);
+    let reachable = |from: StateId| {
+        let mut seen = vec![from];
+        while let Some(step) = steps.iter().find(|(a, b)| seen.contains(a) && !seen.contains(b)) {
+            seen.push(step.1);
+        }
+        seen
+    };
+    let each_state =
+        |test: &dyn Fn(StateId) -> bool| assert!(trap.states.iter().copied().all(test));
+    match (&contest.aim, trap.top) {
+        (Aim::Reach { goal, .. }, _) => each_state(&|state| !goal.contains(state)),
+        (Aim::Keep { goal, .. }, _) => each_state(&|state| {
+            !goal.contains(state) && reachable(state).iter().any(|&s| contest.broken.contains(s))
+        }),
+        (Aim::Parity(priorities), Some(top)) => {
+            assert_eq!(priorities[top.index()] % 2, 1);
+            each_state(&|state| priorities[state.index()] <= priorities[top.index()]);
+            each_state(&|state| reachable(state).len() == trap.states.len());
+        }
+        (Aim::Parity(_), None) => {
+            let hopeful = contest.solve(mdp, Certainty::Positive).unwrap().region;
+            each_state(&|state| !hopeful.contains(state));
+        }
+    }
+    if contest.owners.agent == Side::For && trap.top.is_none() {
+        let is_covered = |at| trap.choices.contains(at) || refutation.reckless.contains(at);
+        each_state(&|s| contest.broken.contains(s) || mdp.choice_indices(s).all(is_covered));
+    }
+}
+
+#[test]
+fn every_lost_contest_has_a_true_refutation() {
+    let mut rng = Rng::with_seed(7);
+    let (mut refuted, mut bent, mut cycles) = (0, 0, 0);
+    for _ in 0..300 {
+        let mdp = random_model(&mut rng);
+        let (aim, nominal) = (random_aim(&mut rng, mdp.state_count()), nominal(&mdp));
+        for (owners, certainty) in ALL_OWNERS.into_iter().cartesian_product(CERTAINTIES) {
+            let contest =
+                Contest::new(mdp.clone(), aim.clone(), owners, certainty, Settings::default());
+            let losing = !&contest.solve(&mdp, certainty).unwrap().region;
+            let solution = contest.solve(&nominal, certainty).unwrap();
+            for start in mdp.states() {
+                let reference = (owners.environment == Side::Against
+                    && solution.region.contains(start))
+                .then_some(Reference { mdp: &nominal, solution: &solution });
+                let refuter = Refuter { contest: &contest, mdp: &mdp, losing: &losing, reference };
+                let found = refuter.refute(&StateSet::of(mdp.state_count(), [start])).unwrap();
+                assert_eq!(found.is_some(), losing.contains(start));
+                let Some(found) = found else { continue };
+                assert_eq!(found.route.moves.first().map_or(found.route.end, |m| m.state), start);
+                check_path(&contest, &mdp, &found, &losing);
+                found.trap.iter().for_each(|trap| check_trap(&contest, &mdp, &found, trap));
+                if reference.is_some() {
+                    let is_news = |step: &Move| step.is_beyond(&nominal);
+                    assert!(
+                        found.moves().any(is_news),
+                        "{aim:?} {owners:?} {certainty:?} {found:?}"
+                    );
+                    bent += 1;
+                }
+                refuted += 1;
+                cycles += usize::from(found.trap.is_some_and(|trap| trap.top.is_some()));
+            }
+        }
+    }
+    assert!(refuted > 3000 && bent > 250 && cycles > 600, "{refuted} {bent} {cycles}");
+}

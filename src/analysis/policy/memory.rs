@@ -1,0 +1,73 @@
+//! What a policy remembers of the run so far.
+
+use crate::check;
+use crate::lang::prism;
+use crate::lang::prism::write::expression::{Printer, TermCount};
+use crate::lang::rewrite::names::Names;
+use crate::mdp::StateId;
+use crate::model::{Expr, Model};
+
+#[derive(Debug)]
+pub(super) enum Memory {
+    None,
+    Automaton(Automaton),
+    /// Each rule gives the next memory, as in a table.
+    InRules,
+}
+
+/// Follows the run, from memory 0. It accepts nothing: the property alone says what is good.
+#[derive(Debug)]
+pub(super) struct Automaton {
+    /// State formulas, in PRISM's syntax.
+    pub propositions: Vec<String>,
+    /// The truth of each proposition, in each combination that it knows.
+    pub letters: Vec<Vec<bool>>,
+    /// For each memory and each letter.
+    pub next: Vec<Vec<u32>>,
+    /// For each state of the model.
+    pub letter_of: Vec<u32>,
+}
+
+impl Automaton {
+    /// The automaton of a product, with its states [`renumbered`].
+    pub fn of(product: &check::Memory, model: &Model, states: usize) -> Self {
+        let check::Memory { automaton, alphabet, .. } = product;
+        let (atoms, letters) = (&alphabet.atoms, &alphabet.letters);
+        let row = |memory| {
+            let step = |letter| automaton.step(renumbered(product, memory), letter).0;
+            (0..letters.len()).map(|letter| renumbered(product, step(letter))).collect()
+        };
+        Self {
+            propositions: atoms.iter().map(|atom| readable(model, atom)).collect(),
+            letters: letters
+                .iter()
+                .map(|l| (0..atoms.len()).map(|a| l.contains(a)).collect())
+                .collect(),
+            next: (0..automaton.state_count() as u32).map(row).collect(),
+            letter_of: (0..states).map(|s| alphabet.letter(StateId::new(s)) as u32).collect(),
+        }
+    }
+
+    pub fn step(&self, state: StateId, memory: u32) -> u32 {
+        self.next[memory as usize][self.letter_of[state.index()] as usize]
+    }
+}
+
+/// Swaps the initial state of the product's automaton with 0.
+pub(super) fn renumbered(product: &check::Memory, memory: u32) -> u32 {
+    match product.automaton.initial() {
+        initial if memory == initial => 0,
+        initial if memory == 0 => initial,
+        _ => memory,
+    }
+}
+
+/// With the model's own names, unless a property must spell one of JANI's differently.
+fn readable(model: &Model, atom: &Expr) -> String {
+    let own =
+        Printer::new(&Names::unchanged(model), &model.sources, &TermCount::new(model)).show(atom);
+    match prism::read_expression(model, &mut model.sources.clone(), "", &own) {
+        Ok(_) => own,
+        Err(_) => prism::write_expression(model, atom),
+    }
+}

@@ -1,0 +1,91 @@
+//! A rule, in the model's own names.
+
+use super::{Entry, Policy};
+use crate::mdp::StateId;
+use crate::model::Model;
+use crate::space::explore::{Explored, Firing, Origins};
+
+/// The choice that a [`Policy`] makes in one state.
+#[derive(Clone, Debug)]
+pub struct Rule<'a> {
+    space: &'a Explored,
+    entry: Entry,
+    has_memory: bool,
+    firing: Firing,
+    /// Another choice of the state has the same action.
+    pub(super) shares_action: bool,
+}
+
+impl<'a> Rule<'a> {
+    /// The state in which it applies.
+    pub fn state(&self) -> StateId {
+        self.entry.state
+    }
+
+    /// The values of [`StateSpace::variables`](crate::api::StateSpace::variables) there, with 0 and 1 for a bool.
+    pub fn values(&self) -> Vec<i64> {
+        self.space.values(self.entry.state)
+    }
+
+    /// The memory with which it applies, if the policy has any.
+    pub fn memory(&self) -> Option<u32> {
+        self.has_memory.then_some(self.entry.memory)
+    }
+
+    /// The memory in the next state, whichever that is.
+    pub fn next_memory(&self) -> Option<u32> {
+        self.has_memory.then_some(self.entry.next_memory)
+    }
+
+    /// The action to take. It is empty for a choice that has none.
+    pub fn action(&self) -> &'a str {
+        self.firing.action_name(self.space.model())
+    }
+
+    /// The commands that fire: `robot.1` is the first of the module `robot`.
+    pub fn commands(&self) -> Vec<String> {
+        self.firing.command_names(self.space.model())
+    }
+}
+
+impl Firing {
+    pub(super) fn action_name<'m>(&self, model: &'m Model) -> &'m str {
+        self.action.map_or("", |action| &model.actions[action.index()])
+    }
+
+    pub(super) fn command_names(&self, model: &Model) -> Vec<String> {
+        self.commands.iter().map(|&command| model.command_name(command)).collect()
+    }
+}
+
+/// What fires in each choice of a state. Nothing does in a deadlock, and a mixture has no name.
+pub(super) fn offers(origins: &mut Origins, state: StateId) -> Vec<Firing> {
+    let only = |firings: Vec<Firing>| match <[Firing; 1]>::try_from(firings) {
+        Ok([firing]) => firing,
+        Err(_) => Firing { action: None, commands: Vec::new() },
+    };
+    origins.of(state).into_iter().map(only).collect()
+}
+
+impl<'a> Policy<'a> {
+    /// Its rules, in the order of the states.
+    pub fn rules(&self) -> impl ExactSizeIterator<Item = Rule<'a>> {
+        self.named(&self.entries)
+    }
+
+    /// Its rule for a state and a memory. A policy without memory has 0 for it throughout.
+    pub fn rule(&self, state: StateId, memory: u32) -> Option<Rule<'a>> {
+        self.named(self.entries_at(state, memory)).next()
+    }
+
+    pub(super) fn named(&self, entries: &[Entry]) -> impl ExactSizeIterator<Item = Rule<'a>> {
+        let (space, has_memory) = (&self.space.explored, self.has_memory());
+        let mut origins = space.origins();
+        entries.iter().map(move |&entry| {
+            let mut others = offers(&mut origins, entry.state);
+            let firing = others.swap_remove(entry.choice as usize);
+            let shares_action = others.iter().any(|other| other.action == firing.action);
+            Rule { space, entry, has_memory, firing, shares_action }
+        })
+    }
+}

@@ -1,0 +1,199 @@
+//! From the way in which a property was answered to a policy.
+
+use std::borrow::Cow;
+use std::sync::Arc;
+
+use serde::Serialize;
+
+use super::memory::{Automaton, Memory, renumbered};
+use super::{Entry, Policy};
+use crate::api::StateSpace;
+use crate::base::error::Error;
+use crate::base::limits::on_deep_stack;
+use crate::base::number;
+use crate::check::{
+    self, Ask, Basis, CheckOptions, Evidence, Game, Outcome, Probabilities, Question, Target,
+};
+use crate::mdp::Strategy;
+use crate::mdp::objective::Side;
+use crate::model::{Expr, Kind, ModelKind, Path, Property, Query};
+
+/// What a policy does for the property that it was made for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Purpose {
+    /// The property asks for some policy, and this is one.
+    Wins,
+    /// The property asks about every policy, and fails under this one.
+    Refutes,
+    /// Under it the probability lies within the outcome's bounds.
+    AttainsBounds,
+    /// No value was computed. Under it the probability has the outcome's class.
+    AttainsClass,
+}
+
+/// Why checking a property gave no policy.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error, miette::Diagnostic)]
+#[diagnostic(code(rprism::policy::none))]
+#[non_exhaustive]
+pub enum NoPolicy {
+    /// The model is a dtmc.
+    #[error("a dtmc leaves the agent nothing to choose")]
+    NoChoices,
+    /// The property is not one `P` operator.
+    #[error("only a property that is one `P` operator has a policy")]
+    NotOneOperator,
+    /// The property asks for some policy, and fails.
+    #[error("no policy makes the property hold")]
+    NoneWins,
+    /// The property asks about every policy, and holds.
+    #[error("the property holds under every policy, so none refutes it")]
+    NoneRefutes,
+    /// The property was skipped, or a limit was reached.
+    #[error("the property is undecided")]
+    Undecided,
+    /// The algorithm that was chosen finds none.
+    #[error("this algorithm does not find one")]
+    Algorithm,
+    /// The counter for a step bound could not be built, for this reason.
+    #[error("a step bound needs a policy that counts steps, whose automaton cannot be built: {0}")]
+    Counter(String),
+}
+
+impl NoPolicy {
+    /// The reason, if it can be told before the model is explored.
+    pub(crate) fn foreseen(kind: ModelKind, property: &Property) -> Option<Self> {
+        match check::probability_of(check::without_initial_filter(&property.expr)) {
+            None => Some(NoPolicy::NotOneOperator),
+            Some(_) => (kind == ModelKind::Dtmc).then_some(NoPolicy::NoChoices),
+        }
+    }
+}
+
+impl StateSpace {
+    /// Checks a property, and finds the policy behind the answer. [`Policy::purpose`] says what
+    /// that does.
+    pub fn synthesise(
+        &self,
+        property: &Property,
+        options: &CheckOptions,
+    ) -> Result<(Outcome, Result<Policy<'_>, NoPolicy>), Error> {
+        let options = CheckOptions { keeps_evidence: true, ..options.clone() };
+        let outcome = self.check_with(property, &options)?;
+        let policy = on_deep_stack(|| Policy::behind(&outcome, self, &options));
+        Ok((Outcome { evidence: None, ..outcome }, policy))
+    }
+}
+
+impl<'a> Policy<'a> {
+    /// `outcome` comes from `space`, under `options` that keep evidence.
+    pub(crate) fn behind(
+        outcome: &Outcome,
+        space: &'a StateSpace,
+        options: &CheckOptions,
+    ) -> Result<Self, NoPolicy> {
+        let model = space.explored.model();
+        NoPolicy::foreseen(model.kind, &outcome.property).map_or(Ok(()), Err)?;
+        // Bounds that a limit has cut short have no policy behind them.
+        let evidence = outcome.evidence.as_deref().filter(|_| outcome.limit.is_none());
+        let (game, strategy, purpose) = match evidence {
+            None => return Err(NoPolicy::Undecided),
+            Some(Evidence::Value(question, probabilities)) => {
+                optimum(outcome, question, probabilities)
+            }
+            Some(Evidence::Decision(decision)) => match &decision.basis {
+                Basis::Numeric(probabilities) => {
+                    optimum(outcome, &decision.question, probabilities)
+                }
+                Basis::Qualitative(game, _, solution) => {
+                    let strategy = solution.strategy.as_ref().map(Cow::Borrowed);
+                    (game, strategy, witness(outcome, &decision.question)?)
+                }
+            },
+        };
+        if let Target::Bounded { .. } = game.target {
+            return Self::with_counter(&outcome.property, space, options);
+        }
+        let strategy = strategy.ok_or(NoPolicy::Algorithm)?;
+        let memory = game.memory.as_ref().map_or(Memory::None, |product| {
+            Memory::Automaton(Automaton::of(product, model, space.state_count()))
+        });
+        let (property, purpose) = (Some(outcome.property.text.clone()), Some(purpose));
+        let entries = entries(game, &strategy);
+        Ok(Self { space, property, purpose, entries, memory, warnings: Vec::new() })
+    }
+
+    /// Inside a larger formula, a step bound becomes an automaton that counts.
+    fn with_counter(
+        property: &Property,
+        space: &'a StateSpace,
+        options: &CheckOptions,
+    ) -> Result<Self, NoPolicy> {
+        let expr = check::without_initial_filter(&property.expr);
+        let (measure, path) = check::probability_of(expr).ok_or(NoPolicy::NotOneOperator)?;
+        let query = Query::Probability(measure.clone(), Path::And(vec![path.clone()]));
+        let failure = |reason: &dyn ToString| NoPolicy::Counter(reason.to_string());
+        let expr = Expr::new(Kind::Query(Arc::new(query)), expr.span()).map_err(|e| failure(&e))?;
+        let outcome = space.check_with(&Property { expr, ..property.clone() }, options);
+        let outcome = outcome.map_err(|error| failure(&error))?;
+        match (outcome.skipped(), &outcome.evidence) {
+            (Some(reason), None) => Err(failure(&reason)),
+            _ => Self::behind(&outcome, space, options),
+        }
+    }
+}
+
+/// What the agent's best policy shows about a bound.
+fn witness(outcome: &Outcome, question: &Question) -> Result<Purpose, NoPolicy> {
+    match (question.asks_for_some_policy(), outcome.holds().ok_or(NoPolicy::Undecided)?) {
+        (true, true) => Ok(Purpose::Wins),
+        (true, false) => Err(NoPolicy::NoneWins),
+        (false, true) => Err(NoPolicy::NoneRefutes),
+        (false, false) => Ok(Purpose::Refutes),
+    }
+}
+
+fn optimum<'e>(
+    outcome: &Outcome,
+    question: &Question,
+    probabilities: &'e Probabilities,
+) -> (&'e Game, Option<Cow<'e, Strategy>>, Purpose) {
+    // The policy secures only the bound that is worse for the agent. That may miss a threshold
+    // which the exact value meets.
+    let is_secured = |(lower, upper): (f64, f64)| match &question.ask {
+        Ask::Threshold(..) if question.ask.helper().is_none() => false,
+        Ask::Threshold(_, threshold) => {
+            let (below, above) = number::enclose(threshold);
+            if question.owners.agent == Side::For { lower > above } else { upper < below }
+        }
+        _ => false,
+    };
+    let purpose = match (outcome.bounds(), witness(outcome, question)) {
+        (None, _) => Purpose::AttainsClass,
+        (Some(bounds), Ok(purpose)) if is_secured(bounds) => purpose,
+        (Some(_), _) => Purpose::AttainsBounds,
+    };
+    (&probabilities.game, probabilities.strategy().map(Cow::Owned), purpose)
+}
+
+fn entries(game: &Game, strategy: &Strategy) -> Vec<Entry> {
+    let entry = |position| {
+        let choice = strategy.get(position)? as u32;
+        let Some(product) = &game.memory else {
+            return Some(Entry { state: position, memory: 0, choice, next_memory: 0 });
+        };
+        let (state, memory) = product.product.origin(position);
+        let (next, _) = product.automaton.step(memory, product.alphabet.letter(state));
+        // Once the automaton has made up its mind, no choice matters.
+        product.automaton.sink(next).is_none().then(|| Entry {
+            state,
+            memory: renumbered(product, memory),
+            choice,
+            next_memory: renumbered(product, next),
+        })
+    };
+    let mut entries: Vec<Entry> = game.mdp.states().filter_map(entry).collect();
+    entries.sort_unstable();
+    entries
+}

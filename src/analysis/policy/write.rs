@@ -1,0 +1,169 @@
+//! A policy as JSON, as a table, or as PRISM's action list.
+
+use std::borrow::Cow;
+use std::io::{self, Write};
+use std::path::Path;
+
+use itertools::Itertools;
+use rayon::prelude::*;
+use serde::Serialize;
+
+use super::error::{PolicyError, PolicyWarning};
+use super::memory::Memory;
+use super::{Entry, FORMAT, Policy, Rule};
+use crate::base::error::{Error, Problem};
+use crate::base::output;
+use crate::base::source::Sources;
+use crate::model::{Model, Value};
+
+const RULES_PER_TASK: usize = 1 << 13;
+
+/// So many tasks' text is held at once.
+const TASKS_PER_BATCH: usize = 16;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Form {
+    Json,
+    Table,
+    ActionList,
+}
+
+impl Policy<'_> {
+    /// Writes it whole or not at all: as a table if the name ends in `.csv`, as PRISM's action
+    /// list for `.txt`, and else as JSON. It returns warnings about what the file cannot hold.
+    pub fn save(&self, path: impl AsRef<Path>) -> Result<Vec<Problem>, Error> {
+        let path = path.as_ref();
+        let form = match path.extension().map(|end| end.to_ascii_lowercase()) {
+            Some(end) if end == "csv" => Form::Table,
+            Some(end) if end == "txt" => Form::ActionList,
+            _ => Form::Json,
+        };
+        match (form, &self.memory) {
+            (Form::ActionList, Memory::Automaton(_) | Memory::InRules) => {
+                Err(PolicyError::ListWithMemory)
+            }
+            (Form::Json, Memory::InRules) => Err(PolicyError::TableToJson),
+            _ if !self.entries.iter().map(Entry::key).tuple_windows().all(|(a, b)| a != b) => {
+                Err(PolicyError::Undetermined)
+            }
+            _ => Ok(()),
+        }
+        .map_err(Error::plain)?;
+        let mut vague = 0;
+        output::write_file(path, |file| self.write(form, file).map(|count| vague = count))
+            .map_err(Error::plain)?;
+        let warning = (form == Form::ActionList && vague > 0)
+            .then_some(PolicyWarning::VagueList { count: vague });
+        Ok(warning.map(|warning| Problem::new(warning, &Sources::default())).into_iter().collect())
+    }
+
+    /// Returns the number of rules whose action alone does not name their choice.
+    fn write(&self, form: Form, file: &mut dyn Write) -> io::Result<usize> {
+        match form {
+            Form::Json => self.json_head(file)?,
+            Form::Table => self.table_head(file)?,
+            Form::ActionList => {}
+        }
+        let mut vague = 0;
+        for batch in self.entries.chunks(RULES_PER_TASK * TASKS_PER_BATCH) {
+            let texts: io::Result<Vec<_>> = self.space.on_threads(|_| {
+                batch.par_chunks(RULES_PER_TASK).map(|entries| self.lines(form, entries)).collect()
+            });
+            for (text, count) in texts? {
+                file.write_all(&text)?;
+                vague += count;
+            }
+        }
+        if form == Form::Json {
+            file.write_all(b"\n  ]\n}\n")?;
+        }
+        Ok(vague)
+    }
+
+    fn lines(&self, form: Form, entries: &[Entry]) -> io::Result<(Vec<u8>, usize)> {
+        let (model, mut text, mut vague) = (self.space.explored.model(), Vec::new(), 0);
+        for (entry, rule) in entries.iter().zip(self.named(entries)) {
+            vague += usize::from(rule.shares_action);
+            match form {
+                Form::Json => {
+                    text.extend_from_slice(if Some(entry) == self.entries.first() {
+                        b"\n"
+                    } else {
+                        b",\n"
+                    });
+                    json_rule(model, &rule, &mut text)?;
+                }
+                Form::Table => table_row(model, &rule, &mut text)?,
+                Form::ActionList => {
+                    writeln!(text, "({})={}", values(model, &rule).format(","), rule.action())?
+                }
+            }
+        }
+        Ok((text, vague))
+    }
+
+    fn json_head(&self, file: &mut dyn Write) -> io::Result<()> {
+        writeln!(file, "{{\n  \"format\": {},", json(FORMAT)?)?;
+        if let Some(property) = &self.property {
+            writeln!(file, "  \"property\": {},", json(property)?)?;
+        }
+        if let Some(purpose) = self.purpose {
+            writeln!(file, "  \"purpose\": {},", json(purpose)?)?;
+        }
+        writeln!(file, "  \"variables\": {},", json(self.space.variables().collect_vec())?)?;
+        if let Memory::Automaton(automaton) = &self.memory {
+            writeln!(file, "  \"automaton\": {{")?;
+            writeln!(file, "    \"propositions\": {},", json(&automaton.propositions)?)?;
+            writeln!(file, "    \"letters\": {},", json(&automaton.letters)?)?;
+            writeln!(file, "    \"next\": {}\n  }},", json(&automaton.next)?)?;
+        }
+        write!(file, "  \"rules\": [")
+    }
+
+    fn table_head(&self, file: &mut dyn Write) -> io::Result<()> {
+        let memory = self.has_memory().then_some(["memory", "next_memory"]).into_iter().flatten();
+        let names = self.space.variables().chain(memory).chain(["action", "commands"]);
+        writeln!(file, "{}", names.map(cell).format(","))
+    }
+}
+
+fn json(value: impl Serialize) -> io::Result<String> {
+    Ok(serde_json::to_string(&value)?)
+}
+
+fn values(model: &Model, rule: &Rule) -> impl Iterator<Item = Value> {
+    let values = model.variables.iter().zip(rule.values());
+    values.map(|(variable, value)| Value::of_variable(variable.domain.ty(), value))
+}
+
+fn json_rule(model: &Model, rule: &Rule, text: &mut Vec<u8>) -> io::Result<()> {
+    write!(text, "    {{\"state\": [{}]", values(model, rule).format(","))?;
+    if let Some(memory) = rule.memory() {
+        write!(text, ", \"memory\": {memory}")?;
+    }
+    text.extend_from_slice(b", \"action\": ");
+    serde_json::to_writer(&mut *text, rule.action())?;
+    text.extend_from_slice(b", \"commands\": ");
+    serde_json::to_writer(&mut *text, &rule.commands())?;
+    text.push(b'}');
+    Ok(())
+}
+
+fn table_row(model: &Model, rule: &Rule, text: &mut Vec<u8>) -> io::Result<()> {
+    values(model, rule).try_for_each(|value| write!(text, "{value},"))?;
+    if let Some((memory, next)) = rule.memory().zip(rule.next_memory()) {
+        write!(text, "{memory},{next},")?;
+    }
+    writeln!(text, "{},{}", cell(rule.action()), cell(&rule.commands().join(" ")))
+}
+
+/// A name as a cell. An apostrophe keeps a spreadsheet from taking it for a formula or a value.
+fn cell(name: &str) -> Cow<'_, str> {
+    let is_value = name.starts_with(|first: char| !first.is_alphabetic() && first != '_')
+        || ["true", "false"].iter().any(|word| name.eq_ignore_ascii_case(word));
+    let text = if is_value { Cow::Owned(format!("'{name}")) } else { Cow::Borrowed(name) };
+    match text.contains([',', ';', '"', '\t', '\n', '\r']) {
+        true => format!("\"{}\"", text.replace('"', "\"\"")).into(),
+        false => text,
+    }
+}

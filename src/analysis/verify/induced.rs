@@ -1,0 +1,138 @@
+//! The game of a path formula, with the agent held to a policy.
+
+use std::sync::Mutex;
+
+use indexmap::IndexSet;
+use rustc_hash::FxBuildHasher;
+
+use super::qualitative::restricted;
+use crate::analysis::policy::Policy;
+use crate::automata::{Automaton, Class};
+use crate::base::sync::lock;
+use crate::check::{Alphabet, Checker, Failure, Game, Memory, Target};
+use crate::mdp::product::product;
+use crate::mdp::{StateId, StateSet};
+use crate::model::Path;
+use crate::solve::qualitative;
+
+/// The policy's memory, unless it has lost track, and the state of the formula's automaton.
+type Pair = (Option<u32>, u32);
+
+/// What the states of a game stand for.
+///
+/// The policy's memory only selects its rules. Runs are judged by an automaton that is made
+/// afresh from the formula, so that no file can vouch for itself.
+pub(super) struct Legend {
+    /// What each memory of the product stands for, if the policy has memory.
+    pairs: Option<Vec<Pair>>,
+}
+
+impl Legend {
+    fn pair(&self, memory: Option<u32>) -> Pair {
+        let memory = memory.unwrap_or(0);
+        self.pairs.as_ref().map_or((Some(0), memory), |pairs| pairs[memory as usize])
+    }
+
+    /// The model's state, and the policy's memory there.
+    pub fn place(&self, game: &Game, state: StateId) -> (StateId, Option<u32>) {
+        let (state, memory) = game.origin(state);
+        (state, self.pair(memory).0)
+    }
+
+    /// Whether the formula's automaton accepts everything, or nothing, once it has read `state`.
+    pub fn is_decided(&self, game: &Game, state: StateId) -> bool {
+        let (state, memory) = game.origin(state);
+        game.memory.as_ref().is_some_and(|Memory { automaton, alphabet, .. }| {
+            automaton.sink(automaton.step(self.pair(memory).1, alphabet.letter(state)).0).is_some()
+        })
+    }
+}
+
+/// The game in which runs from the `starts` follow `policy` and are judged by `path`.
+pub(super) fn game(
+    checker: &mut Checker,
+    policy: &Policy,
+    path: &Path,
+    starts: &StateSet,
+) -> Result<(Game, Legend), Failure> {
+    let (mut game, legend) = if policy.has_memory() {
+        let game = checker.game(path, &StateSet::none(starts.universe()))?;
+        remembering(game, policy, starts, checker.solver_settings())?
+    } else {
+        (checker.game(path, starts)?, Legend { pairs: None })
+    };
+    game.mdp = restricted(&game.mdp, |state| {
+        let (state, memory) = legend.place(&game, state);
+        policy.choices(state, memory)
+    });
+    Ok((game, legend))
+}
+
+/// The game on a product with the policy's memory too. Its memories are positions in the legend.
+fn remembering(
+    game: Game,
+    policy: &Policy,
+    starts: &StateSet,
+    settings: qualitative::Settings,
+) -> Result<(Game, Legend), Failure> {
+    let Game { target, is_negated, memory, .. } = game;
+    let has_automaton = memory.is_some();
+    let (automaton, alphabet) = match memory {
+        Some(Memory { automaton, alphabet, .. }) => (automaton, alphabet),
+        None => (idle()?, Alphabet::new(Vec::new(), &[], starts.universe())),
+    };
+    let pairs =
+        Mutex::new(IndexSet::<Pair, FxBuildHasher>::from_iter([(Some(0), automaton.initial())]));
+    let pairs = || lock(&pairs);
+    let step = |pair: u32, state: StateId| {
+        let mut pairs = pairs();
+        let (memory, judge) = pairs[pair as usize];
+        let (judge, priority) = automaton.step(judge, alphabet.letter(state));
+        let memory = memory.filter(|_| automaton.sink(judge).is_none());
+        let memory = memory.and_then(|memory| policy.next_memory(state, memory));
+        (pairs.insert_full((memory, judge)).0 as u32, priority)
+    };
+    let sink = |pair: u32| automaton.sink(pairs()[pair as usize].1);
+    let is_sink = |pair| sink(pair).is_some();
+    let mut product =
+        product(policy.space.explored.mdp(), 0, step, is_sink, starts, settings.deadline)?;
+
+    let size = product.mdp.state_count();
+    let lifted =
+        |set: StateSet| StateSet::from_fn(size, |state| set.contains(product.origin(state).0));
+    let entering_sink = |accepting| {
+        StateSet::from_fn(size, |state| {
+            let (state, pair) = product.origin(state);
+            sink(step(pair, state).0) == Some(accepting)
+        })
+    };
+    let target = match target {
+        Target::Until { .. } if has_automaton => {
+            let accepting = automaton.class() == Class::Reachability;
+            Target::Until { stay: !&entering_sink(!accepting), goal: entering_sink(accepting) }
+        }
+        Target::Parity(_) if has_automaton => {
+            Target::Parity(std::mem::take(&mut product.priorities))
+        }
+        Target::Until { stay, goal } => Target::Until { stay: lifted(stay), goal: lifted(goal) },
+        Target::Bounded { stay, goal, window } => {
+            Target::Bounded { stay: lifted(stay), goal: lifted(goal), window }
+        }
+        Target::Parity(priorities) => Target::Parity(
+            product.mdp.states().map(|s| priorities[product.origin(s).0.index()]).collect(),
+        ),
+    };
+    let legend = Legend { pairs: Some(pairs().iter().copied().collect()) };
+    let mdp = product.mdp.clone();
+    Ok((
+        Game { mdp, target, is_negated, memory: Some(Memory { product, automaton, alphabet }) },
+        legend,
+    ))
+}
+
+/// Stands in where the formula needs no automaton. A second letter, which never occurs, keeps
+/// its one state from being a sink.
+fn idle() -> Result<Automaton, Failure> {
+    Automaton::from_edges(0, 2, vec![(0, 0), (0, 1)])
+        .ok_or_else(|| Failure::skipped("the policy's memory cannot be followed"))
+}

@@ -1,0 +1,133 @@
+//! The one way in for every file: reads it, and decodes it to text whose line ends are `\n`.
+
+mod encoding;
+#[cfg(test)]
+mod tests;
+
+use std::fs::File;
+use std::io::{self, Read};
+use std::path::Path;
+
+use crate::base::error::did_you_mean;
+
+/// How large a file may be, in MiB.
+pub(crate) const FILE_MEBIBYTES: u64 = 256;
+const MOST_BYTES: u64 = FILE_MEBIBYTES << 20;
+
+#[derive(Debug, thiserror::Error, miette::Diagnostic)]
+pub(crate) enum InputError {
+    #[error("there is no file `{name}`")]
+    #[diagnostic(code(rprism::input::missing))]
+    Missing {
+        name: String,
+        #[help]
+        similar: Option<String>,
+    },
+    #[error("`{name}` is a folder, not a file")]
+    #[diagnostic(
+        code(rprism::input::folder),
+        help("name a file in it, or check all of its models with `rprism batch`")
+    )]
+    Folder { name: String },
+    #[error("cannot read `{name}`: {cause}")]
+    #[diagnostic(code(rprism::input::unreadable))]
+    Unreadable { name: String, cause: io::Error },
+    #[error("`{name}` passes the file size limit of {FILE_MEBIBYTES} MiB")]
+    #[diagnostic(code(rprism::limit::file_size))]
+    TooLarge { name: String },
+    #[error("`{name}` is {what}, not text")]
+    #[diagnostic(code(rprism::input::binary))]
+    Binary {
+        name: String,
+        what: &'static str,
+        #[help]
+        advice: Option<String>,
+    },
+    #[error("`{name}` starts as {encoding}, but is damaged in line {line}")]
+    #[diagnostic(code(rprism::input::encoding), help("save it again, as UTF-8"))]
+    Damaged { name: String, encoding: &'static str, line: usize },
+}
+
+/// Reads and decodes a file. `-` is standard input.
+pub(crate) fn read(path: &Path) -> Result<String, InputError> {
+    read_at_most(path, MOST_BYTES)
+}
+
+/// The same for a file of a kind that rprism writes, which must open however large it came out.
+pub(crate) fn read_stored(path: &Path) -> Result<String, InputError> {
+    read_at_most(path, path.metadata().map_or(0, |metadata| metadata.len()).max(MOST_BYTES))
+}
+
+fn read_at_most(path: &Path, most_bytes: u64) -> Result<String, InputError> {
+    if path == Path::new("-") {
+        return read_stream("standard input", io::stdin().lock(), 0, most_bytes);
+    }
+    let name = path.display().to_string();
+    if path.is_dir() {
+        return Err(InputError::Folder { name });
+    }
+    match File::open(path) {
+        Ok(file) => {
+            let length = file.metadata().map_or(0, |metadata| metadata.len());
+            read_stream(&name, file, length, most_bytes)
+        }
+        Err(cause) if cause.kind() == io::ErrorKind::NotFound => {
+            Err(InputError::Missing { name, similar: similar_file(path) })
+        }
+        Err(cause) => Err(InputError::Unreadable { name, cause }),
+    }
+}
+
+/// A pipe or a device states no length, so the limit also applies to what arrives.
+fn read_stream(
+    name: &str,
+    stream: impl Read,
+    stated_length: u64,
+    most_bytes: u64,
+) -> Result<String, InputError> {
+    if stated_length > most_bytes {
+        return Err(InputError::TooLarge { name: name.into() });
+    }
+    let unreadable = |cause| InputError::Unreadable { name: name.into(), cause };
+    let mut bytes = Vec::new();
+    bytes.try_reserve_exact(stated_length as usize).map_err(|cause| unreadable(cause.into()))?;
+    stream.take(most_bytes + 1).read_to_end(&mut bytes).map_err(unreadable)?;
+    if bytes.len() as u64 > most_bytes {
+        return Err(InputError::TooLarge { name: name.into() });
+    }
+    decode(name, bytes)
+}
+
+fn similar_file(path: &Path) -> Option<String> {
+    const MOST_ENTRIES: usize = 10_000;
+    let folder = path.parent().filter(|parent| !parent.as_os_str().is_empty());
+    let entries = folder.unwrap_or(Path::new(".")).read_dir().ok()?.take(MOST_ENTRIES);
+    let names: Vec<String> =
+        entries.filter_map(|entry| entry.ok()?.file_name().into_string().ok()).collect();
+    did_you_mean(path.file_name()?.to_str()?, names.iter().map(String::as_str))
+}
+
+/// Decodes UTF-8, UTF-16, UTF-32 or Windows-1252, and normalises the text.
+pub(crate) fn decode(name: &str, bytes: Vec<u8>) -> Result<String, InputError> {
+    let text = encoding::to_text(name, bytes)?;
+    let is_normal = text.is_ascii() && !text.contains('\r') && !text.ends_with(END_OF_FILE);
+    Ok(if is_normal { text } else { normalise(&text) })
+}
+
+/// Ctrl-Z, which DOS tools append.
+const END_OF_FILE: char = '\u{1a}';
+
+/// Drops the byte-order mark, and makes every line end `\n`.
+pub(crate) fn normalise(text: &str) -> String {
+    let text = text.trim_start_matches('\u{feff}').trim_end_matches(END_OF_FILE);
+    let mut normal = String::with_capacity(text.len());
+    let mut rest = text;
+    while let Some((line, after)) = rest.split_once('\r') {
+        normal.push_str(line);
+        normal.push('\n');
+        // A file that was converted twice has `\r\r\n`.
+        rest = after.strip_prefix('\n').or(after.strip_prefix("\r\n")).unwrap_or(after);
+    }
+    normal.push_str(rest);
+    normal
+}

@@ -1,0 +1,177 @@
+//! Turns what `rprism check --json` answered, or how it died, into rows.
+
+use itertools::Itertools;
+use serde::Deserialize;
+use serde_json::{Map, Value};
+
+use super::job::{Job, one_line};
+use super::process::Ending;
+use super::rows::{Row, Status};
+use crate::base::limits::Limit;
+
+#[derive(Default, Deserialize)]
+struct Answer {
+    model: Option<Size>,
+    #[serde(default)]
+    results: Vec<Map<String, Value>>,
+    #[serde(default)]
+    warnings: Vec<Complaint>,
+    stopped: Option<Stop>,
+    stats: Option<Stats>,
+    error: Option<Complaint>,
+}
+
+#[derive(Deserialize)]
+struct Size {
+    states: u64,
+}
+
+#[derive(Deserialize)]
+struct Stop {
+    limit: String,
+}
+
+#[derive(Deserialize)]
+struct Stats {
+    megabytes: Option<f64>,
+    oracle_calls: u64,
+    recursive_calls: u64,
+}
+
+#[derive(Deserialize)]
+struct Complaint {
+    message: String,
+    code: Option<String>,
+    help: Option<String>,
+    file: Option<String>,
+    line: Option<u64>,
+    column: Option<u64>,
+}
+
+impl Complaint {
+    fn verdict(&self) -> (Status, String) {
+        let is_foreign = |code: &str| code.ends_with("::model_type");
+        let status = match self.code.as_deref() {
+            Some(code) if is_foreign(code) || code == "rprism::input::missing" => Status::Skipped,
+            _ => Status::Error,
+        };
+        let place = match (&self.file, self.line, self.column) {
+            (Some(file), Some(line), Some(column)) => format!(" ({file}:{line}:{column})"),
+            _ => String::new(),
+        };
+        let help = self.help.as_ref().map(|help| format!("; {help}")).unwrap_or_default();
+        (status, format!("{}{place}{help}", self.message))
+    }
+}
+
+#[derive(Default)]
+pub(super) struct Reply {
+    answer: Answer,
+    /// Why there are no results.
+    failure: Option<(Status, String)>,
+    seconds: Option<f64>,
+    wants_counters: bool,
+}
+
+impl Reply {
+    pub fn failure(status: Status, reason: &str) -> Self {
+        Self { failure: Some((status, reason.to_owned())), ..Self::default() }
+    }
+
+    pub fn of(ending: &Ending, wants_counters: bool) -> Self {
+        let seconds = Some(ending.time.as_micros() as f64 / 1e6);
+        let Ok(answer) = serde_json::from_slice::<Answer>(&ending.output) else {
+            return Self { failure: Some(cause_of_death(ending)), seconds, ..Self::default() };
+        };
+        let early_stop = answer.stopped.as_ref().filter(|_| answer.results.is_empty());
+        let early_stop = early_stop.map(|stop| match stop.limit.as_str() {
+            "time" => stopped_at(Limit::Time),
+            "memory" => stopped_at(Limit::Memory),
+            other => (Status::Skipped, format!("stopped at the limit of {other}")),
+        });
+        let failure = answer.error.as_ref().map(Complaint::verdict).or(early_stop);
+        Self { answer, failure, seconds, wants_counters }
+    }
+
+    pub fn blames_a_property(&self) -> bool {
+        self.answer.error.as_ref().is_some_and(|error| error.file.as_deref() == Some("--prop"))
+    }
+
+    /// A row for each property. If none is known, one row without a property stands for the job.
+    pub fn rows(&self, job: &Job, asked: &[String]) -> Vec<Row> {
+        let results = &self.answer.results;
+        let row = |position: usize| {
+            let asked = asked.get(position).map(|asked| one_line(asked));
+            let mut row = self.row(job, asked.as_deref().unwrap_or_default());
+            if let Some(result) = results.get(position) {
+                fill_in(&mut row, job, result.clone());
+            }
+            // A later call knows the row by what was asked, however the answer quotes it.
+            let is_named = |asked: &String| job.instance.references.contains_key(asked);
+            row.name = asked.filter(|asked| *asked != row.property || is_named(asked)).or(row.name);
+            row
+        };
+        let all = (0..results.len().max(asked.len()).max(1)).map(row);
+        let mut rows: Vec<Row> = all.unique_by(|row| row.asked().to_owned()).collect();
+        let count = asked.is_empty().then_some(rows.len() as u64);
+        rows.iter_mut().for_each(|row| row.properties = count);
+        rows
+    }
+
+    fn row(&self, job: &Job, property: &str) -> Row {
+        let Answer { model, stats, warnings, .. } = &self.answer;
+        let (status, reason) = self.failure.clone().unzip();
+        let warnings = warnings.iter().map(|warning| one_line(&warning.message)).join("; ");
+        let counters = stats.as_ref().filter(|_| self.wants_counters);
+        let megabytes = stats.as_ref().and_then(|stats| stats.megabytes);
+        Row {
+            states: model.as_ref().map(|size| size.states),
+            seconds: self.seconds,
+            megabytes: megabytes.map(|megabytes| (megabytes * 10.0).round() / 10.0),
+            reason: reason.as_deref().map(one_line),
+            warnings: Some(warnings).filter(|warnings| !warnings.is_empty()),
+            oracle_calls: counters.map(|stats| stats.oracle_calls),
+            recursive_calls: counters.map(|stats| stats.recursive_calls),
+            ..job.row(property, status.unwrap_or(Status::Ok))
+        }
+    }
+}
+
+fn fill_in(row: &mut Row, job: &Job, mut result: Map<String, Value>) {
+    for value in result.values_mut() {
+        if let Value::String(text) = value {
+            *text = one_line(text);
+        }
+    }
+    let mut take = |name| Some(result.shift_remove(name)?.as_str()?.to_owned());
+    (row.property, row.name) = (take("property").unwrap_or_default(), take("name"));
+    if let Some(reason) = result.get("skipped").and_then(Value::as_str) {
+        let stops = [Limit::Time, Limit::Memory].map(stopped_at);
+        let stop = stops.into_iter().find(|(_, words)| reason.starts_with(words));
+        row.status = stop.map_or(Status::Skipped, |(status, _)| status);
+        row.reason = Some(reason.to_owned());
+    }
+    if let Some(reference) = job.references().and_then(|all| all.get(row.asked())) {
+        row.agrees = reference.agrees(&result, job.terms.precision());
+        row.reference = row.agrees.map(|_| reference.to_json());
+    }
+    row.result = result;
+}
+
+/// In the words of `check`.
+fn stopped_at(limit: Limit) -> (Status, String) {
+    let status = if limit == Limit::Time { Status::Timeout } else { Status::Memory };
+    (status, format!("stopped at {limit}"))
+}
+
+fn cause_of_death(ending: &Ending) -> (Status, String) {
+    let Some(status) = ending.status else { return stopped_at(Limit::Time) };
+    let complaints = String::from_utf8_lossy(&ending.complaints);
+    let (out_of_memory, words) = stopped_at(Limit::Memory);
+    if complaints.contains(&words) {
+        return (out_of_memory, words);
+    }
+    const LAST_LINES: usize = 3;
+    let last_words = complaints.trim_end().lines().tail(LAST_LINES).join(" ");
+    (Status::Error, format!("the job ended without an answer ({status}) {last_words}"))
+}

@@ -1,0 +1,41 @@
+//! Rows as JSON Lines.
+
+use serde_json::{Deserializer, Map, Value};
+
+use super::{Contents, Row, RowError, lines};
+use crate::base::source::Source;
+
+/// How every row that rprism writes starts.
+const OPENING: &str = "{\"model\":";
+
+pub(super) fn line(row: &Row) -> String {
+    format!("{}\n", Value::from(row.members()))
+}
+
+/// Also reads rows that an editor has spread over several lines.
+pub(super) fn parse(source: &Source) -> Result<Contents, RowError> {
+    let text = source.text.trim_end();
+    let mut objects = Deserializer::from_str(text).into_iter::<Map<String, Value>>();
+    let mut contents = Contents::default();
+    loop {
+        let rest = text[objects.byte_offset()..].trim_start();
+        let start = text.len() - rest.len();
+        match objects.next() {
+            None => return Ok(contents),
+            Some(Ok(members)) => {
+                let at = source.span(start, objects.byte_offset());
+                contents.rows.push(Row::from_members(members, at)?);
+            }
+            Some(Err(cause)) => {
+                // Another program's file must not pass for a cut row, and be replaced.
+                let is_ours = rest.starts_with(OPENING) || OPENING.starts_with(rest);
+                if cause.is_eof() && !rest.contains('\n') && (is_ours || start > 0) {
+                    return Ok(Contents { is_cut: true, ..contents });
+                }
+                let length = lines(rest).next().map_or(0, |(_, line)| line.len());
+                let at = source.span(start, start + length);
+                return Err(RowError::Malformed { cause: cause.to_string(), at });
+            }
+        }
+    }
+}

@@ -1,0 +1,76 @@
+//! Runs several jobs at once.
+
+use std::num::NonZeroUsize;
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
+use std::sync::mpsc;
+use std::thread;
+
+use super::job::Job;
+use super::process::{Launcher, StartError};
+use super::reply::Reply;
+use super::rows::Row;
+use crate::base::error::Error;
+
+pub(crate) enum Event<'a> {
+    Started(&'a Job),
+    Finished(Vec<Row>),
+}
+
+/// Runs `jobs` in order, `width` at once, until `stop` is set or `listen` fails.
+/// No process is left when it returns, and every job that had its answer has been told.
+pub(crate) fn run_jobs<'a>(
+    jobs: &[&'a Job],
+    width: NonZeroUsize,
+    launcher: &Launcher,
+    stop: &AtomicBool,
+    mut listen: impl FnMut(Event<'a>) -> Result<(), Error>,
+) -> Result<(), Error> {
+    let next = AtomicUsize::new(0);
+    let (sender, events) = mpsc::channel();
+    let work = |sender: mpsc::Sender<_>| {
+        while !stop.load(Relaxed)
+            && let Some(&job) = jobs.get(next.fetch_add(1, Relaxed))
+        {
+            // Nobody listens any more only after `stop` has been set.
+            let _ = sender.send(Ok(Event::Started(job)));
+            if let Some(rows) = rows_of(job, launcher, stop).transpose() {
+                let _ = sender.send(rows.map(Event::Finished));
+            }
+        }
+    };
+    thread::scope(|scope| {
+        for _ in 0..width.get().min(jobs.len()) {
+            let own = sender.clone();
+            if let Err(cause) = thread::Builder::new().spawn_scoped(scope, || work(own)) {
+                let _ = sender.send(Err(StartError(cause)));
+                break;
+            }
+        }
+        drop(sender);
+        let told = events.iter().try_for_each(|event| listen(event.map_err(Error::plain)?));
+        told.inspect_err(|_| stop.store(true, Relaxed))
+    })
+}
+
+fn rows_of(
+    job: &Job,
+    launcher: &Launcher,
+    stop: &AtomicBool,
+) -> Result<Option<Vec<Row>>, StartError> {
+    let asked = job.instance.asked.as_deref().unwrap_or_default();
+    if let Some((status, reason)) = &job.instance.obstacle {
+        return Ok(Some(Reply::failure(*status, reason).rows(job, asked)));
+    }
+    let ask = |asked: &[String]| {
+        let ending = launcher.check(&job.arguments(asked), job.terms.timeout, stop)?;
+        Ok::<_, StartError>(ending.map(|ending| Reply::of(&ending, launcher.wants_counters)))
+    };
+    let Some(reply) = ask(asked)? else { return Ok(None) };
+    if asked.len() < 2 || !reply.blames_a_property() {
+        return Ok(Some(reply.rows(job, asked)));
+    }
+    // One property that cannot be read must not cost the rows of the others.
+    let alone = asked.chunks(1).map(|one| Ok(ask(one)?.map(|reply| reply.rows(job, one))));
+    let rows: Result<Option<Vec<_>>, StartError> = alone.collect();
+    Ok(rows?.map(|rows| rows.concat()))
+}

@@ -1,0 +1,209 @@
+//! `rprism batch`.
+
+mod args;
+mod text;
+
+use std::ffi::OsString;
+use std::io;
+use std::num::NonZeroUsize;
+use std::path::Path;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
+use std::time::{Duration, Instant};
+
+use clap::Parser;
+use indicatif::{ProgressBar, ProgressStyle};
+use serde_json::json;
+use signal_hook::consts::{SIGTERM, TERM_SIGNALS};
+
+pub(crate) use self::args::Args;
+use super::check;
+use crate::base::error::Error;
+use crate::cli::batch::{self, Event, Format, Job, Launcher, Ledger, Plan, ResultFile, Row, Tally};
+use crate::cli::terminal::{self, Status};
+
+pub(crate) fn run(args: &Args) -> Status {
+    let Some(target) = &args.target else { return run_job(&args.job) };
+    run_batch(target, args).unwrap_or_else(|error| terminal::fail(&error, args.json))
+}
+
+/// One job of another process's batch: a check that ends when its standard input does.
+fn run_job(arguments: &[OsString]) -> Status {
+    #[derive(Parser)]
+    #[command(no_binary_name = true)]
+    struct Call {
+        #[command(flatten)]
+        check: check::Args,
+    }
+    // Without the thread the job still ends at its limits.
+    let _ = std::thread::Builder::new().spawn(|| {
+        let _ = io::copy(&mut io::stdin(), &mut io::sink());
+        terminal::exit_by_signal(SIGTERM)
+    });
+    Call::try_parse_from(arguments)
+        .map_or_else(|error| crate::cli::refuse(&error), |call| check::run(&call.check))
+}
+
+/// A file that passes its size limit is then an error to report, like a full disk.
+pub(crate) fn survive_the_file_size_limit() {
+    #[cfg(unix)]
+    let _ = signal_hook::flag::register(signal_hook::consts::SIGXFSZ, Arc::default());
+}
+
+fn run_batch(target: &Path, args: &Args) -> Result<Status, Error> {
+    let started = Instant::now();
+    survive_the_file_size_limit();
+    let Plan { jobs, problems } = Plan::of(target, &args.settings()?, args.shard)?;
+    problems.iter().for_each(terminal::warn);
+    let mut ledger = Ledger::default();
+    let mut file = open(args, &jobs, &mut ledger)?;
+    let due: Vec<&Job> = jobs.iter().filter(|job| !ledger.is_finished(job)).collect();
+    let earlier = jobs.len() - due.len();
+    if args.dry_run {
+        due.iter().for_each(|job| terminal::out(&format!("{}\n", job.title())));
+        return Ok(Status::Decided);
+    }
+
+    let (stop, signal) = catch_signals();
+    let bar = progress_bar(jobs.len(), earlier);
+    let ran = batch::run_jobs(&due, args.jobs, &launcher(args), &stop, |event| {
+        match event {
+            Event::Started(job) => bar.set_message(job.title()),
+            Event::Finished(rows) => {
+                let rows = ledger.add(rows);
+                file.as_mut().map_or(Ok(()), |file| file.append(&rows))?;
+                bar.inc(1);
+                show(&rows, args, &bar);
+            }
+        }
+        Ok(())
+    });
+    let unfinished = jobs.len() - bar.position() as usize;
+    bar.finish_and_clear();
+    ran?;
+    file.map_or(Ok(()), ResultFile::close)?;
+
+    let rows = ledger.rows(&jobs);
+    let summary = Summary {
+        jobs: jobs.len(),
+        earlier,
+        unfinished,
+        seconds: started.elapsed().as_secs_f64(),
+        tally: Tally::of(&rows),
+    };
+    if args.json {
+        let rows: Vec<_> = rows.iter().map(|row| row.members()).collect();
+        terminal::json(&json!({"summary": summary, "rows": rows}));
+    } else {
+        tell(args, &text::summary(&summary, args.file()));
+    }
+    match signal.load(Relaxed) {
+        0 => Ok(summary.status()),
+        number => terminal::exit_by_signal(number as i32),
+    }
+}
+
+/// Of this call's jobs, with the rows that they had before.
+#[derive(serde::Serialize)]
+struct Summary {
+    jobs: usize,
+    /// Those that the file had already.
+    earlier: usize,
+    unfinished: usize,
+    seconds: f64,
+    #[serde(flatten)]
+    tally: Tally,
+}
+
+impl Summary {
+    fn status(&self) -> Status {
+        match self.tally {
+            Tally { disagree: 1.., .. } => Status::False,
+            Tally { rows, ok, skipped, .. } if ok + skipped == rows => Status::Decided,
+            _ => Status::Undecided,
+        }
+    }
+}
+
+/// Opens the result file, if there is to be one, and tells `ledger` what it holds.
+fn open(args: &Args, jobs: &[Job], ledger: &mut Ledger) -> Result<Option<ResultFile>, Error> {
+    let Some(path) = args.file() else { return Ok(None) };
+    let sift = |rows: &mut Vec<Row>| {
+        if args.retry {
+            Ledger::forget_failures(rows, jobs);
+        }
+    };
+    if args.dry_run {
+        let mut rows = if path.is_file() { batch::read_rows(path)?.0 } else { Vec::new() };
+        sift(&mut rows);
+        ledger.add(rows);
+        return Ok(None);
+    }
+    let (file, rows, warning) = ResultFile::open(path, sift)?;
+    warning.iter().for_each(terminal::warn);
+    ledger.add(rows);
+    Ok(Some(file))
+}
+
+/// Whether to stop, and which signal has asked for it.
+fn catch_signals() -> (Arc<AtomicBool>, Arc<AtomicUsize>) {
+    const PATIENCE: Duration = Duration::from_secs(3);
+    let (stop, signal) = (Arc::default(), Arc::default());
+    for &number in TERM_SIGNALS {
+        // A signal that cannot be caught ends the batch as a kill does, which loses nothing.
+        let _ = signal_hook::flag::register_usize(number, Arc::clone(&signal), number as usize);
+        let _ = signal_hook::flag::register(number, Arc::clone(&stop));
+    }
+    // A batch that waits for a reader of its output would never notice.
+    let received: Arc<AtomicUsize> = Arc::clone(&signal);
+    let _ = std::thread::Builder::new().spawn(move || {
+        loop {
+            let number = received.load(Relaxed);
+            std::thread::sleep(PATIENCE);
+            if number != 0 {
+                terminal::exit_by_signal(number as i32);
+            }
+        }
+    });
+    (stop, signal)
+}
+
+fn launcher(args: &Args) -> Launcher {
+    let cores = std::thread::available_parallelism().map_or(1, NonZeroUsize::get);
+    let share = NonZeroUsize::new(cores / args.jobs).unwrap_or(NonZeroUsize::MIN);
+    Launcher {
+        program: std::env::current_exe().unwrap_or_else(|_| "rprism".into()),
+        threads: args.threads.unwrap_or(share),
+        wants_counters: args.stats,
+    }
+}
+
+/// It shows only on a terminal.
+fn progress_bar(jobs: usize, finished: usize) -> ProgressBar {
+    const TEMPLATE: &str = "{bar:24} {human_pos}/{human_len} jobs, {elapsed}  {wide_msg}";
+    let style =
+        ProgressStyle::with_template(TEMPLATE).unwrap_or_else(|_| ProgressStyle::default_bar());
+    let bar = ProgressBar::new(jobs as u64).with_style(style).with_position(finished as u64);
+    if !bar.is_hidden() {
+        bar.enable_steady_tick(Duration::from_millis(250));
+    }
+    bar
+}
+
+/// Prints a job's rows. Where they are kept elsewhere, only those that need a look.
+fn show(rows: &[Row], args: &Args, bar: &ProgressBar) {
+    if args.streams_rows() {
+        let lines = Format::JsonLines.lines(rows);
+        bar.suspend(|| terminal::stream(|stdout| stdout.write_all(lines.as_bytes())));
+    }
+    let is_kept = args.output.is_some() || args.json;
+    let shown: Vec<&Row> = rows.iter().filter(|row| !is_kept || text::needs_a_look(row)).collect();
+    if !shown.is_empty() {
+        bar.suspend(|| tell(args, &text::job(&shown)));
+    }
+}
+
+/// Words for a person stay off a standard output that a program reads.
+fn tell(args: &Args, words: &str) {
+    if args.json || args.streams_rows() { terminal::note(words) } else { terminal::out(words) }
+}

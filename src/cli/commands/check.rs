@@ -1,0 +1,54 @@
+//! `rprism check`.
+
+use crate::base::error::Error;
+use crate::check;
+use crate::check::CheckOptions;
+use crate::cli::args::{BallArgs, ModelArgs, RunArgs, SolverArgs, SupportArg};
+use crate::cli::session::{self, Session};
+use crate::cli::terminal::Status;
+use crate::cli::{explain, policy};
+
+/// Check properties of a model; without any, validate it and print its size
+#[derive(clap::Args)]
+#[command(after_help = "\
+Examples:
+  rprism check model.prism --robust L1:0.1 --prop \"P=1 [F goal]\"
+  rprism check model.prism model.props --const N=16 --almost-sure --robust Linf:0.05
+  rprism check model.jani --prop \"Pmax=? [F done]\" --json")]
+pub(crate) struct Args {
+    #[command(flatten)]
+    model: ModelArgs,
+    #[command(flatten)]
+    ball: BallArgs,
+    #[command(flatten)]
+    solver: SolverArgs,
+    #[command(flatten)]
+    policy: policy::Args,
+    #[command(flatten)]
+    explain: explain::Args,
+    #[command(flatten)]
+    run: RunArgs,
+}
+
+pub(crate) fn run(args: &Args) -> Status {
+    session::run(&args.model, &args.run, |session| check_all(args, session))
+}
+
+fn check_all(args: &Args, session: &Session) -> Result<(), Error> {
+    let (model, properties) = session.load()?;
+    args.policy.validate(&properties)?;
+    args.explain.validate(&model, &properties)?;
+    let keeps_evidence = args.policy.is_wanted() || args.explain.is_wanted();
+    let mut options = session.explore_options(args.ball.robust.as_deref());
+    // Under free support every state counts, since each may receive mass.
+    if args.solver.initial_only && args.model.support == SupportArg::Fixed && !keeps_evidence {
+        options.settings.stop_at = check::settling_states(&properties);
+    }
+    session.answer_each(model, &properties, options, |space, property| {
+        let options = || CheckOptions { keeps_evidence, ..session.check_options(&args.solver) };
+        let mut answer = space.check_with(property, &options())?.into();
+        args.explain.add_to(&mut answer, space, session)?;
+        args.policy.add_to(&mut answer, space, &options(), session)?;
+        Ok(answer)
+    })
+}

@@ -1,0 +1,144 @@
+//! `rprism report`.
+
+use std::path::{Path, PathBuf};
+
+use clap::{ValueEnum, ValueHint};
+
+use crate::base::error::Error;
+use crate::base::output;
+use crate::base::text::counted;
+use crate::cli::batch::read_rows;
+use crate::cli::batch::report::{self, Markup};
+use crate::cli::terminal::{self, Status};
+
+/// Turn the rows of batches into a table and a plot
+///
+/// The table has the solved runs and their mean time, by norm, radius and algorithm.
+#[derive(clap::Args)]
+#[command(after_help = "\
+Examples:
+  rprism report rows.jsonl
+  rprism report shard-*.csv --format markdown --plot cactus.svg
+  rprism report rows.jsonl -o table.tex")]
+pub(crate) struct Args {
+    /// Files that `rprism batch` wrote, or - for standard input
+    #[arg(required = true, value_hint = ValueHint::FilePath)]
+    results: Vec<PathBuf>,
+    /// How to write the table [default: by the extension of --output, or else text]
+    #[arg(long, alias = "to", value_enum, ignore_case = true)]
+    format: Option<FormatArg>,
+    /// Write the table to this file
+    #[arg(short, long, value_name = "FILE", value_hint = ValueHint::FilePath)]
+    output: Option<PathBuf>,
+    /// Draw the cactus plot
+    #[arg(long, value_name = "FILE.svg", value_hint = ValueHint::FilePath)]
+    plot: Option<PathBuf>,
+    /// Print the table's cells as one JSON object
+    #[arg(long)]
+    json: bool,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum FormatArg {
+    #[value(alias = "txt")]
+    Text,
+    #[value(alias = "md")]
+    Markdown,
+    #[value(alias = "tex")]
+    Latex,
+}
+
+#[derive(Debug, thiserror::Error, miette::Diagnostic)]
+enum ReportError {
+    #[error("there is no run to report among {}", counted(*rows, "row"))]
+    #[diagnostic(code(rprism::report::empty), help("skipped rows do not count"))]
+    Empty { rows: usize },
+    #[error("`{}` would be overwritten, and it holds rows", path.display())]
+    #[diagnostic(code(rprism::report::overwrite), help("name another file"))]
+    Overwrite { path: PathBuf },
+    #[error("the plot is SVG, but `{}` is named as another format", path.display())]
+    #[diagnostic(code(rprism::report::plot_format), help("end the name with `.svg`"))]
+    PlotFormat { path: PathBuf },
+}
+
+#[derive(Debug, thiserror::Error, miette::Diagnostic)]
+#[error("some rows name the unknown algorithm `{name}`, which gets columns of its own")]
+#[diagnostic(
+    code(rprism::report::algorithm),
+    severity(Warning),
+    help("if it is misspelt, mend those rows")
+)]
+struct UnknownAlgorithm {
+    name: String,
+}
+
+pub(crate) fn run(args: &Args) -> Status {
+    super::batch::survive_the_file_size_limit();
+    report(args).map_or_else(|error| terminal::fail(&error, args.json), |()| Status::Decided)
+}
+
+fn report(args: &Args) -> Result<(), Error> {
+    args.check_targets().map_err(Error::plain)?;
+    let mut rows = Vec::new();
+    for path in &args.results {
+        let (own, warning) = read_rows(path)?;
+        warning.iter().for_each(terminal::warn);
+        rows.extend(own);
+    }
+    let tables = report::tables(&rows);
+    if tables.is_empty() {
+        return Err(Error::plain(ReportError::Empty { rows: rows.len() }));
+    }
+    for name in report::unknown_algorithms(&tables) {
+        terminal::warn(Error::plain(UnknownAlgorithm { name: name.clone() }).first());
+    }
+    if let Some(path) = &args.plot {
+        write(path, &report::cactus(&tables).map_err(Error::plain)?)?;
+    }
+    let table = report::render(&tables, args.markup());
+    match &args.output {
+        Some(path) => write(path, &table)?,
+        None if args.json => {}
+        None => terminal::out(&table),
+    }
+    if args.json {
+        let cells: Vec<_> = tables.iter().flat_map(report::Table::cells).collect();
+        terminal::json(&serde_json::json!({"cells": cells}));
+    }
+    Ok(())
+}
+
+fn write(path: &Path, text: &str) -> Result<(), Error> {
+    if path == Path::new("-") {
+        terminal::out(text);
+        return Ok(());
+    }
+    output::write_file(path, |file| file.write_all(text.as_bytes())).map_err(Error::plain)
+}
+
+impl Args {
+    fn markup(&self) -> Markup {
+        let extension = self.output.as_ref().and_then(|path| path.extension()?.to_str());
+        match self.format.or(extension.and_then(|name| FormatArg::from_str(name, true).ok())) {
+            None | Some(FormatArg::Text) => Markup::Text,
+            Some(FormatArg::Markdown) => Markup::Markdown,
+            Some(FormatArg::Latex) => Markup::Latex,
+        }
+    }
+
+    /// Rows may have taken days, so a slip must not replace them.
+    fn check_targets(&self) -> Result<(), ReportError> {
+        let holds_rows = |path: &&PathBuf| {
+            path.is_file() && read_rows(path).is_ok_and(|(rows, _)| !rows.is_empty())
+        };
+        if let Some(path) = self.output.iter().chain(&self.plot).find(holds_rows) {
+            return Err(ReportError::Overwrite { path: path.clone() });
+        }
+        let is_other =
+            |path: &&PathBuf| path.extension().is_some_and(|e| !e.eq_ignore_ascii_case("svg"));
+        self.plot
+            .iter()
+            .find(is_other)
+            .map_or(Ok(()), |path| Err(ReportError::PlotFormat { path: path.clone() }))
+    }
+}

@@ -1,0 +1,101 @@
+//! Storm's direct encoding: one text file, with exact numbers.
+
+use std::io::{self, Write};
+
+use super::Part;
+use super::error::Note;
+use super::matrix::{Entries, Matrix};
+use super::names::{DEADLOCK, INITIAL};
+use super::table::Table;
+use super::text::for_each_state;
+use crate::base::error::Error;
+use crate::base::number::show;
+use crate::mdp::StateId;
+use crate::model::Value;
+use crate::space::rewards::{Column, RewardModel};
+
+/// What Storm writes for a choice without an action.
+const NO_ACTION: &str = "__NOLABEL__";
+
+pub(super) fn prepare<'a>(table: Table<'a>, notes: &mut Vec<Note>) -> Result<Part<'a>, Error> {
+    let matrix = Matrix::of(&table, notes)?;
+    let empty = table.labels.iter().filter(|(_, states)| states.is_empty());
+    let names: Vec<_> = empty.map(|(name, _)| name.clone()).collect();
+    notes.extend((!names.is_empty()).then_some(Note::EmptyLabels { names }));
+    Ok(Part::main(move |out| {
+        write_header(&table, &matrix, out)?;
+        let drn = Drn {
+            table: &table,
+            probabilities: matrix.texts(", ", show),
+            state_rewards: RewardTexts::of(&table, |earnings| &earnings.states),
+            choice_rewards: RewardTexts::of(&table, |earnings| &earnings.choices),
+        };
+        for_each_state(&table.mdp, out, |state, text| drn.write_state(state, text))
+    }))
+}
+
+fn write_header(table: &Table, matrix: &Matrix, out: &mut dyn Write) -> io::Result<()> {
+    writeln!(out, "@type: {}", table.space.model().kind.keyword().to_uppercase())?;
+    writeln!(out, "@value_type: rational{}", if matrix.has_intervals { "-interval" } else { "" })?;
+    writeln!(out, "@parameters\n\n@reward_models\n{}", table.names.rewards.join(" "))?;
+    writeln!(out, "@nr_states\n{}", table.mdp.state_count())?;
+    writeln!(out, "@nr_choices\n{}\n@model", table.mdp.choice_count())
+}
+
+/// A column of each reward structure, with the text of its distinct numbers.
+struct RewardTexts<'a>(Vec<(&'a Column, Vec<String>)>);
+
+impl<'a> RewardTexts<'a> {
+    fn of(table: &'a Table, pick: fn(&RewardModel) -> &Column) -> Self {
+        let with_texts = |column: &'a Column| (column, column.distinct.iter().map(show).collect());
+        Self(table.rewards.iter().map(pick).map(with_texts).collect())
+    }
+
+    fn append(&self, index: usize, text: &mut Vec<u8>) {
+        for (position, (column, numbers)) in self.0.iter().enumerate() {
+            text.extend(if position == 0 { b" [" } else { b", " });
+            text.extend(numbers[column.entries[index] as usize].as_bytes());
+        }
+        text.extend((!self.0.is_empty()).then_some(b']'));
+    }
+}
+
+struct Drn<'a> {
+    table: &'a Table<'a>,
+    probabilities: Entries<String>,
+    state_rewards: RewardTexts<'a>,
+    choice_rewards: RewardTexts<'a>,
+}
+
+impl Drn<'_> {
+    fn write_state(&self, state: StateId, text: &mut Vec<u8>) -> io::Result<()> {
+        let table = self.table;
+        write!(text, "state {}", state.index())?;
+        self.state_rewards.append(state.index(), text);
+        let initial = table.is_initial(state).then_some(INITIAL);
+        let deadlock = table.space.deadlocks().contains(state).then_some(DEADLOCK);
+        for label in initial.into_iter().chain(deadlock).chain(table.labels_of(state)) {
+            write!(text, " {label}")?;
+        }
+        text.extend(b"\n//[");
+        for (position, (name, value)) in table.valuation(state).enumerate() {
+            text.extend(if position == 0 { "" } else { " & " }.as_bytes());
+            text.extend((value == Value::Bool(false)).then_some(b'!'));
+            text.extend(name.as_bytes());
+            if let Value::Int(integer) = value {
+                write!(text, "={integer}")?;
+            }
+        }
+        text.extend(b"]\n");
+        for choice in table.mdp.choices(state) {
+            text.extend(b"\taction ");
+            text.extend(table.action(choice.index).unwrap_or(NO_ACTION).as_bytes());
+            self.choice_rewards.append(choice.index, text);
+            text.push(b'\n');
+            for (target, probability) in self.probabilities.of(choice) {
+                writeln!(text, "\t\t{} : {probability}", target.index())?;
+            }
+        }
+        Ok(())
+    }
+}

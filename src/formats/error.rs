@@ -1,0 +1,103 @@
+//! Why an export fails, and the notes on one that does not.
+
+use crate::base::source::Span;
+use crate::base::text::{counted, grouped};
+use crate::lang::rewrite;
+use crate::mdp::uncertainty::CornerError;
+
+/// How many moves the environment of a game may have in all.
+pub(super) const MOST_MOVES: usize = 50_000_000;
+
+#[derive(Debug, thiserror::Error, miette::Diagnostic)]
+pub(crate) enum ExportError {
+    #[error("`{format}` holds only intervals, and cannot hold {set} exactly")]
+    #[diagnostic(
+        code(rprism::export::not_intervals),
+        help("`--nominal` drops the uncertainty; `jani` and `prism` keep every kind of set")
+    )]
+    NotIntervals {
+        format: &'static str,
+        set: String,
+        state: String,
+        #[label("in the state {state}")]
+        at: Span,
+    },
+    #[error("a game needs the corners of every set: {cause}")]
+    #[diagnostic(
+        code(rprism::export::corners),
+        help("`--nominal` drops the uncertainty; `jani` and `prism` keep every kind of set")
+    )]
+    Corners {
+        cause: CornerError,
+        state: String,
+        #[label("in the state {state}")]
+        at: Span,
+    },
+    #[error("the game has {} corners, past the limit of {}", grouped(*moves), grouped(MOST_MOVES))]
+    #[diagnostic(code(rprism::limit::game_moves), help("`--nominal` drops the uncertainty"))]
+    TooManyMoves { moves: usize },
+    #[error("a number of the model is too large or too close to 0 for a 64-bit float")]
+    #[diagnostic(code(rprism::export::float_range), help("`--exact` writes fractions"))]
+    FloatRange,
+    #[error("a model file cannot say that its balls have free support")]
+    #[diagnostic(
+        code(rprism::export::free_support),
+        help("give `--support free` when you check the translation; `--nominal` drops the balls")
+    )]
+    FreeSupport {
+        #[label("this ball")]
+        at: Span,
+    },
+    #[error("the property `{property}` has no region to mark: {reason}")]
+    #[diagnostic(code(rprism::export::no_region))]
+    NoRegion { property: String, reason: String },
+}
+
+#[derive(Debug, thiserror::Error, miette::Diagnostic)]
+pub(super) enum Note {
+    #[error(transparent)]
+    #[diagnostic(transparent)]
+    Shared(rewrite::error::Note),
+    #[error("the properties are left out, since `{format}` holds none")]
+    #[diagnostic(code(rprism::export::properties), severity(Advice))]
+    Properties { format: &'static str },
+    #[error("the rewards are left out, since `tra` holds none")]
+    #[diagnostic(code(rprism::export::rewards), severity(Advice), help("`drn` and `umb` do"))]
+    Rewards,
+    #[error("labels that no state has are left out: \"{}\"", names.join("\", \""))]
+    #[diagnostic(
+        code(rprism::export::empty_labels),
+        severity(Advice),
+        help("`drn` names a label only in its states; `umb` and `tra` declare each")
+    )]
+    EmptyLabels { names: Vec<String> },
+    #[error("numbers such as {example} are rounded to the nearest 64-bit float")]
+    #[diagnostic(
+        code(rprism::export::rounded),
+        severity(Advice),
+        help("`--exact` writes fractions")
+    )]
+    Rounded { example: String },
+    #[error("left out for having probability 0: {}", counted(*count, "transition"))]
+    #[diagnostic(
+        code(rprism::export::zero_transitions),
+        severity(Advice),
+        help("every state stays, also one that only such transitions reach")
+    )]
+    ZeroTransitions {
+        count: usize,
+        state: String,
+        #[label("the first, in the state {state}")]
+        at: Span,
+    },
+    #[error("rewards that depend on the update taken become their nominal expected value")]
+    #[diagnostic(
+        code(rprism::export::expected_reward),
+        severity(Warning),
+        help("the environment can then no longer change them; `jani` keeps them as they are")
+    )]
+    ExpectedReward {
+        #[label("the first such command")]
+        at: Span,
+    },
+}

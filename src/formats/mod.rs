@@ -1,0 +1,108 @@
+//! A model in the formats that other tools read.
+//!
+//! `docs/formats.md` says what each holds. Everything that can be refused is settled before the
+//! first byte is written, so writing fails only if the output does.
+
+mod dot;
+mod drn;
+mod error;
+mod game;
+mod matrix;
+mod names;
+mod program;
+mod table;
+mod text;
+mod tra;
+mod umb;
+
+use std::io::{self, Write};
+
+pub(crate) use dot::Marks;
+pub(crate) use error::ExportError;
+pub(crate) use program::{Language, program};
+
+use self::error::Note;
+use self::table::Table;
+use crate::base::error::{Error, Problem};
+use crate::base::limits::Deadline;
+use crate::space::explore::Explored;
+
+/// A format that lists every state.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Listing {
+    Drn,
+    Tra,
+    Umb,
+    Dot,
+    Game,
+}
+
+impl Listing {
+    fn name(self) -> &'static str {
+        match self {
+            Listing::Drn => "drn",
+            Listing::Tra => "tra",
+            Listing::Umb => "umb",
+            Listing::Dot => "dot",
+            Listing::Game => "game",
+        }
+    }
+}
+
+#[derive(Default)]
+pub(crate) struct Options {
+    /// Each set gives way to its nominal distribution.
+    pub is_nominal: bool,
+    /// Fractions, in a format whose readers expect floats.
+    pub is_exact: bool,
+    /// For `dot`.
+    pub marks: Option<Marks>,
+    pub deadline: Deadline,
+}
+
+type Writer<'a> = Box<dyn Fn(&mut dyn Write) -> io::Result<()> + 'a>;
+
+/// The content of one file.
+pub(crate) struct Part<'a> {
+    /// None for the file that was asked for; the others go beside it.
+    pub extension: Option<&'static str>,
+    /// What introduces it where all parts share one stream. None if it cannot share one.
+    pub heading: Option<String>,
+    pub write: Writer<'a>,
+}
+
+impl<'a> Part<'a> {
+    fn main(write: impl Fn(&mut dyn Write) -> io::Result<()> + 'a) -> Self {
+        Self { extension: None, heading: Some(String::new()), write: Box::new(write) }
+    }
+}
+
+/// A translation that only remains to be written.
+pub(crate) struct Export<'a> {
+    pub parts: Vec<Part<'a>>,
+    /// What had to be renamed, rounded or left out.
+    pub notes: Vec<Problem>,
+}
+
+/// Prepares a listing of the state space. It works, and later writes, on the current thread pool.
+pub(crate) fn listing<'a>(
+    space: &'a Explored,
+    format: Listing,
+    options: Options,
+) -> Result<Export<'a>, Error> {
+    let mut notes = Vec::new();
+    let model = space.model();
+    if !model.properties.is_empty() && options.marks.is_none() {
+        notes.push(Note::Properties { format: format.name() });
+    }
+    let table = Table::of(space, format, &options, &mut notes)?;
+    let parts = match format {
+        Listing::Drn => vec![drn::prepare(table, &mut notes)?],
+        Listing::Tra => tra::prepare(table, options.is_exact, &mut notes)?,
+        Listing::Umb => vec![umb::prepare(table, options.is_exact, &mut notes)?],
+        Listing::Dot => vec![dot::prepare(table, options.marks)],
+        Listing::Game => vec![game::prepare(table, options.deadline)?],
+    };
+    let notes = notes.into_iter().map(|note| Problem::new(note, &model.sources)).collect();
+    Ok(Export { parts, notes })
+}

@@ -1,0 +1,158 @@
+//! Expected rewards, and the reward structures that they ask for.
+
+use super::array::Shaped;
+use super::path::check_members;
+use super::{Cell, Reader};
+use crate::lang::jani::error::{JaniError, Read};
+use crate::lang::jani::json::Json;
+use crate::lang::rewrite::build;
+use crate::lang::rewrite::names::Namespace;
+use crate::lang::rewrite::syntactic::is_same;
+use crate::model::{
+    Earned, Expr, Measure, Path, Query, RewardId, RewardItem, RewardKind, RewardSource, Rewards,
+    Steps, Type,
+};
+
+/// When a reward is earned.
+#[derive(Clone, Copy)]
+pub(super) struct Accumulation {
+    on_steps: bool,
+    in_states: bool,
+}
+
+impl Accumulation {
+    pub const ALWAYS: Self = Self { on_steps: true, in_states: true };
+
+    /// From the member `accumulate`. None if nothing accumulates.
+    pub fn of(operator: Json) -> Read<Option<Self>> {
+        let mut found = Self { on_steps: false, in_states: false };
+        for kind in
+            operator.get("accumulate").map(Json::elements).transpose()?.into_iter().flatten()
+        {
+            match kind.string()? {
+                "steps" => found.on_steps = true,
+                "exit" => found.in_states = true,
+                other => {
+                    return Err(JaniError::unsupported(
+                        format!("a reward over `{other}`"),
+                        kind.span(),
+                    ));
+                }
+            }
+        }
+        Ok((found.on_steps || found.in_states).then_some(found))
+    }
+}
+
+fn in_states(value: Expr) -> Vec<RewardItem> {
+    let guard = build::truth(true, value.span());
+    let earns = !build::is_number(&value, 0);
+    earns.then_some(RewardItem { earned: Earned::InState, guard, value }).into_iter().collect()
+}
+
+impl<'a> Reader<'a> {
+    /// The structure of a transient variable: its values in states and on steps.
+    pub(super) fn reward_of(&mut self, index: usize) -> RewardId {
+        let transient = &mut self.transients[index];
+        *transient.reward.get_or_insert_with(|| {
+            let items = transient.formula.as_ref().map(|formula| in_states(formula.body.clone()));
+            let name = Some(transient.title.clone());
+            self.model.rewards.push(Rewards { name, items: items.unwrap_or_default() });
+            RewardId::new(self.model.rewards.len() - 1)
+        })
+    }
+
+    /// `Emin` and `Emax`.
+    pub(super) fn expectation(&mut self, measure: Measure, json: Json<'a>) -> Read<Query> {
+        check_members(json, &["exp", "accumulate", "reach", "step-instant"])?;
+        let accumulation = Accumulation::of(json)?;
+        let goal = json.get("reach").map(|goal| self.condition(goal)).transpose()?;
+        let step =
+            json.get("step-instant").map(|step| self.constant(step, Type::Int)).transpose()?;
+        let kind = match (accumulation, goal, step) {
+            (Some(_), Some(goal), None) => {
+                RewardKind::Until(Path::Eventually(Steps::Any, Box::new(Path::State(goal))))
+            }
+            (Some(_), None, Some(step)) => RewardKind::Cumulative(step),
+            (Some(_), None, None) => RewardKind::Total,
+            (None, None, Some(step)) => RewardKind::Instant(step),
+            _ => return Err(JaniError::unsupported("this kind of expected value", json.span())),
+        };
+        let reward = self.structure(json.require("exp")?, accumulation)?;
+        Ok(Query::Reward(measure, RewardSource::Structure(reward), kind))
+    }
+
+    /// The structure that earns `json` as it accumulates, or has it as its value at an instant.
+    pub(super) fn structure(
+        &mut self,
+        json: Json<'a>,
+        accumulation: Option<Accumulation>,
+    ) -> Read<RewardId> {
+        self.environment.is_property = false;
+        let value = self.typed(json, Type::Real);
+        self.environment.is_property = true;
+        let (value, at) = (value?, json.span());
+        let when = accumulation.unwrap_or(Accumulation { on_steps: false, in_states: true });
+        if let Ok(Shaped::One(Cell::Transient(index))) = self.cells(json)
+            && (self.transients[index].starts_at_zero() || !when.on_steps)
+        {
+            let id = self.reward_of(index);
+            let transient = &self.transients[index];
+            let has_state_values = !self.model.rewards[id.index()].items.is_empty();
+            return Ok(
+                if accumulation.is_some() && !when.on_steps && transient.is_assigned_by_edges {
+                    self.state_structure(&format!("{}_exit", transient.title), value)
+                } else if !when.in_states && has_state_values {
+                    self.step_structure(&format!("{}_steps", transient.title), id)
+                } else {
+                    id
+                },
+            );
+        }
+        let reads_transient = json.strings().any(|name| {
+            name == "call" || self.transients.iter().any(|transient| transient.title == name)
+        });
+        if !when.on_steps {
+            return Ok(self.state_structure("reward", value));
+        }
+        if !value.is_constant() || reads_transient {
+            let what =
+                "a reward on steps other than a constant or a transient variable that starts at 0";
+            return Err(JaniError::unsupported(what, at));
+        }
+        // Each step leaves a state, so a state can earn the constant for it.
+        let times = build::int(1 + i64::from(when.in_states), at);
+        Ok(self.state_structure("steps", build::product([times, value], at)?))
+    }
+
+    fn state_structure(&mut self, name: &str, value: Expr) -> RewardId {
+        let of_transients = self.transients.iter().filter_map(|transient| transient.reward);
+        let is_equal = |(index, rewards): &(usize, &Rewards)| {
+            matches!(rewards.items.as_slice(), [item] if is_same(&item.value, &value))
+                && !of_transients.clone().any(|id| id.index() == *index)
+        };
+        match self.model.rewards.iter().enumerate().find(is_equal) {
+            Some((index, _)) => RewardId::new(index),
+            None => self.add_structure(name, in_states(value)),
+        }
+    }
+
+    /// A structure with only those rewards of `whole` that updates earn.
+    fn step_structure(&mut self, name: &str, whole: RewardId) -> RewardId {
+        let id = self.add_structure(name, Vec::new());
+        let commands = self.model.modules.iter_mut().flat_map(|module| &mut module.commands);
+        for update in commands.flat_map(|command| &mut command.updates) {
+            let earned = update.rewards.iter().find(|(reward, _)| *reward == whole);
+            update.rewards.extend(earned.map(|(_, value)| (id, value.clone())));
+        }
+        id
+    }
+
+    fn add_structure(&mut self, name: &str, items: Vec<RewardItem>) -> RewardId {
+        let structures = self.model.rewards.iter().filter_map(|rewards| rewards.name.as_deref());
+        let titles = self.transients.iter().map(|transient| transient.title.as_str());
+        let name = Some(Namespace::of(structures.chain(titles)).fresh(name));
+        self.model.rewards.push(Rewards { name, items });
+        RewardId::new(self.model.rewards.len() - 1)
+    }
+}

@@ -1,0 +1,251 @@
+//! The ways in which commands fire, and the actions that give PRISM the same ways.
+//!
+//! In PRISM an action synchronises every module that has it, and carries the rewards. So each
+//! synchronisation vector needs an action of its own, and so does each way of earning rewards.
+
+use indexmap::IndexMap;
+use itertools::Itertools;
+
+use super::expression::Printer;
+use crate::lang::rewrite::build;
+use crate::lang::rewrite::error::{Note, TranslateError};
+use crate::lang::rewrite::names::Namespace;
+use crate::lang::rewrite::product::{Allowance, ends};
+use crate::lang::rewrite::syntactic::{exclude_each_other, is_same};
+use crate::model::{ActionId, Command, CommandId, Expr, Model, RewardId, Update};
+
+/// One command of each part makes a choice.
+#[derive(Clone)]
+pub(super) struct Channel {
+    /// The action of the choice in the model.
+    pub result: Option<ActionId>,
+    /// Each holds commands of one module.
+    pub parts: Vec<Vec<CommandId>>,
+    /// What its updates earn, as rewards of the whole choice.
+    pub earnings: Vec<Earning>,
+}
+
+#[derive(Clone)]
+pub(super) struct Earning {
+    pub reward: RewardId,
+    pub guard: Expr,
+    pub value: Expr,
+}
+
+/// Commands that earn the same, and what that is.
+struct Class {
+    commands: Vec<CommandId>,
+    rewards: Vec<(RewardId, Expr)>,
+}
+
+/// All ways to fire, with the action that each has in PRISM.
+pub(super) struct Wiring {
+    pub named: Vec<(String, Channel)>,
+    /// The commands without an action. Its one part holds those of all modules.
+    pub silent: Channel,
+}
+
+pub(super) fn wire(
+    model: &Model,
+    printer: Printer,
+    notes: &mut Vec<Note>,
+) -> Result<Wiring, TranslateError> {
+    let offers = model.offers();
+    let mut silent: Vec<_> =
+        model.commands().filter(|(_, one)| one.action.is_none()).map(|(id, _)| id).collect();
+    let mut splitter = Splitter { model, printer, allowance: Allowance::default(), averaged: None };
+    let mut channels = Vec::new();
+    for vector in &model.synchronisations {
+        let parts = vector.participants.iter().map(|participant| offers.get(participant).cloned());
+        match (parts.collect::<Option<Vec<_>>>(), vector.result) {
+            (None, _) => {}
+            (Some(parts), None) if parts.len() == 1 => silent.extend(parts.concat()),
+            (Some(parts), result) => channels.extend(splitter.split(result, &parts)?),
+        }
+    }
+    let silent = splitter.split_silent(silent, &mut channels)?;
+    notes.extend(splitter.averaged.map(|id| Note::ExpectedReward { at: model.command(id).span }));
+    Ok(Wiring { named: name_channels(model, channels, notes), silent })
+}
+
+/// The first channel with a result gets its name.
+fn name_channels(
+    model: &Model,
+    channels: Vec<Channel>,
+    notes: &mut Vec<Note>,
+) -> Vec<(String, Channel)> {
+    let results = channels.iter().filter_map(|channel| channel.result);
+    let mut taken = Namespace::of(results.map(|result| model.actions[result.index()].as_str()));
+    let (mut is_used, mut added) = (vec![false; model.actions.len()], Vec::new());
+    let mut name = |channel: &Channel| {
+        let first = channel.parts[0][0];
+        if let Some(result) = channel.result
+            && !std::mem::replace(&mut is_used[result.index()], true)
+        {
+            return model.actions[result.index()].clone();
+        }
+        let name = taken.fresh(&match channel.result.or(model.command(first).action) {
+            Some(action) => model.actions[action.index()].clone(),
+            None => format!("{}_step", model.modules[first.module.index()].name),
+        });
+        added.push(name.clone());
+        name
+    };
+    let named = channels.into_iter().map(|channel| (name(&channel), channel)).collect();
+    notes.extend((!added.is_empty()).then_some(Note::NewActions { names: added }));
+    named
+}
+
+struct Splitter<'a> {
+    model: &'a Model,
+    /// Tells rewards apart, by their text.
+    printer: Printer<'a>,
+    allowance: Allowance,
+    /// The first command whose updates earn different rewards.
+    averaged: Option<CommandId>,
+}
+
+impl Splitter<'_> {
+    /// Channels in each of which the state alone decides the rewards.
+    fn split(
+        &mut self,
+        result: Option<ActionId>,
+        parts: &[Vec<CommandId>],
+    ) -> Result<Vec<Channel>, TranslateError> {
+        let mut options = Vec::new();
+        for part in parts {
+            let classes = self.classes(part)?;
+            options.push(match self.by_guards(&classes)? {
+                Some(earnings) => vec![(part.clone(), earnings)],
+                None => classes
+                    .iter()
+                    .map(|class| (class.commands.clone(), self.always(class)))
+                    .collect(),
+            });
+        }
+        let is_split = options.iter().any(|option| option.len() > 1);
+        let mut channels = Vec::new();
+        for choice in options.iter().multi_cartesian_product() {
+            let (parts, earnings): (Vec<_>, Vec<_>) = choice.into_iter().cloned().unzip();
+            if is_split {
+                let copies = parts.iter().flatten().map(|&id| self.model.command(id));
+                self.allowance.spend(&[copies.collect()])?;
+            }
+            channels.push(Channel { result, parts, earnings: earnings.concat() });
+        }
+        Ok(channels)
+    }
+
+    /// The commands that can stay without an action. The others get channels.
+    fn split_silent(
+        &mut self,
+        commands: Vec<CommandId>,
+        channels: &mut Vec<Channel>,
+    ) -> Result<Channel, TranslateError> {
+        let classes = self.classes(&commands)?;
+        if let Some(earnings) = self.by_guards(&classes)? {
+            return Ok(Channel { result: None, parts: vec![commands], earnings });
+        }
+        let mut silent = Vec::new();
+        for mut class in classes {
+            if class.rewards.is_empty() {
+                silent = class.commands;
+                continue;
+            }
+            class.commands.sort_unstable();
+            for part in class.commands.chunk_by(|one, other| one.module == other.module) {
+                channels.push(Channel {
+                    result: None,
+                    parts: vec![part.to_vec()],
+                    earnings: self.always(&class),
+                });
+            }
+        }
+        Ok(Channel { result: None, parts: vec![silent], earnings: Vec::new() })
+    }
+
+    fn classes(&mut self, commands: &[CommandId]) -> Result<Vec<Class>, TranslateError> {
+        let mut classes = IndexMap::new();
+        for &id in commands {
+            let rewards = self.expected_rewards(id)?;
+            let key: Vec<_> =
+                rewards.iter().map(|(id, value)| (*id, self.printer.show(value))).collect();
+            classes.entry(key).or_insert(Class { commands: Vec::new(), rewards }).commands.push(id);
+        }
+        Ok(classes.into_values().collect())
+    }
+
+    fn expected_rewards(&mut self, id: CommandId) -> Result<Vec<(RewardId, Expr)>, TranslateError> {
+        let command @ Command { updates, span, .. } = self.model.command(id);
+        let earned = updates.iter().flat_map(|update| &update.rewards).map(|(reward, _)| *reward);
+        let mut expected = Vec::new();
+        for reward in earned.sorted().dedup() {
+            let values = updates.iter().map(|update| update.earns(reward, command));
+            let values = values.collect::<Result<Vec<_>, _>>()?;
+            if values.iter().all(|value| is_same(value, &values[0])) {
+                expected.push((reward, values[0].clone()));
+                continue;
+            }
+            if command.has_intervals() {
+                return Err(TranslateError::IntervalReward { at: *span });
+            }
+            self.averaged.get_or_insert(id);
+            let earning =
+                updates.iter().zip(values).filter(|(_, value)| !build::is_number(value, 0));
+            let shares = earning
+                .map(|(update, value)| build::product([ends(&update.weight).0, value], *span));
+            expected.push((reward, build::sum(shares.collect::<Result<Vec<_>, _>>()?, *span)?));
+        }
+        Ok(expected)
+    }
+
+    fn always(&self, class: &Class) -> Vec<Earning> {
+        earnings(class, &build::truth(true, self.model.command(class.commands[0]).span))
+    }
+
+    /// Rewards under the commands' guards, if no two classes are ever enabled together.
+    fn by_guards(&self, classes: &[Class]) -> Result<Option<Vec<Earning>>, TranslateError> {
+        const MOST_COMPARED: usize = 300;
+        if let [only] = classes {
+            return Ok(Some(self.always(only)));
+        }
+        let guards = |class: &Class| {
+            class.commands.iter().map(|&id| &self.model.command(id).guard).collect_vec()
+        };
+        let guards = classes.iter().map(guards).collect_vec();
+        let are_apart = |(position, one): (usize, &Vec<&Expr>)| {
+            let later = guards[position + 1..].iter().flatten();
+            later.cartesian_product(one).all(|(later, one)| exclude_each_other(one, later))
+        };
+        if guards.iter().flatten().count() > MOST_COMPARED
+            || !guards.iter().enumerate().all(are_apart)
+        {
+            return Ok(None);
+        }
+        let mut all = Vec::new();
+        for (class, guards) in classes.iter().zip(&guards) {
+            all.extend(earnings(
+                class,
+                &build::any(guards.iter().copied().cloned(), guards[0].span())?,
+            ));
+        }
+        Ok(Some(all))
+    }
+}
+
+fn earnings(class: &Class, guard: &Expr) -> Vec<Earning> {
+    let earn = |(reward, value): &(RewardId, Expr)| Earning {
+        reward: *reward,
+        guard: guard.clone(),
+        value: value.clone(),
+    };
+    class.rewards.iter().map(earn).collect()
+}
+
+impl Update {
+    /// The sum of what this update of `command` earns in one structure.
+    pub(crate) fn earns(&self, reward: RewardId, command: &Command) -> build::Built {
+        let earned = self.rewards.iter().filter(|(id, _)| *id == reward);
+        build::sum(earned.map(|(_, value)| value.clone()), command.span)
+    }
+}

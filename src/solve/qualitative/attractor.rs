@@ -1,0 +1,194 @@
+//! Positive attractors: by sweeps while those pay, and then by predecessor lists.
+
+use rayon::prelude::*;
+
+use super::force::{Arena, Force};
+use super::parallel_attractor;
+use super::region::Region;
+use super::worklist::Elevator;
+use crate::base::limits::{Deadline, STATES_PER_POLL, Timeout};
+use crate::mdp::StateId;
+use crate::mdp::Strategy;
+use crate::mdp::choice_set::{ChoiceSet, low_bits};
+
+/// A sweep pays if it takes one in this many of the states. Such sweeps cost a geometric series.
+const WORTHWHILE_SHARE: usize = 3;
+
+/// What one attractor leaves to the next, so that each costs only its own candidates.
+pub(super) struct Scratch {
+    /// The states that have joined, in order.
+    pub joined: Vec<StateId>,
+    /// The live choices that have not joined, of the candidates that have not.
+    /// Whoever grows an attractor empties it afterwards.
+    pub open: ChoiceSet,
+    /// Empty between two attractors.
+    pub news: Elevator,
+    /// How many more states may be examined in sweeps that do not pay, before predecessor
+    /// lists are built. It is 0 from then on.
+    allowance: usize,
+}
+
+impl Scratch {
+    pub fn new(arena: &Arena) -> Self {
+        let allowance = arena.mdp.state_count().saturating_mul(arena.tuning.idle_sweeps);
+        Self {
+            joined: Vec::new(),
+            open: ChoiceSet::none(arena.mdp),
+            news: Elevator::new(arena.mdp.state_count()),
+            allowance,
+        }
+    }
+}
+
+/// An attractor while it grows.
+pub(super) struct Attractor<'a> {
+    pub force: Force<'a>,
+    pub dead: &'a ChoiceSet,
+    pub rest: &'a mut Region,
+    pub scratch: &'a mut Scratch,
+    pub strategy: Option<&'a mut Strategy>,
+    pub oracle_calls: &'a mut u64,
+    pub deadline: Deadline,
+    /// Whether a candidate is not light.
+    pub has_met_heavy: bool,
+}
+
+impl Attractor<'_> {
+    /// Lets all `candidates` join that can, moves those to the front, and returns their number.
+    pub fn grow(mut self, candidates: &mut [StateId]) -> Result<usize, Timeout> {
+        self.scratch.joined.clear();
+        let mut waiting = candidates.len();
+        loop {
+            let (before, joined_before) = (waiting, self.scratch.joined.len());
+            waiting = self.sweep(&mut candidates[..before])?;
+            if waiting == 0 || waiting == before {
+                break;
+            }
+            if !self.may_sweep_again(before, waiting) {
+                if self.scratch.allowance > 0 && self.is_complete(&candidates[..waiting])? {
+                    break;
+                }
+                self.scratch.allowance = 0;
+                parallel_attractor::finish(&mut self, &candidates[..waiting], joined_before)?;
+                waiting = self.sift(&mut candidates[..waiting]);
+                break;
+            }
+        }
+        let joined = self.scratch.joined.len();
+        if joined > 0 {
+            candidates.copy_within(..waiting, joined);
+            candidates[..joined].copy_from_slice(&self.scratch.joined);
+        }
+        Ok(joined)
+    }
+
+    fn may_sweep_again(&mut self, before: usize, waiting: usize) -> bool {
+        let has_paid = (before - waiting) * WORTHWHILE_SHARE >= before;
+        if has_paid && self.force.arena.tuning.idle_sweeps > 0 {
+            return true;
+        }
+        let is_cheap = waiting <= self.scratch.allowance / 2;
+        self.scratch.allowance -= if is_cheap { waiting } else { 0 };
+        is_cheap
+    }
+
+    /// Whether another sweep would change nothing. Unlike that sweep, this runs on all threads,
+    /// and ends at the first sign of a change.
+    fn is_complete(&mut self, waiting: &[StateId]) -> Result<bool, Timeout> {
+        const STATES_PER_TASK: usize = 16 * STATES_PER_POLL;
+        let (force, rest, open) = (self.force, &*self.rest, &self.scratch.open);
+        let (mdp, deadline) = (force.arena.mdp, self.deadline);
+        let changes = |&state: &StateId| {
+            if force.arena.is_light(state) {
+                force.joining_choices(rest, state) & open.read(mdp.choice_indices(state)) != 0
+            } else {
+                let mut waits = mdp.choices(state).filter(|choice| open.contains(choice.index));
+                waits.any(|choice| force.choice_joins(rest, state, choice))
+            }
+        };
+        let stops = |states: &[StateId]| deadline.check().is_err() || states.iter().any(changes);
+        let is_complete = !waiting.par_chunks(STATES_PER_TASK).any(stops);
+        deadline.check()?;
+        *self.oracle_calls += if is_complete { waiting.len() as u64 } else { 0 };
+        Ok(is_complete)
+    }
+
+    /// Examines each state once, and moves those that still wait to the front. Returns their number.
+    #[inline(never)]
+    fn sweep(&mut self, states: &mut [StateId]) -> Result<usize, Timeout> {
+        *self.oracle_calls += states.len() as u64;
+        let mut waiting = 0;
+        for start in (0..states.len()).step_by(STATES_PER_POLL) {
+            self.deadline.check()?;
+            for index in start..states.len().min(start + STATES_PER_POLL) {
+                let state = states[index];
+                let is_light = self.force.arena.is_light(state);
+                match if is_light { self.examine_light(state) } else { self.examine_heavy(state) } {
+                    Some(position) => self.take(state, position),
+                    None => {
+                        states[waiting] = state;
+                        waiting += 1;
+                    }
+                }
+            }
+        }
+        Ok(waiting)
+    }
+
+    /// If `state` joins, the position of a choice by which a helping agent does it.
+    /// Otherwise its choices that do not join are now open.
+    #[inline(always)]
+    fn examine_light(&mut self, state: StateId) -> Option<usize> {
+        let choices = self.force.arena.mdp.choice_indices(state);
+        let live = self.dead.read(choices.clone()) ^ low_bits(choices.end - choices.start);
+        let joining = self.force.joining_choices(self.rest, state) & live;
+        let joins = if self.force.agent_helps { joining != 0 } else { joining == live };
+        self.scratch.open.write(choices, if joins { 0 } else { live ^ joining });
+        joins.then(|| joining.trailing_zeros() as usize)
+    }
+
+    #[inline(never)]
+    fn examine_heavy(&mut self, state: StateId) -> Option<usize> {
+        let (mdp, open) = (self.force.arena.mdp, &mut self.scratch.open);
+        self.has_met_heavy = true;
+        let mut waits = false;
+        for (position, choice) in mdp.choices(state).enumerate() {
+            if !self.dead.contains(choice.index) {
+                let joins = self.force.choice_joins(self.rest, state, choice);
+                if joins && self.force.agent_helps {
+                    open.remove_all(mdp.choice_indices(state));
+                    return Some(position);
+                }
+                open.set(choice.index, !joins);
+                waits |= !joins;
+            }
+        }
+        (!waits).then_some(0)
+    }
+
+    /// Notes the states that have joined, and moves the others to the front. Returns their number.
+    /// Unlike the order of a search, theirs is kind to the cache and the same on any threads.
+    fn sift(&mut self, states: &mut [StateId]) -> usize {
+        let mut waiting = 0;
+        for index in 0..states.len() {
+            let state = states[index];
+            if self.rest.contains(state) {
+                states[waiting] = state;
+                waiting += 1;
+            } else {
+                self.scratch.joined.push(state);
+            }
+        }
+        waiting
+    }
+
+    /// Takes `state`, which joins by the choice at `position`.
+    #[inline(always)]
+    fn take(&mut self, state: StateId, position: usize) {
+        self.rest.remove(state);
+        self.scratch.joined.push(state);
+        if let Some(strategy) = &mut self.strategy {
+            strategy.set(state, position);
+        }
+    }
+}

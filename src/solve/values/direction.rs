@@ -1,0 +1,127 @@
+//! Up and down: which way a player pushes a value, and on which side of it a bound lies.
+
+use std::cmp::Ordering;
+use std::ops::{Index, IndexMut};
+
+use crate::mdp::objective::{Owners, Side};
+
+/// Errors are relative to a value plus this much, which covers underflow.
+pub(super) const FLOOR: f64 = 1e-305;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Direction {
+    Down,
+    Up,
+}
+
+impl Direction {
+    pub const BOTH: [Direction; 2] = [Direction::Down, Direction::Up];
+
+    #[inline]
+    pub fn opposite(self) -> Self {
+        self.pick(Direction::Up, Direction::Down)
+    }
+
+    #[inline]
+    pub fn pick<T>(self, down: T, up: T) -> T {
+        match self {
+            Direction::Down => down,
+            Direction::Up => up,
+        }
+    }
+
+    /// The last probability in this direction.
+    #[inline]
+    pub fn end(self) -> f64 {
+        self.pick(0.0, 1.0)
+    }
+
+    #[inline]
+    pub fn sign(self) -> f64 {
+        self.pick(-1.0, 1.0)
+    }
+
+    /// Whether `a` lies further in this direction than `b`.
+    #[inline]
+    pub fn is_beyond<N: PartialOrd>(self, a: &N, b: &N) -> bool {
+        match self {
+            Direction::Down => a < b,
+            Direction::Up => a > b,
+        }
+    }
+
+    /// Sorts the furthest first.
+    pub fn order<N: PartialOrd>(self, a: &N, b: &N) -> Ordering {
+        self.pick(a, b).partial_cmp(self.pick(b, a)).unwrap_or(Ordering::Equal)
+    }
+
+    #[inline]
+    pub fn furthest(self, a: f64, b: f64) -> f64 {
+        if self.is_beyond(&b, &a) { b } else { a }
+    }
+
+    #[inline]
+    pub fn nearest(self, a: f64, b: f64) -> f64 {
+        self.opposite().furthest(a, b)
+    }
+
+    /// Moves a probability in this direction by a relative `error`.
+    #[inline]
+    pub fn widen(self, value: f64, error: f64) -> f64 {
+        // Products that underflow are slow, and 0 is common.
+        if value == 0.0 && self == Direction::Down {
+            return 0.0;
+        }
+        self.nearest(value + self.sign() * error * (value + FLOOR), self.end())
+    }
+}
+
+/// More than twice the relative error of a sum of this many products of rounded probabilities.
+#[inline]
+pub(super) fn rounding_error(terms: usize) -> f64 {
+    (terms + 4) as f64 * f64::EPSILON
+}
+
+/// Something for the lower bound, and something for the upper.
+#[derive(Clone, Debug)]
+pub(super) struct Pair<T>(pub [T; 2]);
+
+impl<T> Pair<T> {
+    pub fn from_fn(make: impl FnMut(Direction) -> T) -> Self {
+        Self(Direction::BOTH.map(make))
+    }
+}
+
+impl<T> Index<Direction> for Pair<T> {
+    type Output = T;
+
+    #[inline]
+    fn index(&self, side: Direction) -> &T {
+        &self.0[side as usize]
+    }
+}
+
+impl<T> IndexMut<Direction> for Pair<T> {
+    #[inline]
+    fn index_mut(&mut self, side: Direction) -> &mut T {
+        &mut self.0[side as usize]
+    }
+}
+
+/// The directions of a game. For a complement all are reversed, so that 1 − value is computed
+/// as such, and never by a subtraction.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Roles {
+    pub agent: Direction,
+    pub environment: Direction,
+    /// Where the goal lies. A run that stays undecided for ever ends at the other end.
+    pub goal: Direction,
+}
+
+impl Roles {
+    pub fn new(owners: Owners, complement: bool) -> Self {
+        let goal = if complement { Direction::Down } else { Direction::Up };
+        let of = |side| if side == Side::For { goal } else { goal.opposite() };
+        Self { agent: of(owners.agent), environment: of(owners.environment), goal }
+    }
+}

@@ -1,0 +1,118 @@
+//! Intervals and L1 and Linf balls: the environment fills the successors in the order of their values.
+//!
+//! Masses are whole numbers, so a successor that can just be dropped gets exactly nothing.
+
+use dashu_int::UBig;
+use itertools::Itertools;
+
+use super::free_targets::{Place, Pools};
+use super::{Step, rounded};
+use crate::base::number::{self, Rational};
+use crate::mdp::uncertainty::{Interval, Units};
+use crate::solve::values::direction::Direction;
+
+#[derive(Debug)]
+pub(in crate::solve::values) struct Greedy {
+    /// For each successor that may get mass: its position, its least mass, and how much more fits.
+    listed: Vec<(usize, UBig, UBig)>,
+    /// How much more fits in the best state.
+    extra_room: UBig,
+    /// How much fits in each state that is not listed, under free support.
+    unlisted_room: Option<UBig>,
+    /// What is left after the least masses.
+    spare: UBig,
+    whole: UBig,
+    rounded_whole: f64,
+}
+
+impl Greedy {
+    pub fn intervals(bounds: &[Interval]) -> Self {
+        Self::new(bounds, &Rational::ZERO, None)
+    }
+
+    pub fn l1(centre: &[Rational], radius: &Rational, is_free: bool) -> Self {
+        let at_most = |p: &Rational| Interval { low: Rational::ZERO, high: p.clone() };
+        let bounds = centre.iter().map(at_most).collect_vec();
+        Self::new(&bounds, &(radius * number::ratio(1, 2)), is_free.then_some(&Rational::ZERO))
+    }
+
+    pub fn free_linf(centre: &[Rational], radius: &Rational) -> Self {
+        let around = |p| Interval { low: Rational::ZERO.max(p - radius), high: p + radius };
+        Self::new(&centre.iter().map(around).collect_vec(), &Rational::ZERO, Some(radius))
+    }
+
+    fn new(bounds: &[Interval], extra_room: &Rational, unlisted_room: Option<&Rational>) -> Self {
+        let ends = bounds.iter().flat_map(|interval| [&interval.low, &interval.high]);
+        let Units { mut counts, whole } = Units::new(ends.chain(unlisted_room).chain([extra_room]));
+        let extra_room = counts.pop().unwrap_or_default();
+        let unlisted_room = unlisted_room.and_then(|_| counts.pop());
+        let listed: Vec<_> = (counts.iter().tuples().enumerate())
+            .filter(|(_, (_, high))| unlisted_room.is_some() || !high.is_zero())
+            .map(|(position, (low, high))| (position, low.clone(), high - low))
+            .collect();
+        let spare = listed.iter().fold(whole.clone(), |spare, (_, low, _)| spare - low);
+        let rounded_whole = whole.to_f64().value();
+        Self { listed, extra_room, unlisted_room, spare, whole, rounded_whole }
+    }
+
+    /// Gives each place of the best distribution to `emit`, with its value and its whole mass.
+    pub(super) fn fill<N: Clone + Default + PartialOrd>(
+        &self,
+        step: Step,
+        values: &[N],
+        environment: Direction,
+        pools: &Pools<N>,
+        order: &mut Vec<usize>,
+        mut emit: impl FnMut(Place, &N, UBig),
+    ) {
+        let value = |&index: &usize| &values[step.targets[self.listed[index].0].index()];
+        order.clear();
+        order.extend(0..self.listed.len());
+        order.sort_unstable_by(|a, b| environment.order(value(a), value(b)));
+        let mut unlisted = pools.unlisted(step, self.unlisted_room.is_some()).peekable();
+        let (mut spare, mut extra) = (self.spare.clone(), self.extra_room.clone());
+        for index in order.iter() {
+            while let Some(each) = &self.unlisted_room
+                && !spare.is_zero()
+                && !(each.is_zero() && extra.is_zero())
+                && let Some((Place::Group { group, count }, of_group)) =
+                    unlisted.next_if(|(_, of_group)| environment.is_beyond(*of_group, value(index)))
+            {
+                let mass = take(&mut spare, each * count + std::mem::take(&mut extra));
+                let needed = if each.is_zero() { UBig::ONE } else { (&mass + each - 1u8) / each };
+                emit(
+                    Place::Group { group, count: needed.try_into().unwrap_or(count) },
+                    of_group,
+                    mass,
+                );
+            }
+            let (position, low, room) = &self.listed[*index];
+            let mass = take(&mut spare, room + std::mem::take(&mut extra)) + low;
+            if !mass.is_zero() {
+                emit(Place::Listed(*position), value(index), mass);
+            }
+        }
+    }
+
+    pub fn exact(&self, mass: UBig) -> Rational {
+        Rational::from_parts(mass.into(), self.whole.clone())
+    }
+
+    #[inline]
+    pub fn rounded(&self, mass: UBig) -> f64 {
+        match self.rounded_whole < 1e300 {
+            true => mass.to_f64().value() / self.rounded_whole,
+            false => rounded(&self.exact(mass)),
+        }
+    }
+}
+
+/// Takes as much of `spare` as fits in `room`.
+#[inline]
+fn take(spare: &mut UBig, room: UBig) -> UBig {
+    if room >= *spare {
+        return std::mem::take(spare);
+    }
+    *spare -= &room;
+    room
+}

@@ -1,0 +1,140 @@
+//! Enumerating the reachable states of a model.
+//!
+//! A [`Program`] is the model, compiled once. For each state an expander asks the guard index
+//! for the enabled commands, selects the combinations that fire, and applies their changes.
+//! Exact arithmetic runs only the first time that a combination meets new numbers.
+
+mod change;
+mod compiled;
+mod error;
+mod expand;
+mod guards;
+mod initial;
+mod layout;
+mod moves;
+mod program;
+mod registry;
+mod search;
+mod select;
+mod space;
+mod table;
+#[cfg(test)]
+pub(crate) mod testing;
+#[cfg(test)]
+mod tests;
+mod weights;
+
+use std::fmt;
+use std::sync::atomic::AtomicUsize;
+use std::sync::{Arc, Mutex, PoisonError};
+
+pub(crate) use space::{Explored, Firing, Origins, StateIndex};
+
+use self::error::Warning;
+use self::initial::{Refusal, initial_states};
+use self::layout::{Exactly, Layout};
+use self::program::Program;
+use self::registry::Registry;
+use self::search::{Halt, search};
+use crate::base::error::{Error, Problem};
+use crate::base::limits::{Deadline, Limit, Stopped};
+use crate::base::number::Rational;
+use crate::mdp::uncertainty::{Oracle, SupportKind};
+use crate::mdp::{Mdp, StateSet};
+use crate::model::{Annotation, Constants, Expr, Model};
+
+/// Makes a library user's set from a nominal distribution.
+#[derive(Clone)]
+pub(crate) struct CustomSets(pub Arc<MakeOracle>);
+
+type MakeOracle = dyn Fn(&[Rational]) -> Arc<dyn Oracle> + Send + Sync;
+
+impl fmt::Debug for CustomSets {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("CustomSets")
+    }
+}
+
+/// The set of every choice that has none of its own.
+#[derive(Clone, Debug)]
+pub(crate) enum DefaultSet {
+    Exact,
+    Described(Annotation),
+    Custom(CustomSets),
+}
+
+impl DefaultSet {
+    pub fn annotation(&self) -> Option<&Annotation> {
+        match self {
+            DefaultSet::Described(annotation) => Some(annotation),
+            DefaultSet::Exact | DefaultSet::Custom(_) => None,
+        }
+    }
+}
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Settings {
+    /// Takes the place of the model's default.
+    pub default_set: Option<DefaultSet>,
+    pub support: SupportKind,
+    /// States in which this holds get a self-loop in place of their choices.
+    pub stop_at: Option<Expr>,
+    pub max_states: Option<usize>,
+    pub deadline: Deadline,
+    /// Kept at the number of states found so far.
+    pub progress: Arc<AtomicUsize>,
+}
+
+impl Settings {
+    fn default_set_of(&self, model: &Model) -> DefaultSet {
+        let own = || model.default_set.clone().map_or(DefaultSet::Exact, DefaultSet::Described);
+        self.default_set.clone().unwrap_or_else(own)
+    }
+}
+
+/// Explores on the current thread pool.
+pub(crate) fn explore(model: Model, settings: &Settings) -> Result<Explored, Error> {
+    let sources = model.sources.clone();
+    let constants = Constants::of(&model);
+    let default_set = settings.default_set_of(&model);
+    let radius = default_set.annotation().into_iter().flat_map(Annotation::numbers);
+    Error::unless_empty(constants.faults(&model, model.behaviour().chain(radius)), &sources)?;
+    let layout = Layout::of(&model, &constants)?;
+    let initial =
+        initial_states(&model, &constants, &layout, settings).map_err(|refusal| match refusal {
+            Refusal::Error(error) => Error::new(error, &sources),
+            Refusal::Limit(limit) => Stopped { limit, states: 0 }.into(),
+        })?;
+    let initial_count = initial.len() / layout.words();
+
+    let program = Program::new(model, constants, layout, settings);
+    let registry = Mutex::new(Registry::new(&default_set, settings.support));
+    let found = match program.layout.words() {
+        1 => search(&program, &registry, initial, Exactly::<1>, settings),
+        2 => search(&program, &registry, initial, Exactly::<2>, settings),
+        words => search(&program, &registry, initial, words, settings),
+    };
+    let found = found.map_err(|halt| match halt {
+        Halt::Fault(fault, state) => program.error_in(fault, &state, &sources),
+        Halt::Limit(limit, states) => Stopped { limit, states }.into(),
+    })?;
+
+    let registry = registry.into_inner().unwrap_or_else(PoisonError::into_inner);
+    let mdp = Mdp::new(found.transitions, registry.sets);
+    let mut explored = Explored {
+        deadlocks: StateSet::of(mdp.state_count(), found.deadlocks.iter().copied()),
+        program,
+        states: found.states,
+        mdp,
+        initial_count,
+        takes_default: registry.takes_default,
+        warnings: Vec::new(),
+    };
+    let deadlocks = found.deadlocks.first().map(|&first| Warning::Deadlocks {
+        count: found.deadlocks.len(),
+        first: explored.describe(first),
+    });
+    let warnings = registry.warning.into_iter().chain(deadlocks);
+    explored.warnings = warnings.map(|warning| Problem::new(warning, &sources)).collect();
+    Ok(explored)
+}

@@ -1,0 +1,12 @@
+//! The integration tests. They are one binary, so that the library is linked only once.
+
+mod batch;
+mod command_line;
+mod explain;
+mod exploration_errors;
+mod manual;
+mod policies;
+mod properties;
+mod radius;
+mod translate_explicit;
+mod translate_programs;
