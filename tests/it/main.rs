@@ -4,6 +4,7 @@ mod batch;
 mod command_line;
 mod explain;
 mod exploration_errors;
+mod layers;
 mod manual;
 mod policies;
 mod properties;
