@@ -11,18 +11,18 @@ use crate::mdp::Strategy;
 use crate::mdp::objective::Side;
 use crate::mdp::{Mdp, StateSet};
 use crate::model::{ModelKind, Type};
-use crate::space::explore::Explored;
+use crate::space::explore::ExplicitModel;
 
 impl Marks {
     /// The outcome must have been asked to keep its evidence.
-    pub fn of(space: &Explored, outcome: &Outcome) -> Result<Self, Error> {
+    pub fn of(space: &ExplicitModel, outcome: &Outcome) -> Result<Self, Error> {
         let (mdp, property) = (space.mdp(), &outcome.property);
         let refuse = |reason: &str| {
             let (property, reason) = (property.text.clone(), reason.to_owned());
             Error::plain(ExportError::NoRegion { property, reason })
         };
         let stop = |limit| Stopped { limit, states: mdp.state_count() }.into();
-        match (outcome.limit, outcome.skipped()) {
+        match (outcome.limit(), outcome.skipped()) {
             (Some(limit), _) => return Err(stop(limit)),
             (None, Some(reason)) => return Err(refuse(reason)),
             (None, None) => {}

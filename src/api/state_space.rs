@@ -15,12 +15,12 @@ use crate::mdp::StateId;
 use crate::mdp::graph::Graph;
 use crate::mdp::uncertainty::UncertaintySet;
 use crate::model::{Model, Property};
-use crate::space::explore::{self, DefaultSet, Explored};
+use crate::space::explore::{self, DefaultSet, ExplicitModel};
 
 /// The reachable states of a model, with a set of distributions for each choice.
 #[derive(Debug)]
 pub struct StateSpace {
-    pub(crate) explored: Explored,
+    pub(crate) explored: ExplicitModel,
     pool: ThreadPool,
 }
 
@@ -75,7 +75,7 @@ impl StateSpace {
         self.on_threads(|explored| check::check(explored, property, options))
     }
 
-    pub(crate) fn on_threads<T: Send>(&self, work: impl FnOnce(&Explored) -> T + Send) -> T {
+    pub(crate) fn on_threads<T: Send>(&self, work: impl FnOnce(&ExplicitModel) -> T + Send) -> T {
         self.pool.install(|| work(&self.explored))
     }
 

@@ -79,6 +79,30 @@ impl Diagnostic for Problem {
     }
 }
 
+/// What kind of thing went wrong.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum ErrorKind {
+    /// A file cannot be read or written.
+    Io,
+    /// A text is not in its format, or its names or types are wrong.
+    Syntax,
+    /// The model is wrong in some state, or a constant lacks its value.
+    Model,
+    /// A property does not fit the model.
+    Property,
+    /// A policy is malformed, or does not fit the model.
+    Policy,
+    /// An option has a bad value, such as a negative precision.
+    Option,
+    /// The target format cannot hold the model.
+    Translation,
+    /// A limit was passed, or the run was cancelled.
+    Limit,
+    /// None of these.
+    Other,
+}
+
 /// Why a call failed: one [`Problem`], or several independent ones.
 #[derive(Clone, Debug)]
 pub struct Error {
@@ -119,6 +143,25 @@ impl Error {
         self.rest.push(other.first);
         self.rest.extend(other.rest);
         self
+    }
+
+    /// The kind of its first problem. [`Diagnostic::code`] tells it more finely.
+    pub fn kind(&self) -> ErrorKind {
+        // Every code is `rprism::STAGE::NAME`, and is as stable as the rest of the API.
+        let code = self.code().map(|code| code.to_string()).unwrap_or_default();
+        match code.split("::").nth(1).unwrap_or_default() {
+            "input" | "output" => ErrorKind::Io,
+            "syntax" | "resolve" | "types" | "jani" | "hoa" | "import" | "table" => {
+                ErrorKind::Syntax
+            }
+            "explore" | "evaluate" | "uncertainty" | "build" | "learn" => ErrorKind::Model,
+            "check" => ErrorKind::Property,
+            "policy" => ErrorKind::Policy,
+            "option" | "call" => ErrorKind::Option,
+            "translate" | "export" => ErrorKind::Translation,
+            "limit" => ErrorKind::Limit,
+            _ => ErrorKind::Other,
+        }
     }
 
     /// Which limit ended the call, if nothing was wrong with its input.

@@ -1,8 +1,12 @@
 //! The limits that more than one stage observes. The manual lists them all.
 
 use std::fmt;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
+use super::sync::lock;
 use crate::base::text::counted;
 
 /// How deeply an expression may nest, with its formulas expanded. Sums, conjunctions,
@@ -51,7 +55,52 @@ pub(crate) fn on_deep_stack<T: Send>(work: impl FnOnce() -> T + Send) -> T {
 
 /// The moment at which long-running work gives up. The default is never.
 #[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Deadline(Option<Instant>);
+pub(crate) struct Deadline {
+    moment: Option<Instant>,
+    is_cancelled: Option<&'static AtomicBool>,
+}
+
+/// Ends a run from another thread. All its clones share one flag.
+#[derive(Clone, Debug, Default)]
+pub struct Cancellation(Arc<Flag>);
+
+/// A [`Deadline`] is copied into every solver, so its flag is `'static`. Flags are used again once
+/// their [`Cancellation`] is gone, which the options of a run keep alive until the run has ended.
+#[derive(Debug)]
+struct Flag(&'static AtomicBool);
+
+static SPARE_FLAGS: Mutex<Vec<&'static AtomicBool>> = Mutex::new(Vec::new());
+
+impl Default for Flag {
+    fn default() -> Self {
+        let flag = lock(&SPARE_FLAGS).pop().unwrap_or_else(|| Box::leak(Box::default()));
+        flag.store(false, Relaxed);
+        Self(flag)
+    }
+}
+
+impl Drop for Flag {
+    fn drop(&mut self) {
+        lock(&SPARE_FLAGS).push(self.0);
+    }
+}
+
+impl Cancellation {
+    /// One that is not cancelled yet.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Ends every run that was given it, soon and with [`Limit::Cancelled`].
+    pub fn cancel(&self) {
+        self.0.0.store(true, Relaxed);
+    }
+
+    /// Whether [`cancel`](Self::cancel) has been called.
+    pub fn is_cancelled(&self) -> bool {
+        self.0.0.load(Relaxed)
+    }
+}
 
 /// A [`Deadline`] has passed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error, miette::Diagnostic)]
@@ -61,14 +110,27 @@ pub(crate) struct Timeout;
 
 impl Deadline {
     pub fn after(duration: Option<Duration>) -> Self {
-        Self(duration.and_then(|duration| Instant::now().checked_add(duration)))
+        let moment = duration.and_then(|duration| Instant::now().checked_add(duration));
+        Self { moment, is_cancelled: None }
+    }
+
+    /// It also passes once `cancellation`, which must outlive it, is cancelled.
+    pub fn or_cancelled(self, cancellation: Option<&Cancellation>) -> Self {
+        Self { is_cancelled: cancellation.map(|cancellation| cancellation.0.0), ..self }
+    }
+
+    fn is_cancelled(self) -> bool {
+        self.is_cancelled.is_some_and(|flag| flag.load(Relaxed))
     }
 
     pub fn check(self) -> Result<(), Timeout> {
-        match self.0 {
-            Some(moment) if Instant::now() >= moment => Err(Timeout),
-            _ => Ok(()),
-        }
+        let is_late = self.moment.is_some_and(|moment| Instant::now() >= moment);
+        if is_late || self.is_cancelled() { Err(Timeout) } else { Ok(()) }
+    }
+
+    /// The solvers take a cancellation for the time limit. This tells the two apart.
+    pub fn cause_of(self, limit: Limit) -> Limit {
+        if limit == Limit::Time && self.is_cancelled() { Limit::Cancelled } else { limit }
     }
 }
 
@@ -84,6 +146,8 @@ pub enum Limit {
     Time,
     /// Memory has run short.
     Memory,
+    /// The run's [`Cancellation`] was cancelled.
+    Cancelled,
 }
 
 impl fmt::Display for Limit {
@@ -93,6 +157,7 @@ impl fmt::Display for Limit {
             Limit::Transitions => {
                 write!(f, "the limit of {}", counted(u32::MAX as usize, "transition"))
             }
+            Limit::Cancelled => f.write_str("the caller's request"),
             Limit::Time => f.write_str("the time limit"),
             Limit::Memory => f.write_str("the limit of memory"),
         }

@@ -1,10 +1,10 @@
-//! Filling in the members of a property's result.
+//! Filling in a property's outcome.
 
 use std::sync::Arc;
 
 use super::error::Failure;
 use super::numbers::Enclosure;
-use super::outcome::{Class, Evidence, Members, Number, Outcome};
+use super::outcome::{Class, Classification, Evidence, Number, Outcome};
 use super::probability::{Basis, Probabilities};
 use super::question::Ask;
 use super::truths::{TOO_CLOSE, Truths};
@@ -28,30 +28,29 @@ impl Checker<'_> {
         if let Some(filter) = filter_of(property)
             && matches!(filter.operator, FilterOperator::Print | FilterOperator::PrintAll)
         {
-            outcome.members.printed = Some(self.print(filter, property)?);
+            outcome.printed = Some(self.print(filter, property)?);
             return self.answer(&filter.property, outcome);
         }
         let (expr, focus) = self.focus(property)?;
         if let Some((measure, path)) = probability_of(expr) {
             return self.answer_probability(expr, measure, path, &focus, outcome);
         }
-        let members = &mut outcome.members;
         let mut is_same_everywhere = false;
         if let Some(query) = query_of(expr) {
             match query {
                 Query::Paths(quantifier, path) => {
-                    members.question = Some(words::quantify(self.space.model(), *quantifier, path));
+                    outcome.question = Some(words::quantify(self.space.model(), *quantifier, path));
                 }
                 Query::Filter(filter) => is_same_everywhere = !filter.selects_states(),
                 skipped => return Err(Failure::skipped(reason_to_skip(skipped))),
             }
         }
         if expr.ty() != Type::Bool {
-            return self.answer_number(expr, &focus, members);
+            return self.answer_number(expr, &focus, outcome);
         }
         let truths = self.truths(expr, &self.counted_states(&focus))?;
-        self.record_truths(&truths, &focus, members)?;
-        members.satisfying_states.take_if(|_| is_same_everywhere);
+        self.record_truths(&truths, &focus, outcome)?;
+        outcome.region.take_if(|_| is_same_everywhere);
         Ok(())
     }
 
@@ -74,7 +73,11 @@ impl Checker<'_> {
     }
 
     pub(crate) fn counted_states(&self, focus: &Focus) -> StateSet {
-        if self.options.is_initial_only { focus.states.clone() } else { self.all() }
+        if self.options.is_initial_only && !self.options.wants_each_state {
+            focus.states.clone()
+        } else {
+            self.all()
+        }
     }
 
     fn answer_probability(
@@ -86,21 +89,20 @@ impl Checker<'_> {
         outcome: &mut Outcome,
     ) -> Result<(), Failure> {
         let question = self.question(measure, expr)?;
-        let members = &mut outcome.members;
-        members.question = Some(self.in_words(&question, path));
+        outcome.question = Some(self.in_words(&question, path));
         let wanted = self.counted_states(focus);
         let (answered, evidence) = if question.ask == Ask::Value {
             let mut probabilities = self.classify(question.owners, path, &wanted)?;
-            let answered = self.answer_value(&mut probabilities, &wanted, focus, members);
+            let answered = self.answer_value(&mut probabilities, &wanted, focus, outcome);
             (answered, Evidence::Value(question, probabilities))
         } else {
             let decision = self.decide(question, path, &wanted)?;
             if let Basis::Numeric(probabilities) = &decision.basis {
-                record_class(probabilities, focus, members);
+                record_class(probabilities, focus, outcome);
                 let (lower, upper) = hull(probabilities, &focus.states);
-                (members.lower, members.upper) = (Some(lower), Some(upper));
+                outcome.estimate.bounds = Some((lower, upper));
             }
-            (self.record_truths(&decision.truths, focus, members), Evidence::Decision(decision))
+            (self.record_truths(&decision.truths, focus, outcome), Evidence::Decision(decision))
         };
         outcome.evidence = self.options.keeps_evidence.then(|| Arc::new(evidence));
         answered
@@ -110,18 +112,18 @@ impl Checker<'_> {
         &self,
         truths: &Truths,
         focus: &Focus,
-        members: &mut Members,
+        outcome: &mut Outcome,
     ) -> Result<(), Failure> {
-        members.holds = match focus.extreme {
+        outcome.holds = match focus.extreme {
             Some(Direction::Max) => {
                 truths.clone().negated().in_all(&focus.states).map(|none| !none)
             }
             _ => truths.in_all(&focus.states),
         };
         if !self.options.is_initial_only && (!&truths.decided()).is_empty() {
-            members.satisfying_states = Some(truths.holds.count());
+            outcome.region = Some(truths.holds.clone());
         }
-        members.holds.map(drop).ok_or_else(|| Failure::skipped(TOO_CLOSE))
+        outcome.holds.map(drop).ok_or_else(|| Failure::skipped(TOO_CLOSE))
     }
 
     pub(crate) fn answer_value(
@@ -129,20 +131,27 @@ impl Checker<'_> {
         probabilities: &mut Probabilities,
         wanted: &StateSet,
         focus: &Focus,
-        members: &mut Members,
+        outcome: &mut Outcome,
     ) -> Result<(), Failure> {
-        record_class(probabilities, focus, members);
-        if !self.options.is_initial_only {
+        record_class(probabilities, focus, outcome);
+        if let Some(Classification::Probability { zero_and_one, .. }) = &mut outcome.classification
+            && !self.options.is_initial_only
+        {
             let (zero, one) = probabilities.zero_and_one(wanted);
-            (members.prob0_states, members.prob1_states) = (Some(zero.count()), Some(one.count()));
+            *zero_and_one = Some((zero.count(), one.count()));
         }
         if self.options.is_qualitative {
             return Ok(());
         }
-        let narrowed = self.narrow(probabilities, &focus.states, self.options.precision);
+        let asked = if self.options.wants_each_state { wanted } else { &focus.states };
+        let narrowed = self.narrow(probabilities, asked, self.options.precision);
+        if self.options.wants_each_state {
+            let states = self.space.mdp().states();
+            outcome.each_state = Some(states.map(|state| probabilities.bounds(state)).collect());
+        }
         let (lower, upper) = hull(probabilities, &focus.states);
         if narrowed.is_ok() || upper - lower < 1.0 {
-            (members.lower, members.upper) = (Some(lower), Some(upper));
+            outcome.estimate.bounds = Some((lower, upper));
         }
         narrowed?;
         if !probabilities.is_precise() {
@@ -157,11 +166,10 @@ impl Checker<'_> {
             bounds().fold((0.0, 0.0), |all: (f64, f64), b| (all.0.max(b.0), all.1.max(b.1)));
         let value = |(lower, upper)| Number::between(lower, upper);
         let is_single = focus.states.count() == 1;
-        members.range = (!is_single).then(|| [value(least), value(greatest)]);
+        outcome.estimate.range = (!is_single).then(|| (value(least), value(greatest)));
         if is_single || focus.extreme.is_some() {
             let bounds = if focus.extreme == Some(Direction::Max) { greatest } else { least };
-            (members.value, members.lower, members.upper) =
-                (Some(value(bounds)), Some(bounds.0), Some(bounds.1));
+            (outcome.estimate.value, outcome.estimate.bounds) = (Some(value(bounds)), Some(bounds));
         }
         Ok(())
     }
@@ -170,7 +178,7 @@ impl Checker<'_> {
         &mut self,
         expr: &Expr,
         focus: &Focus,
-        members: &mut Members,
+        outcome: &mut Outcome,
     ) -> Result<(), Failure> {
         let mut extremes: Option<(Enclosure, Enclosure)> = None;
         self.for_each_value(expr, &focus.states, |_, value| {
@@ -189,12 +197,12 @@ impl Checker<'_> {
             return Err(Failure::skipped("the value passes the limit of a 64-bit float"));
         }
         if least.exact().is_none() || greatest.exact().is_none() {
-            (members.lower, members.upper) = (Some(lower), Some(upper));
+            outcome.estimate.bounds = Some((lower, upper));
         }
         let value = |enclosure: &Enclosure| enclosure.number(expr.ty());
         match least == greatest {
-            true => members.value = Some(value(least)),
-            false => members.range = Some([value(least), value(greatest)]),
+            true => outcome.estimate.value = Some(value(least)),
+            false => outcome.estimate.range = Some((value(least), value(greatest))),
         }
         Ok(())
     }
@@ -206,16 +214,17 @@ impl Filter {
     }
 }
 
-pub(crate) fn record_class(probabilities: &Probabilities, focus: &Focus, members: &mut Members) {
+pub(crate) fn record_class(probabilities: &Probabilities, focus: &Focus, outcome: &mut Outcome) {
     let (zero, one) = probabilities.zero_and_one(&focus.states);
     let (all_zero, all_one) = (zero == focus.states, one == focus.states);
-    members.class = Some(match focus.extreme {
+    let class = match focus.extreme {
         _ if all_zero => Class::Zero,
         _ if all_one => Class::One,
         Some(Direction::Min) if !zero.is_empty() => Class::Zero,
         Some(Direction::Max) if !one.is_empty() => Class::One,
         _ => Class::Between,
-    });
+    };
+    outcome.classification = Some(Classification::Probability { class, zero_and_one: None });
 }
 
 /// Encloses the probabilities in all of `states`.

@@ -66,6 +66,9 @@ pub(crate) enum CheckError {
         help("read it with the model that was explored")
     )]
     OtherModel,
+    #[error("the precision {value} is not a distance")]
+    #[diagnostic(code(rprism::option::precision), help("it is relative to the value, as in 1e-6"))]
+    Precision { value: f64 },
 }
 
 #[derive(Debug, thiserror::Error, miette::Diagnostic)]

@@ -4,7 +4,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Checker;
 use super::error::{CheckError, Failure};
-use super::memory::Memory;
+use super::memory::AutomatonProduct;
 use crate::mdp::objective::{Certainty, Objective, Owners, Window};
 use crate::mdp::{Mdp, StateId, StateSet};
 use crate::model::{Comparison, Expr, Path, Steps, Temporal};
@@ -12,18 +12,11 @@ use crate::model::{Comparison, Expr, Path, Steps, Temporal};
 #[derive(Debug)]
 pub(crate) struct Game {
     pub mdp: Mdp,
-    pub target: Target,
+    pub target: Objective,
     /// The path formula holds on the runs that miss the target.
     pub is_negated: bool,
     /// Present if `mdp` is a product with an automaton.
-    pub memory: Option<Memory>,
-}
-
-#[derive(Debug)]
-pub(crate) enum Target {
-    Until { stay: StateSet, goal: StateSet },
-    Bounded { stay: StateSet, goal: StateSet, window: Window },
-    Parity(Vec<u32>),
+    pub memory: Option<AutomatonProduct>,
 }
 
 /// A qualitative question, turned to be about a game's target.
@@ -33,17 +26,6 @@ pub(crate) struct Claim {
     pub certainty: Certainty,
     /// The property holds where the target has that certainty, or else where it lacks it.
     pub has_it: bool,
-}
-
-impl Target {
-    /// None if there is a bound on the steps.
-    pub fn objective(&self) -> Option<Objective<'_>> {
-        match self {
-            Target::Until { stay, goal } => Some(Objective::Until { stay, goal }),
-            Target::Parity(priorities) => Some(Objective::Parity(priorities)),
-            Target::Bounded { .. } => None,
-        }
-    }
 }
 
 impl Game {
@@ -133,10 +115,10 @@ impl Checker<'_> {
             (_, Some(simple)) => plain(self.until(&simple)?, simple.operator != Temporal::Until),
             (Path::State(expr), _) => {
                 let goal = self.region(expr)?;
-                plain(Target::Until { stay: StateSet::none(goal.universe()), goal }, false)
+                plain(Objective::Until { stay: StateSet::none(goal.universe()), goal }, false)
             }
             (Path::Parity(rank), _) => {
-                plain(Target::Parity(priorities(&self.integers(rank)?)), false)
+                plain(Objective::Parity(priorities(&self.integers(rank)?)), false)
             }
             (Path::Automaton { file, span }, _) => self.hoa_game(file, *span, starts)?,
             _ => self.ltl_game(path, starts)?,
@@ -146,7 +128,7 @@ impl Checker<'_> {
     }
 
     /// The formula's until; for `W` and `R`, the until that violates it.
-    fn until(&mut self, simple: &Simple) -> Result<Target, Failure> {
+    fn until(&mut self, simple: &Simple) -> Result<Objective, Failure> {
         let left = simple.left.map(|left| self.region(left)).transpose()?;
         let right = self.region(simple.right)?;
         let all = || StateSet::all(right.universe());
@@ -159,9 +141,9 @@ impl Checker<'_> {
             }
         };
         Ok(match self.window(simple.steps)? {
-            None => Target::Until { goal: StateSet::none(stay.universe()), stay },
-            Some(Window { from: 0, to: None }) => Target::Until { stay, goal },
-            Some(window) => Target::Bounded { stay, goal, window },
+            None => Objective::Until { goal: StateSet::none(stay.universe()), stay },
+            Some(Window { from: 0, to: None }) => Objective::Until { stay, goal },
+            Some(window) => Objective::Bounded { stay, goal, window },
         })
     }
 

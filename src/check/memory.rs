@@ -7,12 +7,13 @@ use rustc_hash::FxBuildHasher;
 
 use super::Checker;
 use super::error::{CheckError, Failure};
-use super::game::{Game, Target};
+use super::game::Game;
 use crate::automata::{self, Automaton, AutomatonError, Class, Hoa, Letter, Ltl};
 use crate::base::error::Error;
 use crate::base::input;
 use crate::base::source::{Sources, Span};
 use crate::lang::prism;
+use crate::mdp::objective::Objective;
 use crate::mdp::objective::Window;
 use crate::mdp::product::product;
 use crate::mdp::product::{Product, ProductError};
@@ -25,7 +26,7 @@ const MOST_UNROLLED_STEPS: u64 = 1_000;
 const MOST_OPERATORS: usize = 200_000;
 
 #[derive(Debug)]
-pub(crate) struct Memory {
+pub(crate) struct AutomatonProduct {
     pub product: Product,
     pub automaton: Automaton,
     pub alphabet: Alphabet,
@@ -154,17 +155,22 @@ impl Checker<'_> {
                 automaton.sink(step(memory, state).0) == Some(accepting)
             })
         };
-        let reach = |accepting: bool| Target::Until {
+        let reach = |accepting: bool| Objective::Until {
             stay: !&entering_sink(!accepting),
             goal: entering_sink(accepting),
         };
         let (target, is_negated) = match automaton.class() {
             Class::Reachability => (reach(true), false),
             Class::Safety => (reach(false), true),
-            _ => (Target::Parity(std::mem::take(&mut product.priorities)), false),
+            _ => (Objective::Parity(std::mem::take(&mut product.priorities)), false),
         };
         let mdp = product.mdp.clone();
-        Ok(Game { mdp, target, is_negated, memory: Some(Memory { product, automaton, alphabet }) })
+        Ok(Game {
+            mdp,
+            target,
+            is_negated,
+            memory: Some(AutomatonProduct { product, automaton, alphabet }),
+        })
     }
 }
 

@@ -20,11 +20,11 @@ use miette::Diagnostic;
 
 pub(crate) use answer::{hull, record_class};
 pub(crate) use error::Failure;
-pub(crate) use game::{Claim, Game, Target};
-pub(crate) use memory::{Alphabet, Memory};
+pub(crate) use game::{Claim, Game};
+pub(crate) use memory::{Alphabet, AutomatonProduct};
 pub use options::{Algorithm, CheckOptions};
-pub use outcome::{Class, Outcome};
-pub(crate) use outcome::{Evidence, Members, Number};
+pub(crate) use outcome::Evidence;
+pub use outcome::{Class, Number, Outcome};
 pub(crate) use prepare::{almost_sure, settling_states, validate};
 pub(crate) use probability::{Basis, Probabilities};
 pub(crate) use question::{Ask, Question};
@@ -41,15 +41,15 @@ use crate::model::{
     Bound, Direction, Expr, Filter, FilterOperator, Kind, Measure, ModelKind, Path, Property, Query,
 };
 use crate::solve::qualitative::{self, Counters};
-use crate::space::explore::Explored;
+use crate::space::explore::ExplicitModel;
 
 /// The work on one property.
 pub(crate) struct Checker<'a> {
-    space: &'a Explored,
+    space: &'a ExplicitModel,
     options: &'a CheckOptions,
     deadline: Deadline,
     sources: Sources,
-    counters: Counters,
+    pub counters: Counters,
     pub warnings: Vec<Problem>,
     /// Why the answer is not proven, if it is not.
     caveat: Option<&'static str>,
@@ -57,44 +57,50 @@ pub(crate) struct Checker<'a> {
 
 /// Checks on the current thread pool. An undecided property is an outcome, not an error.
 pub(crate) fn check(
-    space: &Explored,
+    space: &ExplicitModel,
     property: &Property,
     options: &CheckOptions,
 ) -> Result<Outcome, Error> {
     let mut checker = Checker::new(space, property, options)?;
     let mut outcome = Outcome::new(property);
-    if let Err(failure) = checker.answer(&property.expr, &mut outcome) {
-        outcome.fail(failure)?;
-    }
-    outcome.members.caveat = checker.caveat.map(str::to_owned);
-    Ok(Outcome { counters: checker.counters, warnings: checker.warnings, ..outcome })
-}
-
-impl Outcome {
-    /// Records why it is undecided, unless the failure is an error.
-    pub(crate) fn fail(&mut self, failure: Failure) -> Result<(), Error> {
-        match failure {
-            Failure::Wrong(error) => return Err(error),
-            Failure::Skipped(reason) => self.members.skipped = Some(reason),
-            Failure::Stopped(limit) => self.stop(limit),
-        }
-        Ok(())
-    }
+    let answered = checker.answer(&property.expr, &mut outcome);
+    checker.conclude(&mut outcome, answered)?;
+    Ok(outcome)
 }
 
 impl<'a> Checker<'a> {
+    /// Completes the outcome. A failure leaves it undecided, unless the property is wrong.
+    pub fn conclude(
+        self,
+        outcome: &mut Outcome,
+        answered: Result<(), Failure>,
+    ) -> Result<(), Error> {
+        match answered {
+            Ok(()) => {}
+            Err(Failure::Wrong(error)) => return Err(error),
+            Err(Failure::Skipped(reason)) => outcome.skip(reason),
+            Err(Failure::Stopped(limit)) => outcome.stop(self.deadline.cause_of(limit)),
+        }
+        (outcome.counters, outcome.caveat) = (self.counters, self.caveat);
+        outcome.warnings = self.warnings;
+        Ok(())
+    }
+
     pub fn new(
-        space: &'a Explored,
+        space: &'a ExplicitModel,
         property: &Property,
         options: &'a CheckOptions,
     ) -> Result<Self, Error> {
         if !property.sources.starts_as(&space.model().sources) {
             return Err(Error::plain(CheckError::OtherModel));
         }
+        if options.precision.is_nan() || options.precision < 0.0 {
+            return Err(Error::plain(CheckError::Precision { value: options.precision }));
+        }
         Ok(Self {
             space,
             options,
-            deadline: Deadline::after(options.timeout),
+            deadline: Deadline::after(options.timeout).or_cancelled(options.cancellation.as_ref()),
             sources: property.sources.clone(),
             counters: Counters::default(),
             warnings: Vec::new(),

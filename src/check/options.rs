@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use crate::base::limits::Cancellation;
 use crate::solve::qualitative;
 
 /// Which algorithm answers a qualitative question.
@@ -35,6 +36,8 @@ pub struct CheckOptions {
     pub(crate) precision: f64,
     pub(crate) is_qualitative: bool,
     pub(crate) is_initial_only: bool,
+    pub(crate) wants_each_state: bool,
+    pub(crate) cancellation: Option<Cancellation>,
     pub(crate) keeps_evidence: bool,
     pub(crate) timeout: Option<Duration>,
 }
@@ -46,6 +49,8 @@ impl Default for CheckOptions {
             precision: 1e-6,
             is_qualitative: false,
             is_initial_only: false,
+            wants_each_state: false,
+            cancellation: None,
             keeps_evidence: false,
             timeout: None,
         }
@@ -63,9 +68,10 @@ impl CheckOptions {
         Self { algorithm, ..self }
     }
 
-    /// Sets how close, relative to a value, its bounds must come. The default is 1e-6.
+    /// Sets how close, relative to a value, its bounds must come. The default is 1e-6,
+    /// and 0 asks for the closest bounds that floats give. A negative number or NaN fails the check.
     pub fn precision(self, precision: f64) -> Self {
-        Self { precision: if precision > 0.0 { precision.min(1.0) } else { 0.0 }, ..self }
+        Self { precision: precision.clamp(f64::MIN, 1.0), ..self }
     }
 
     /// Stops `=?` at the class of the value.
@@ -76,6 +82,16 @@ impl CheckOptions {
     /// Answers for the initial states alone, and counts no regions.
     pub fn initial_only(self, is_initial_only: bool) -> Self {
         Self { is_initial_only, ..self }
+    }
+
+    /// Finds the value of every state, for [`Outcome::value_in`](super::Outcome::value_in).
+    pub fn each_state(self, wants_each_state: bool) -> Self {
+        Self { wants_each_state, ..self }
+    }
+
+    /// Leaves a property undecided, with [`Limit::Cancelled`](crate::Limit), once this is cancelled.
+    pub fn cancellation(self, cancellation: &Cancellation) -> Self {
+        Self { cancellation: Some(cancellation.clone()), ..self }
     }
 
     /// Leaves a property undecided once it has taken this long.

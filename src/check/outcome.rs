@@ -9,6 +9,7 @@ use super::probability::{Decision, Probabilities};
 use super::question::Question;
 use crate::base::error::Problem;
 use crate::base::limits::Limit;
+use crate::mdp::{StateId, StateSet};
 use crate::model::Property;
 use crate::solve::qualitative::Counters;
 
@@ -25,15 +26,18 @@ pub enum Class {
 }
 
 /// A number in a result. Ints stay ints.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
-#[serde(untagged)]
-pub(crate) enum Number {
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Number {
+    /// The value of an int, such as a count.
     Int(i64),
+    /// Any other value.
     Real(f64),
 }
 
 impl Number {
-    fn real(self) -> f64 {
+    /// The number as a float.
+    pub fn real(self) -> f64 {
         match self {
             Number::Int(integer) => integer as f64,
             Number::Real(real) => real,
@@ -41,7 +45,7 @@ impl Number {
     }
 
     /// A number with few digits within the bounds. It is 0 or 1 only if they are.
-    pub fn between(lower: f64, upper: f64) -> Number {
+    pub(crate) fn between(lower: f64, upper: f64) -> Number {
         let middle = lower.midpoint(upper);
         let mut rounded = (0..17).filter_map(|digits| format!("{middle:.digits$e}").parse().ok());
         let fits = |short: &f64| (lower..=upper).contains(short) && ![0.0, 1.0].contains(short);
@@ -61,42 +65,6 @@ impl fmt::Display for Number {
     }
 }
 
-/// The members of a result in JSON, in their order.
-#[derive(Clone, Debug, Default, Serialize)]
-pub(crate) struct Members {
-    pub property: String,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub name: Option<String>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub question: Option<String>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub holds: Option<bool>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub satisfying_states: Option<usize>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub class: Option<Class>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub prob0_states: Option<usize>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub prob1_states: Option<usize>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub value: Option<Number>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub range: Option<[Number; 2]>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub lower: Option<f64>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub upper: Option<f64>,
-    /// The states and values that a `print` filter lists.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub printed: Option<Vec<(String, Number)>>,
-    /// Only where a result is not exact or proven.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub caveat: Option<String>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub skipped: Option<String>,
-}
-
 /// How a property that is one `P` operator was answered: what policies and explanations need.
 #[derive(Debug)]
 pub(crate) enum Evidence {
@@ -104,13 +72,44 @@ pub(crate) enum Evidence {
     Value(Question, Probabilities),
 }
 
+/// Why a property has no answer.
+#[derive(Clone, Debug)]
+pub(crate) struct Undecided {
+    reason: String,
+    limit: Option<Limit>,
+}
+
+/// The value in the states that a property asks about.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Estimate {
+    pub value: Option<Number>,
+    pub range: Option<(Number, Number)>,
+    pub bounds: Option<(f64, f64)>,
+}
+
+/// What the supports alone say about a value. The counts are of all reachable states.
+#[derive(Clone, Debug)]
+pub(crate) enum Classification {
+    Probability { class: Class, zero_and_one: Option<(usize, usize)> },
+    Reward { why_infinite: Option<String>, finite_states: Option<usize> },
+}
+
 /// The answer to one property. What does not apply to the property, or was not found, is `None`.
 #[derive(Clone, Debug)]
 pub struct Outcome {
     pub(crate) property: Property,
-    pub(crate) members: Members,
+    pub(crate) question: Option<String>,
+    pub(crate) holds: Option<bool>,
+    /// Where the property holds, if that is known for every state.
+    pub(crate) region: Option<StateSet>,
+    pub(crate) classification: Option<Classification>,
+    pub(crate) estimate: Estimate,
+    /// The bounds on the value of each state, if the options asked for them.
+    pub(crate) each_state: Option<Arc<[(f64, f64)]>>,
+    pub(crate) printed: Option<Vec<(String, Number)>>,
+    pub(crate) caveat: Option<&'static str>,
+    pub(crate) undecided: Option<Undecided>,
     pub(crate) warnings: Vec<Problem>,
-    pub(crate) limit: Option<Limit>,
     pub(crate) counters: Counters,
     /// Kept only if the options asked for it.
     pub(crate) evidence: Option<Arc<Evidence>>,
@@ -119,71 +118,181 @@ pub struct Outcome {
 impl Outcome {
     /// An outcome that says nothing yet.
     pub(crate) fn new(property: &Property) -> Self {
-        let (text, name) = (property.text.clone(), property.name.clone());
         Self {
             property: property.clone(),
-            members: Members { property: text, name, ..Members::default() },
+            question: None,
+            holds: None,
+            region: None,
+            classification: None,
+            estimate: Estimate::default(),
+            each_state: None,
+            printed: None,
+            caveat: None,
+            undecided: None,
             warnings: Vec::new(),
-            limit: None,
             counters: Counters::default(),
             evidence: None,
         }
     }
 
-    /// Leaves it undecided, because the run reached `limit`.
-    pub(crate) fn stop(&mut self, limit: Limit) {
-        self.members.skipped = Some(format!("stopped at {limit}"));
-        self.limit = Some(limit);
+    /// The outcome of a property that was not checked, because the run reached `limit` first.
+    pub fn stopped_at(property: &Property, limit: Limit) -> Self {
+        let mut outcome = Self::new(property);
+        outcome.stop(limit);
+        outcome
+    }
+
+    pub(super) fn stop(&mut self, limit: Limit) {
+        self.undecided =
+            Some(Undecided { reason: format!("stopped at {limit}"), limit: Some(limit) });
+    }
+
+    pub(super) fn skip(&mut self, reason: String) {
+        self.undecided = Some(Undecided { reason, limit: None });
+    }
+
+    /// The property that it answers.
+    pub fn property(&self) -> &Property {
+        &self.property
     }
 
     /// What was asked, in words.
     pub fn question(&self) -> Option<&str> {
-        self.members.question.as_deref()
+        self.question.as_deref()
     }
 
     /// Whether the property holds in every initial state.
     pub fn holds(&self) -> Option<bool> {
-        self.members.holds
+        self.holds
+    }
+
+    /// Whether it holds in one state.
+    pub fn holds_in(&self, state: StateId) -> Option<bool> {
+        let region = self.region.as_ref().filter(|region| state.index() < region.universe())?;
+        Some(region.contains(state))
+    }
+
+    /// The reachable states in which it holds, in order.
+    pub fn region(&self) -> Option<impl Iterator<Item = StateId>> {
+        self.region.as_ref().map(StateSet::iter)
     }
 
     /// In how many reachable states it holds.
     pub fn satisfying_states(&self) -> Option<usize> {
-        self.members.satisfying_states
+        self.region.as_ref().map(StateSet::count)
+    }
+
+    fn probability(&self) -> Option<(Class, Option<(usize, usize)>)> {
+        match *self.classification.as_ref()? {
+            Classification::Probability { class, zero_and_one } => Some((class, zero_and_one)),
+            Classification::Reward { .. } => None,
+        }
+    }
+
+    fn reward(&self) -> Option<(Option<&str>, Option<usize>)> {
+        match self.classification.as_ref()? {
+            Classification::Reward { why_infinite, finite_states } => {
+                Some((why_infinite.as_deref(), *finite_states))
+            }
+            Classification::Probability { .. } => None,
+        }
     }
 
     /// The exact class of a probability.
     pub fn class(&self) -> Option<Class> {
-        self.members.class
+        Some(self.probability()?.0)
     }
 
     /// In how many reachable states a probability is exactly 0.
     pub fn prob0_states(&self) -> Option<usize> {
-        self.members.prob0_states
+        Some(self.probability()?.1?.0)
     }
 
     /// In how many reachable states a probability is exactly 1.
     pub fn prob1_states(&self) -> Option<usize> {
-        self.members.prob1_states
+        Some(self.probability()?.1?.1)
+    }
+
+    /// Whether an expected reward is infinite. That is decided exactly. An infinite reward has no
+    /// [`value`](Self::value).
+    pub fn is_infinite(&self) -> Option<bool> {
+        Some(self.reward()?.0.is_some())
+    }
+
+    /// Who makes an expected reward infinite, and how, in a sentence.
+    pub fn why_infinite(&self) -> Option<&str> {
+        self.reward()?.0
+    }
+
+    /// In how many reachable states an expected reward is finite.
+    pub fn finite_states(&self) -> Option<usize> {
+        self.reward()?.1
     }
 
     /// The value in the one initial state.
     pub fn value(&self) -> Option<f64> {
-        self.members.value.map(Number::real)
+        self.number().map(Number::real)
+    }
+
+    /// The same value, as an int if the property is one.
+    pub fn number(&self) -> Option<Number> {
+        self.estimate.value
     }
 
     /// The least and the greatest value in several initial states.
     pub fn range(&self) -> Option<(f64, f64)> {
-        self.members.range.map(|[least, greatest]| (least.real(), greatest.real()))
+        self.number_range().map(|(least, greatest)| (least.real(), greatest.real()))
+    }
+
+    /// The same range, as ints if the property is one.
+    pub fn number_range(&self) -> Option<(Number, Number)> {
+        self.estimate.range
     }
 
     /// Proven bounds on the value, or on all of the range.
     pub fn bounds(&self) -> Option<(f64, f64)> {
-        self.members.lower.zip(self.members.upper)
+        self.estimate.bounds
+    }
+
+    /// Proven bounds on the value in one state. Both are infinite if the value is.
+    /// They are kept only under [`CheckOptions::each_state`](super::CheckOptions::each_state).
+    pub fn bounds_in(&self, state: StateId) -> Option<(f64, f64)> {
+        self.each_state.as_ref()?.get(state.index()).copied()
+    }
+
+    /// The middle of [`bounds_in`](Self::bounds_in).
+    pub fn value_in(&self, state: StateId) -> Option<f64> {
+        self.bounds_in(state).map(|(lower, upper)| lower.midpoint(upper))
+    }
+
+    /// The states that a `print` filter lists, as in `x=2, done=false`, with their values.
+    pub fn printed(&self) -> Option<&[(String, Number)]> {
+        self.printed.as_deref()
+    }
+
+    /// Why the answer is not proven, if it is not. Only RPPI gives such answers.
+    pub fn caveat(&self) -> Option<&str> {
+        self.caveat
     }
 
     /// Why the property is undecided, if it is.
     pub fn skipped(&self) -> Option<&str> {
-        self.members.skipped.as_deref()
+        Some(&self.undecided.as_ref()?.reason)
+    }
+
+    /// The limit that left the property undecided, if one did.
+    pub fn limit(&self) -> Option<Limit> {
+        self.undecided.as_ref()?.limit
+    }
+
+    /// How often the solvers asked whether a player can force a set of states in one step.
+    pub fn oracle_calls(&self) -> u64 {
+        self.counters.oracle_calls
+    }
+
+    /// How often the solvers entered a parity procedure.
+    pub fn recursive_calls(&self) -> u64 {
+        self.counters.recursive_calls
     }
 
     /// Warnings about how the property was read.

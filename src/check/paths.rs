@@ -2,7 +2,7 @@
 
 use super::error::Failure;
 use super::truths::Truths;
-use super::{Checker, Game, Target};
+use super::{Checker, Game};
 use crate::mdp::StateSet;
 use crate::mdp::objective::{Certainty, Objective, Owners, Side, Window};
 use crate::model::{Path, Quantifier};
@@ -27,21 +27,17 @@ impl Checker<'_> {
         let search =
             |objective| Ok(qualitative::possible_paths(&game.mdp, objective, self.deadline)?);
         match (&game.target, misses) {
-            (Target::Until { stay, goal }, false) => search(Objective::Until { stay, goal }),
-            (Target::Until { stay, goal }, true) => {
-                search(Objective::WeakUntil { stay: &!goal, goal: &!&(stay | goal) })
-            }
-            (Target::Parity(priorities), _) => {
-                let shifted: Vec<u32> = priorities.iter().map(|p| p + u32::from(misses)).collect();
-                search(Objective::Parity(&shifted))
-            }
-            (Target::Bounded { stay, goal, window: Window { from, to: None } }, true) => {
+            (Objective::Bounded { stay, goal, window: Window { from, to: None } }, true) => {
                 let window = Window { from: *from, to: Some(*from) };
                 let never = search(Objective::WeakUntil { stay: &!goal, goal: &!&(stay | goal) })?;
                 self.some_bounded_path(game, stay, &!&never, window, true)
             }
-            (Target::Bounded { stay, goal, window }, _) => {
+            (Objective::Bounded { stay, goal, window }, _) => {
                 self.some_bounded_path(game, stay, goal, *window, misses)
+            }
+            (unbounded, _) => {
+                let negated = unbounded.negated().filter(|_| misses);
+                search(negated.as_ref().unwrap_or(unbounded).as_ref())
             }
         }
     }

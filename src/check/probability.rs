@@ -1,7 +1,7 @@
 //! Answering a `P` operator: its regions, its bounds, and its verdict.
 
 use super::error::Failure;
-use super::game::{Claim, Game, Target};
+use super::game::{Claim, Game};
 use super::question::{Ask, Question};
 use super::truths::Truths;
 use super::{Algorithm, Checker};
@@ -98,42 +98,11 @@ impl Checker<'_> {
         }
         let game = self.game(path, wanted)?;
         let owners = game.owners(owners);
-        let regions = match game.target.objective() {
-            Some(objective) => {
-                qualitative::classify(&game.mdp, objective, owners, self.solver_settings())?
-            }
-            None => Regions {
-                positive: self.solve(&game, owners, Certainty::Positive)?,
-                almost_sure: self.solve(&game, owners, Certainty::AlmostSure)?,
-            },
-        };
+        let regions =
+            qualitative::classify(&game.mdp, game.target.as_ref(), owners, self.solver_settings())?;
         self.counters += regions.positive.counters;
         self.counters += regions.almost_sure.counters;
         Ok(Probabilities { game, owners, regions, values: None })
-    }
-
-    fn solve(
-        &self,
-        game: &Game,
-        owners: Owners,
-        certainty: Certainty,
-    ) -> Result<Solution, Failure> {
-        let (mdp, settings) = (&game.mdp, self.solver_settings());
-        Ok(match &game.target {
-            Target::Until { stay, goal } => qualitative::solve(
-                mdp,
-                Objective::Until { stay, goal },
-                owners,
-                certainty,
-                settings,
-            ),
-            Target::Parity(priorities) => {
-                qualitative::solve(mdp, Objective::Parity(priorities), owners, certainty, settings)
-            }
-            Target::Bounded { stay, goal, window } => {
-                qualitative::bounded_until(mdp, stay, goal, *window, owners, certainty, settings)
-            }
-        }?)
     }
 
     /// Decides a bound in the `wanted` states, as far as it can be.
@@ -149,7 +118,13 @@ impl Checker<'_> {
                 let claim = game.claim(question.owners, certainty, has_it);
                 let solution = match self.options.algorithm {
                     Algorithm::Rppi => self.solve_by_rppi(&game, claim)?,
-                    _ => self.solve(&game, claim.owners, claim.certainty)?,
+                    _ => qualitative::solve(
+                        &game.mdp,
+                        game.target.as_ref(),
+                        claim.owners,
+                        claim.certainty,
+                        self.solver_settings(),
+                    )?,
                 };
                 self.counters += solution.counters;
                 let truths = Truths::within(&game.entering(&solution.region, wanted), wanted);
@@ -166,7 +141,8 @@ impl Checker<'_> {
     }
 
     fn solve_by_rppi(&mut self, game: &Game, claim: Claim) -> Result<Solution, Failure> {
-        let (Target::Until { stay, goal }, Certainty::AlmostSure) = (&game.target, claim.certainty)
+        let (Objective::Until { stay, goal }, Certainty::AlmostSure) =
+            (&game.target, claim.certainty)
         else {
             return Err(Failure::skipped(RPPI_SCOPE));
         };

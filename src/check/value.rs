@@ -2,11 +2,11 @@
 
 use super::Checker;
 use super::error::Failure;
-use super::game::Target;
 use super::probability::Probabilities;
 use super::truths::Truths;
 use crate::base::limits::Limit;
 use crate::base::number::{self, Rational};
+use crate::mdp::objective::Objective;
 use crate::mdp::objective::Side;
 use crate::mdp::uncertainty::UncertaintySet;
 use crate::mdp::{StateId, StateSet};
@@ -24,7 +24,7 @@ impl Probabilities {
         solve: impl FnOnce(Goal, bool) -> Result<T, Failure>,
     ) -> Result<T, Failure> {
         let (never, surely) = (!&self.regions.positive.region, &self.regions.almost_sure.region);
-        if let Target::Parity(_) = self.game.target {
+        if let Objective::Parity(_) = self.game.target {
             if !self.game.mdp.sets().iter().all(UncertaintySet::has_fixed_support) {
                 return Err(Failure::skipped(
                     "where a support can change, only safe and co-safe formulas get a value",
@@ -65,7 +65,7 @@ impl Checker<'_> {
             deadline,
         };
         let values = match &game.target {
-            Target::Bounded { stay, goal, window } => values::bounded(
+            Objective::Bounded { stay, goal, window } => values::bounded(
                 &game.mdp,
                 stay,
                 goal,
@@ -150,7 +150,7 @@ impl Checker<'_> {
         let Probabilities { game, owners, .. } = probabilities;
         let (entries, deadline) = (game.entries(states), self.deadline);
         let (exact, misses) = match &game.target {
-            Target::Bounded { stay, goal, window } => (
+            Objective::Bounded { stay, goal, window } => (
                 values::exact_bounded(
                     &game.mdp,
                     stay,

@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use serde_json::{Map, Value, json};
 
 use super::terminal::{self, Status};
-use super::{text, watchdog};
+use super::{result_json, text, watchdog};
 use crate::api::StateSpace;
 use crate::base::error::Problem;
 use crate::base::limits::{Limit, Stopped};
@@ -132,7 +132,7 @@ impl Findings {
         let Answer { outcome, members, text: more } = answer;
         self.pending.pop_front();
         self.counters += outcome.counters;
-        self.limit = self.limit.or(outcome.limit);
+        self.limit = self.limit.or(outcome.limit());
         self.status = self.status.max(match (outcome.holds(), outcome.skipped()) {
             (Some(false), _) => Status::False,
             (_, Some(_)) => Status::Undecided,
@@ -140,11 +140,11 @@ impl Findings {
         });
         outcome.warnings().iter().for_each(|warning| self.warn(warning));
         if self.is_json {
-            let mut result = json!(outcome.members);
+            let mut result = Value::from(result_json::members(&outcome));
             members.into_iter().for_each(|(name, value)| result[name] = value);
             self.results.push(result);
         } else {
-            terminal::out(&(text::outcome(&outcome.members, self.size.as_ref()) + &more));
+            terminal::out(&(text::outcome(&outcome, self.size.as_ref()) + &more));
         }
     }
 
@@ -154,9 +154,7 @@ impl Findings {
             terminal::warn(crate::base::error::Error::from(stopped).first());
             self.status = self.status.max(Status::Undecided);
             while let Some(property) = self.pending.front() {
-                let mut outcome = Outcome::new(property);
-                outcome.stop(stopped.limit);
-                self.add(outcome.into());
+                self.add(Outcome::stopped_at(property, stopped.limit).into());
             }
         }
         let states = self.size.as_ref().map_or(0, |size| size.states);
@@ -188,6 +186,7 @@ impl Findings {
                 Limit::States(_) => "states",
                 Limit::Transitions => "transitions",
                 Limit::Time => "time",
+                Limit::Cancelled => "cancelled",
                 Limit::Memory => "memory",
             };
             all.insert("stopped".to_owned(), json!({"limit": limit, "states": states}));

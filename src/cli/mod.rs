@@ -8,6 +8,7 @@ mod explain;
 mod findings;
 mod plot;
 mod policy;
+mod result_json;
 mod session;
 mod terminal;
 mod text;

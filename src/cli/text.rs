@@ -5,7 +5,7 @@ use itertools::Itertools;
 use super::findings::{Size, Stats};
 use super::terminal::{BAD, FAINT, GOOD, OPEN, STRONG};
 use crate::base::text::{counted, grouped};
-use crate::check::{Class, Members, Number};
+use crate::check::{Class, Number, Outcome};
 
 pub(super) fn size(file: &str, size: &Size) -> String {
     let Size { kind, states, choices, transitions, initial, .. } = *size;
@@ -31,51 +31,51 @@ pub(super) fn size(file: &str, size: &Size) -> String {
 }
 
 /// `size` is None if the run stopped before the state space was known.
-pub(super) fn outcome(members: &Members, size: Option<&Size>) -> String {
-    let name = members.name.as_ref().map(|name| format!("\"{name}\": ")).unwrap_or_default();
-    let property = members.property.split_whitespace().join(" ");
+pub(super) fn outcome(outcome: &Outcome, size: Option<&Size>) -> String {
+    let name = outcome.property().name().map(|name| format!("\"{name}\": ")).unwrap_or_default();
+    let property = outcome.property().text().split_whitespace().join(" ");
     let mut lines = Vec::new();
-    lines.extend(members.question.as_ref().map(|question| format!("{FAINT}{question}{FAINT:#}")));
+    lines.extend(outcome.question().map(|question| format!("{FAINT}{question}{FAINT:#}")));
     lines.extend(
-        members.printed.iter().flatten().map(|(state, value)| format!("({state}): {value}")),
+        outcome.printed().into_iter().flatten().map(|(state, value)| format!("({state}): {value}")),
     );
     if let Some(size) = size {
-        lines.extend(verdict(members, size));
-        lines.extend(value(members));
-        lines.extend(members.prob0_states.zip(members.prob1_states).map(|(zero, one)| {
+        lines.extend(verdict(outcome, size));
+        lines.extend(value(outcome));
+        lines.extend(outcome.prob0_states().zip(outcome.prob1_states()).map(|(zero, one)| {
             let all = counted(size.states, "state");
             format!("It is 0 in {} and 1 in {} of {all}.", grouped(zero), grouped(one))
         }));
     }
-    lines.extend(members.caveat.as_ref().map(|caveat| format!("{OPEN}caution{OPEN:#}: {caveat}")));
-    lines.extend(members.skipped.as_ref().map(|reason| format!("{OPEN}skipped{OPEN:#}: {reason}")));
+    lines.extend(outcome.caveat().map(|caveat| format!("{OPEN}caution{OPEN:#}: {caveat}")));
+    lines.extend(outcome.skipped().map(|reason| format!("{OPEN}skipped{OPEN:#}: {reason}")));
     let lines = lines.iter().map(|line| format!("  {line}\n")).join("");
     format!("\n{STRONG}{name}{property}{STRONG:#}\n{lines}")
 }
 
-fn verdict(members: &Members, size: &Size) -> Option<String> {
-    let holds = members.holds?;
+fn verdict(outcome: &Outcome, size: &Size) -> Option<String> {
+    let holds = outcome.holds()?;
     let style = if holds { GOOD } else { BAD };
-    let region = members.satisfying_states.map(|count| {
+    let region = outcome.satisfying_states().map(|count| {
         format!(" (it holds in {} of {})", grouped(count), counted(size.states, "state"))
     });
     Some(format!("{style}{holds}{style:#}{}", region.unwrap_or_default()))
 }
 
-fn value(members: &Members) -> Option<String> {
-    let bounds = members.lower.zip(members.upper).filter(|(lower, upper)| lower < upper);
+fn value(outcome: &Outcome) -> Option<String> {
+    let bounds = outcome.bounds().filter(|(lower, upper)| lower < upper);
     let bounds = bounds.map(|(lower, upper)| enclosure(lower, upper));
     let strong = |text: String| format!("{STRONG}{text}{STRONG:#}");
-    let number = match (members.value, members.range) {
+    let number = match (outcome.number(), outcome.number_range()) {
         (Some(value), _) => Some(value.to_string()),
-        (None, Some([least, greatest])) => Some(format!("from {least} to {greatest}")),
+        (None, Some((least, greatest))) => Some(format!("from {least} to {greatest}")),
         (None, None) => None,
     };
-    Some(match (number, bounds, members.class) {
+    Some(match (number, bounds, outcome.class()) {
         (Some(number), Some(bounds), _) => format!("{} (proven within {bounds})", strong(number)),
         (Some(number), None, _) => strong(number),
         (None, Some(bounds), _) => format!("The probability lies within {bounds}."),
-        (None, None, _) if members.holds.is_some() => return None,
+        (None, None, _) if outcome.holds().is_some() => return None,
         (None, None, Some(Class::Zero)) => strong("exactly 0".to_owned()),
         (None, None, Some(Class::One)) => strong("exactly 1".to_owned()),
         (None, None, Some(Class::Between)) => strong("between 0 and 1".to_owned()),

@@ -11,9 +11,9 @@ use super::names::DEADLOCK;
 use super::table::Table;
 use crate::base::number::{self, Rational, show};
 use crate::mdp::StateSet;
+use crate::mdp::rewards::{Column, RewardModel};
 use crate::mdp::uncertainty::{Interval, LinearConstraint, Norm, Relation, Shape, UncertaintySet};
 use crate::mdp::{SetId, StateId};
-use crate::space::rewards::{Column, RewardModel};
 use rustc_hash::FxHashMap;
 use std::collections::BTreeSet;
 

@@ -11,8 +11,8 @@ use super::text::for_each_state;
 use crate::base::error::Error;
 use crate::base::number::show;
 use crate::mdp::StateId;
+use crate::mdp::rewards::{Column, RewardModel};
 use crate::model::Value;
-use crate::space::rewards::{Column, RewardModel};
 
 /// What Storm writes for a choice without an action.
 const NO_ACTION: &str = "__NOLABEL__";

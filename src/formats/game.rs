@@ -18,9 +18,9 @@ use crate::base::limits::{Deadline, Limit, Stopped};
 use crate::base::number::show;
 use crate::lang::rewrite::names::Namespace;
 use crate::mdp::reduction::{Reduction, ReductionError};
+use crate::mdp::rewards::RewardModel;
 use crate::mdp::{StateId, StateSet};
 use crate::model::{Domain, Value};
-use crate::space::rewards::RewardModel;
 
 /// The positions of a corner's successors that have mass, each with the text before its update.
 type Corner = Vec<(usize, String)>;

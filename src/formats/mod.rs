@@ -25,7 +25,7 @@ use self::error::Note;
 use self::table::Table;
 use crate::base::error::{Error, Problem};
 use crate::base::limits::Deadline;
-use crate::space::explore::Explored;
+use crate::space::explore::ExplicitModel;
 
 /// A format that lists every state.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -86,7 +86,7 @@ pub(crate) struct Export<'a> {
 
 /// Prepares a listing of the state space. It works, and later writes, on the current thread pool.
 pub(crate) fn listing<'a>(
-    space: &'a Explored,
+    space: &'a ExplicitModel,
     format: Listing,
     options: Options,
 ) -> Result<Export<'a>, Error> {

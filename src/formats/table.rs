@@ -8,14 +8,15 @@ use super::{Listing, Options};
 use crate::base::error::Error;
 use crate::base::source::Span;
 use crate::mdp::reduction::FirstUse;
+use crate::mdp::rewards::RewardModel;
 use crate::mdp::uncertainty::UncertaintySet;
 use crate::mdp::{Mdp, StateId, StateSet};
 use crate::model::{ActionId, Domain, Value};
-use crate::space::explore::{Explored, Firing};
-use crate::space::rewards::{RewardEvaluator, RewardModel};
+use crate::space::explore::{ExplicitModel, Firing};
+use crate::space::rewards::RewardEvaluator;
 
 pub(super) struct Table<'a> {
-    pub space: &'a Explored,
+    pub space: &'a ExplicitModel,
     pub format: Listing,
     /// With the sets that are to be written.
     pub mdp: Mdp,
@@ -29,7 +30,7 @@ pub(super) struct Table<'a> {
 
 impl<'a> Table<'a> {
     pub fn of(
-        space: &'a Explored,
+        space: &'a ExplicitModel,
         format: Listing,
         options: &Options,
         notes: &mut Vec<Note>,

@@ -15,9 +15,9 @@ use super::names::DEADLOCK;
 use super::table::Table;
 use crate::base::error::Error;
 use crate::base::number::{self, Rational};
+use crate::mdp::rewards::{Column, RewardModel};
 use crate::mdp::{Choice, StateSet};
 use crate::model::{Domain, ModelKind, Variable};
-use crate::space::rewards::{Column, RewardModel};
 
 pub(super) fn prepare<'a>(
     table: Table<'a>,

@@ -6,6 +6,7 @@ pub mod graph;
 pub(crate) mod objective;
 pub(crate) mod product;
 pub(crate) mod reduction;
+pub(crate) mod rewards;
 mod state_set;
 mod strategy;
 pub(crate) mod uncertainty;

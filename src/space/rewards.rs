@@ -1,50 +1,18 @@
 //! The reward of each state and of each choice.
 
-use indexmap::IndexSet;
 use itertools::Itertools;
-use rustc_hash::{FxBuildHasher, FxHashMap};
+use rustc_hash::FxHashMap;
 
 use crate::base::number::{self, Rational};
 use crate::base::source::Span;
 use crate::lang::rewrite::product::ends;
+use crate::mdp::rewards::RewardModel;
 use crate::mdp::uncertainty::{Distribution, Interval, UncertaintySet};
 use crate::mdp::{StateId, StateSet};
 use crate::model::{ActionId, Command, Earned, EvaluationError, Evaluator, RewardItem, Rewards};
-use crate::space::explore::{Explored, Firing};
+use crate::space::explore::{ExplicitModel, Firing};
 
 type Evaluated<T> = Result<T, EvaluationError>;
-
-/// A number for each state, or for each choice. Few of them differ, so each is held once.
-#[derive(Default)]
-pub(crate) struct Column {
-    pub distinct: IndexSet<Rational, FxBuildHasher>,
-    /// Positions in `distinct`.
-    pub entries: Vec<u32>,
-}
-
-impl Column {
-    fn push(&mut self, number: Rational) {
-        let repeated = self.entries.last().filter(|&&last| self.distinct[last as usize] == number);
-        let entry = repeated.copied().unwrap_or_else(|| self.distinct.insert_full(number).0 as u32);
-        self.entries.push(entry);
-    }
-
-    pub fn is_zero(&self) -> bool {
-        self.distinct.iter().all(Rational::is_zero)
-    }
-
-    /// None for 0.
-    pub fn earned(&self, index: usize) -> Option<&Rational> {
-        Some(&self.distinct[self.entries[index] as usize]).filter(|reward| !reward.is_zero())
-    }
-}
-
-/// One reward structure.
-#[derive(Default)]
-pub(crate) struct RewardModel {
-    pub states: Column,
-    pub choices: Column,
-}
 
 struct Item<'a> {
     structure: usize,
@@ -56,7 +24,7 @@ struct Item<'a> {
 
 /// Works out the rewards, state by state.
 pub(crate) struct RewardEvaluator<'a> {
-    space: &'a Explored,
+    space: &'a ExplicitModel,
     in_states: Vec<Item<'a>>,
     by_action: FxHashMap<Option<ActionId>, Vec<Item<'a>>>,
     earnings: Vec<RewardModel>,
@@ -67,7 +35,7 @@ pub(crate) struct RewardEvaluator<'a> {
 }
 
 impl<'a> RewardEvaluator<'a> {
-    pub fn new(space: &'a Explored, structures: &'a [Rewards]) -> Self {
+    pub fn new(space: &'a ExplicitModel, structures: &'a [Rewards]) -> Self {
         let (mut in_states, mut by_action) = (Vec::new(), FxHashMap::<_, Vec<_>>::default());
         for (structure, rewards) in structures.iter().enumerate() {
             for written in &rewards.items {

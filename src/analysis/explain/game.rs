@@ -2,7 +2,7 @@
 
 use crate::base::limits::Timeout;
 use crate::base::text::grouped;
-use crate::check::{Claim, Failure, Game, Target};
+use crate::check::{Claim, Failure, Game};
 use crate::mdp::objective::{Certainty, Objective, Owners, Window};
 use crate::mdp::product::Product;
 use crate::mdp::product::product;
@@ -13,26 +13,10 @@ use crate::solve::qualitative::{self, Settings, Solution};
 /// A step bound is written out, as a copy of the model for each step, up to so many transitions.
 const MOST_UNROLLED_TRANSITIONS: u64 = 50_000_000;
 
-/// What the runs must do for the property to hold.
-#[derive(Clone, Debug)]
-pub(crate) enum Aim {
-    /// `stay U goal`.
-    Reach {
-        stay: StateSet,
-        goal: StateSet,
-    },
-    /// `stay W goal`.
-    Keep {
-        stay: StateSet,
-        goal: StateSet,
-    },
-    Parity(Vec<u32>),
-}
-
 #[derive(Debug)]
 pub(crate) struct Contest {
     pub mdp: Mdp,
-    pub aim: Aim,
+    pub aim: Objective,
     pub owners: Owners,
     pub certainty: Certainty,
     /// The states in which a run has missed the aim, whatever follows.
@@ -45,14 +29,16 @@ pub(crate) struct Contest {
 impl Contest {
     pub fn new(
         mdp: Mdp,
-        aim: Aim,
+        aim: Objective,
         owners: Owners,
         certainty: Certainty,
         settings: Settings,
     ) -> Self {
         let broken = match &aim {
-            Aim::Reach { stay, goal } | Aim::Keep { stay, goal } => !&(stay | goal),
-            Aim::Parity(_) => StateSet::none(mdp.state_count()),
+            Objective::Until { stay, goal } | Objective::WeakUntil { stay, goal } => {
+                !&(stay | goal)
+            }
+            Objective::Bounded { .. } | Objective::Parity(_) => StateSet::none(mdp.state_count()),
         };
         let settings = Settings { wants_strategy: true, ..settings };
         Self { mdp, aim, owners, certainty, broken, settings, counter: None }
@@ -65,29 +51,22 @@ impl Contest {
         starts: &StateSet,
         settings: Settings,
     ) -> Result<Self, Failure> {
-        let until = |stay: &StateSet, goal: &StateSet| match claim.has_it {
-            true => Aim::Reach { stay: stay.clone(), goal: goal.clone() },
-            false => Aim::Keep { stay: stay - goal, goal: !&(stay | goal) },
-        };
         let (aim, counter) = match &game.target {
-            Target::Until { stay, goal } => (until(stay, goal), None),
-            Target::Parity(priorities) => {
-                let shift = u32::from(!claim.has_it);
-                (Aim::Parity(priorities.iter().map(|priority| priority + shift).collect()), None)
-            }
-            Target::Bounded { stay, goal, window } => {
+            Objective::Bounded { stay, goal, window } => {
                 let (counter, stay, goal) =
                     unroll(&game.mdp, stay, goal, *window, starts, settings)?;
-                (until(&stay, &goal), Some(counter))
+                (Objective::Until { stay, goal }, Some(counter))
             }
+            unbounded => (unbounded.clone(), None),
         };
+        let aim = aim.negated().filter(|_| !claim.has_it).unwrap_or(aim);
         let (owners, certainty) = match claim.has_it {
             true => (claim.owners, claim.certainty),
             false => (claim.owners.opposite(), claim.certainty.dual()),
         };
         let mdp = counter.as_ref().map_or(&game.mdp, |counter| &counter.mdp).clone();
         let mut contest = Self { counter, ..Self::new(mdp, aim, owners, certainty, settings) };
-        if let (Aim::Parity(_), Some(memory)) = (&contest.aim, &game.memory) {
+        if let (Objective::Parity(_), Some(memory)) = (&contest.aim, &game.memory) {
             contest.broken = StateSet::from_fn(game.mdp.state_count(), |state| {
                 let (state, current) = memory.product.origin(state);
                 let (next, _) = memory.automaton.step(current, memory.alphabet.letter(state));
@@ -114,12 +93,7 @@ impl Contest {
 
     /// `mdp` has the contest's states, and perhaps other sets or fewer choices.
     pub fn solve(&self, mdp: &Mdp, certainty: Certainty) -> Result<Solution, Timeout> {
-        let objective = match &self.aim {
-            Aim::Reach { stay, goal } => Objective::Until { stay, goal },
-            Aim::Keep { stay, goal } => Objective::WeakUntil { stay, goal },
-            Aim::Parity(priorities) => Objective::Parity(priorities),
-        };
-        qualitative::solve(mdp, objective, self.owners, certainty, self.settings)
+        qualitative::solve(mdp, self.aim.as_ref(), self.owners, certainty, self.settings)
     }
 }
 

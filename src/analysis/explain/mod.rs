@@ -36,11 +36,11 @@ use crate::mdp::objective::{Certainty, Owners, Side};
 use crate::mdp::uncertainty::UncertaintySet;
 use crate::mdp::{Mdp, StateId, StateSet};
 use crate::model::{Expr, FilterOperator, Kind, Path, Quantifier, Query, Type};
-use crate::space::explore::Explored;
+use crate::space::explore::ExplicitModel;
 
 /// None unless the outcome is false.
 pub(crate) fn explain(
-    space: &Explored,
+    space: &ExplicitModel,
     outcome: &Outcome,
     options: &CheckOptions,
 ) -> Result<Option<Explanation>, Error> {
@@ -65,7 +65,7 @@ pub(crate) fn explain(
 }
 
 struct Explainer<'a> {
-    space: &'a Explored,
+    space: &'a ExplicitModel,
     checker: Checker<'a>,
     /// The property, without a filter over the initial states.
     whole: &'a Expr,

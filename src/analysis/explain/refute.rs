@@ -5,7 +5,7 @@
 
 use fixedbitset::FixedBitSet;
 
-use super::game::{Aim, Contest, restrict};
+use super::game::{Contest, restrict};
 use super::route::{Plan, Roads, Route};
 use super::subgame::{Manner, Move, Zone};
 use super::trap::{Fence, Trap};
@@ -94,7 +94,7 @@ impl Refuter<'_> {
     fn manner(&self) -> Manner {
         let spreads =
             |reference: Reference| reference.mdp.sets().iter().any(UncertaintySet::is_free);
-        let is_parity = matches!(self.contest.aim, Aim::Parity(_));
+        let is_parity = matches!(self.contest.aim, Objective::Parity(_));
         let holds_unaided = self.contest.owners.environment == Side::For && !is_parity;
         match holds_unaided || self.reference.is_some_and(spreads) {
             true => Manner::Widest,
@@ -123,15 +123,15 @@ impl Refuter<'_> {
         let proven = |state| self.chosen(self.reference?.solution, state);
         let best_try = |state, choice: Choice| {
             let best = match (self.agent_helps(), &self.contest.aim) {
-                (true, Aim::Keep { .. }) => proven(state).or_else(|| hoped(state)),
+                (true, Objective::WeakUntil { .. }) => proven(state).or_else(|| hoped(state)),
                 (true, _) => hoped(state).or_else(|| proven(state)),
                 (false, _) => hoped(state),
             };
             best.or_else(|| nth_careful(state, 0)) == Some(choice.index)
         };
         let is_open = |state| match self.contest.aim {
-            Aim::Reach { .. } => self.agent_helps() && hopeless.states.contains(state),
-            Aim::Keep { .. } | Aim::Parity(_) => false,
+            Objective::Until { .. } => self.agent_helps() && hopeless.states.contains(state),
+            _ => false,
         };
         let inside =
             |state, c: Choice| if is_open(state) { is_careful(c) } else { best_try(state, c) };
@@ -152,14 +152,18 @@ impl Refuter<'_> {
             self.roads(&on_the_way, &[&whole]).shortest(starts, targets)
         };
         match &self.contest.aim {
-            Aim::Keep { .. } => Ok(route(&self.contest.broken)?.map(|route| (route, None))),
-            Aim::Reach { .. } => {
+            Objective::WeakUntil { .. } => {
+                Ok(route(&self.contest.broken)?.map(|route| (route, None)))
+            }
+            Objective::Until { .. } | Objective::Bounded { .. } => {
                 let fence = self.fence(&hopeless, &inside, self.manner());
                 let mut targets = StateSet::none(starts.universe());
                 fence.for_each_innermost(|trap| trap.iter().for_each(|&s| targets.insert(s)));
                 Ok(route(&targets)?.and_then(|route| self.ending(route, fence)))
             }
-            Aim::Parity(priorities) => self.cycle(priorities, &hopeless.states, &inside, &route),
+            Objective::Parity(priorities) => {
+                self.cycle(priorities, &hopeless.states, &inside, &route)
+            }
         }
     }
 
@@ -189,13 +193,15 @@ impl Refuter<'_> {
         let enclosed = |manner| self.ending(at_once.clone(), self.fence(&lost, &plan, manner));
 
         let priorities = match &self.contest.aim {
-            Aim::Reach { .. } => return Ok(enclosed(self.manner())),
-            Aim::Keep { .. } => {
+            Objective::Until { .. } | Objective::Bounded { .. } => {
+                return Ok(enclosed(self.manner()));
+            }
+            Objective::WeakUntil { .. } => {
                 let Some(route) = route(&self.contest.broken)? else { return Ok(None) };
                 // A sparing environment might never get there.
                 return Ok(enclosed(Manner::Widest).map(|(_, trap)| (route, trap)));
             }
-            Aim::Parity(priorities) => priorities,
+            Objective::Parity(priorities) => priorities,
         };
         // The trap must show what the reference lacks: either to close it, or to win within it
         // from where the reference would lose to the agent.

@@ -17,7 +17,7 @@ use crate::lang::prism;
 use crate::mdp::uncertainty::{Shape, Support, UncertaintySet, Witness};
 use crate::mdp::{Mdp, StateId, StateSet};
 use crate::model::{CommandId, Domain, Expr};
-use crate::space::explore::{Explored, Firing, Origins};
+use crate::space::explore::{ExplicitModel, Firing, Origins};
 
 /// How many states of a path are listed from each of its ends, and how many bent ones between.
 const PATH_ENDS: usize = 100;
@@ -127,7 +127,7 @@ pub(super) struct TrapReport {
 }
 
 pub(super) struct Reporter<'a> {
-    space: &'a Explored,
+    space: &'a ExplicitModel,
     origins: Origins<'a>,
     commands: FxHashMap<CommandId, SourceCommand>,
     explanation: Explanation,
@@ -137,7 +137,7 @@ pub(super) struct Reporter<'a> {
 }
 
 impl<'a> Reporter<'a> {
-    pub fn new(space: &'a Explored) -> Self {
+    pub fn new(space: &'a ExplicitModel) -> Self {
         let (commands, explanation) = Default::default();
         Self { space, origins: space.origins(), commands, explanation, steps: 0, end: None }
     }

@@ -3,12 +3,13 @@
 use fastrand::Rng;
 use itertools::Itertools;
 
-use super::game::{Aim, Contest};
+use super::game::Contest;
 use super::nominal;
 use super::refute::{Reference, Refutation, Refuter};
 use super::subgame::{Move, Response};
 use super::trap::Trap;
 use crate::base::limits::Deadline;
+use crate::mdp::objective::Objective;
 use crate::mdp::objective::{Certainty, Side};
 use crate::mdp::product::product;
 use crate::mdp::uncertainty::Support;
@@ -33,12 +34,12 @@ fn random_model(rng: &mut Rng) -> Mdp {
     product(&mdp, 0, step, |_| false, &all, Deadline::default()).unwrap().mdp
 }
 
-fn random_aim(rng: &mut Rng, states: usize) -> Aim {
+fn random_aim(rng: &mut Rng, states: usize) -> Objective {
     let (stay, goal) = (random_states(rng, states, 0.9), random_states(rng, states, 0.2));
     match rng.u8(..4) {
-        0 => Aim::Reach { stay, goal },
-        1 => Aim::Keep { stay, goal },
-        _ => Aim::Parity(random_priorities(rng, states)),
+        0 => Objective::Until { stay, goal },
+        1 => Objective::WeakUntil { stay, goal },
+        _ => Objective::Parity(random_priorities(rng, states)),
     }
 }
 
@@ -125,16 +126,18 @@ fn check_trap(contest: &Contest, mdp: &Mdp, refutation: &Refutation, trap: &Trap
     let each_state =
         |test: &dyn Fn(StateId) -> bool| assert!(trap.states.iter().copied().all(test));
     match (&contest.aim, trap.top) {
-        (Aim::Reach { goal, .. }, _) => each_state(&|state| !goal.contains(state)),
-        (Aim::Keep { goal, .. }, _) => each_state(&|state| {
+        (Objective::Until { goal, .. } | Objective::Bounded { goal, .. }, _) => {
+            each_state(&|state| !goal.contains(state))
+        }
+        (Objective::WeakUntil { goal, .. }, _) => each_state(&|state| {
             !goal.contains(state) && reachable(state).iter().any(|&s| contest.broken.contains(s))
         }),
-        (Aim::Parity(priorities), Some(top)) => {
+        (Objective::Parity(priorities), Some(top)) => {
             assert_eq!(priorities[top.index()] % 2, 1);
             each_state(&|state| priorities[state.index()] <= priorities[top.index()]);
             each_state(&|state| reachable(state).len() == trap.states.len());
         }
-        (Aim::Parity(_), None) => {
+        (Objective::Parity(_), None) => {
             let hopeful = contest.solve(mdp, Certainty::Positive).unwrap().region;
             each_state(&|state| !hopeful.contains(state));
         }

@@ -2,19 +2,20 @@
 
 use itertools::Itertools;
 
-use super::game::{Aim, Contest};
+use super::game::Contest;
 use super::refute::Refutation;
 use super::trap::Trap;
 use crate::base::text::{counted, grouped};
 use crate::check::Game;
+use crate::mdp::objective::Objective;
 use crate::mdp::objective::{Certainty, Side};
 use crate::mdp::{StateId, StateSet};
 use crate::model::ModelKind;
-use crate::space::explore::Explored;
+use crate::space::explore::ExplicitModel;
 
 /// A refutation, with all that is needed to tell it.
 pub(super) struct Story<'a> {
-    pub space: &'a Explored,
+    pub space: &'a ExplicitModel,
     pub contest: &'a Contest,
     pub game: &'a Game,
     pub refutation: &'a Refutation,
@@ -130,7 +131,9 @@ impl Story<'_> {
         };
         let can_break = trap.states.iter().any(|&state| self.contest.broken.contains(state));
         let how_long = match (&self.contest.aim, can_break) {
-            (Aim::Keep { .. }, _) => format!("{agent}, until it is lost. That has probability 1"),
+            (Objective::WeakUntil { .. }, _) => {
+                format!("{agent}, until it is lost. That has probability 1")
+            }
             (_, true) => format!(" for ever or until it is lost{agent}"),
             (_, false) => format!(" for ever{agent}"),
         };
@@ -163,7 +166,8 @@ impl Story<'_> {
         let facts =
             [(never, "never true"), (always, "always true"), (at_times, "now true and now false")];
         let facts = facts.into_iter().filter_map(fact).collect_vec();
-        let is_telling = !facts.is_empty() && !matches!(self.contest.aim, Aim::Keep { .. });
+        let is_telling =
+            !facts.is_empty() && !matches!(self.contest.aim, Objective::WeakUntil { .. });
         is_telling.then(|| format!("There {}.", facts.join(", and ")))
     }
 
@@ -175,7 +179,9 @@ impl Story<'_> {
             (true, true) => "Other choices and distributions",
             (true, false) => "Other choices",
             (false, true) => "Other distributions",
-            (false, false) if trap.top.is_none() && matches!(self.contest.aim, Aim::Parity(_)) => {
+            (false, false)
+                if trap.top.is_none() && matches!(self.contest.aim, Objective::Parity(_)) =>
+            {
                 return Some("A run has no chance there.".to_owned());
             }
             (false, false) => return None,

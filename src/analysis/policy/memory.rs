@@ -30,8 +30,8 @@ pub(super) struct Automaton {
 
 impl Automaton {
     /// The automaton of a product, with its states [`renumbered`].
-    pub fn of(product: &check::Memory, model: &Model, states: usize) -> Self {
-        let check::Memory { automaton, alphabet, .. } = product;
+    pub fn of(product: &check::AutomatonProduct, model: &Model, states: usize) -> Self {
+        let check::AutomatonProduct { automaton, alphabet, .. } = product;
         let (atoms, letters) = (&alphabet.atoms, &alphabet.letters);
         let row = |memory| {
             let step = |letter| automaton.step(renumbered(product, memory), letter).0;
@@ -54,7 +54,7 @@ impl Automaton {
 }
 
 /// Swaps the initial state of the product's automaton with 0.
-pub(super) fn renumbered(product: &check::Memory, memory: u32) -> u32 {
+pub(super) fn renumbered(product: &check::AutomatonProduct, memory: u32) -> u32 {
     match product.automaton.initial() {
         initial if memory == initial => 0,
         initial if memory == 0 => initial,

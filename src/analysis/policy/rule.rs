@@ -3,12 +3,12 @@
 use super::{Entry, Policy};
 use crate::mdp::StateId;
 use crate::model::Model;
-use crate::space::explore::{Explored, Firing, Origins};
+use crate::space::explore::{ExplicitModel, Firing, Origins};
 
 /// The choice that a [`Policy`] makes in one state.
 #[derive(Clone, Debug)]
 pub struct Rule<'a> {
-    space: &'a Explored,
+    space: &'a ExplicitModel,
     entry: Entry,
     has_memory: bool,
     firing: Firing,

@@ -12,9 +12,10 @@ use crate::base::error::Error;
 use crate::base::limits::on_deep_stack;
 use crate::base::number;
 use crate::check::{
-    self, Ask, Basis, CheckOptions, Evidence, Game, Outcome, Probabilities, Question, Target,
+    self, Ask, Basis, CheckOptions, Evidence, Game, Outcome, Probabilities, Question,
 };
 use crate::mdp::Strategy;
+use crate::mdp::objective::Objective;
 use crate::mdp::objective::Side;
 use crate::model::{Expr, Kind, ModelKind, Path, Property, Query};
 
@@ -96,7 +97,7 @@ impl<'a> Policy<'a> {
         let model = space.explored.model();
         NoPolicy::foreseen(model.kind, &outcome.property).map_or(Ok(()), Err)?;
         // Bounds that a limit has cut short have no policy behind them.
-        let evidence = outcome.evidence.as_deref().filter(|_| outcome.limit.is_none());
+        let evidence = outcome.evidence.as_deref().filter(|_| outcome.limit().is_none());
         let (game, strategy, purpose) = match evidence {
             None => return Err(NoPolicy::Undecided),
             Some(Evidence::Value(question, probabilities)) => {
@@ -112,7 +113,7 @@ impl<'a> Policy<'a> {
                 }
             },
         };
-        if let Target::Bounded { .. } = game.target {
+        if let Objective::Bounded { .. } = game.target {
             return Self::with_counter(&outcome.property, space, options);
         }
         let strategy = strategy.ok_or(NoPolicy::Algorithm)?;

@@ -9,7 +9,7 @@ use crate::base::limits::Timeout;
 use crate::check::Game;
 use crate::mdp::{SetId, StateId, StateSet};
 use crate::model::{Command, CommandId, ModelKind};
-use crate::space::explore::Explored;
+use crate::space::explore::ExplicitModel;
 
 /// Rounds go on until they have passed over this many transitions,
 const EFFORT: usize = 20_000_000;
@@ -26,7 +26,7 @@ pub(super) struct Blame {
 /// Refutes the property just past the `change`, blames the commands that must be bent further than
 /// was possible before it, gives those their earlier balls, and repeats until nothing is refuted.
 pub(super) fn blame(
-    space: &Explored,
+    space: &ExplicitModel,
     balls: &Balls,
     (game, contest): (&Game, &Contest),
     change: &Change,

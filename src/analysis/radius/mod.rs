@@ -20,7 +20,7 @@ use crate::check::{
 };
 use crate::mdp::{Mdp, SetId, StateSet};
 use crate::model::{Bound, Expr, Property};
-use crate::space::explore::Explored;
+use crate::space::explore::ExplicitModel;
 
 use crate::mdp::uncertainty::{Distribution, Norm, Radius, Shape, SupportKind, UncertaintySet};
 
@@ -53,22 +53,21 @@ impl StateSpace {
 
 /// Works on the current thread pool. A curve needs the property in all states, and more radii.
 pub(crate) fn robustness(
-    space: &Explored,
+    space: &ExplicitModel,
     property: &Property,
     options: &CheckOptions,
     wants_curve: bool,
 ) -> Result<Robustness, Error> {
     let mut checker = Checker::new(space, property, options)?;
     let mut found = Robustness::new(Outcome::new(property));
-    if let Err(failure) = measure(space, &mut checker, &property.expr, wants_curve, &mut found) {
-        found.outcome.fail(failure)?;
-    }
+    let answered = measure(space, &mut checker, &property.expr, wants_curve, &mut found);
+    checker.conclude(&mut found.outcome, answered)?;
     Ok(found)
 }
 
 /// What it has found stays in `found`, also when it fails.
 fn measure(
-    space: &Explored,
+    space: &ExplicitModel,
     checker: &mut Checker,
     property: &Expr,
     wants_curve: bool,
@@ -85,7 +84,7 @@ fn measure(
         return Err(Failure::skipped("a value has no radius; ask for a bound, as in `P=1`"));
     }
     let question = checker.question(measure, expr)?;
-    found.outcome.members.question = Some(checker.in_words(&question, path));
+    found.outcome.question = Some(checker.in_words(&question, path));
     let balls = Balls::of(space)?;
     let (certainty, has_it) = match &question.ask {
         &Ask::Qualitative { certainty, has_it } => (certainty, has_it),
@@ -117,7 +116,7 @@ fn measure(
         let steps = search.steps(|region| game.entering(region, &counted).count())?;
         found.curve = steps.iter().map(|(power, count)| (balls.root(power), *count)).collect();
     }
-    found.outcome.counters = search.counters;
+    checker.counters += search.counters;
     if let Some(change) = change.filter(|_| holds_at_zero) {
         let blame = Contest::of(&game, claim, &initial, settings).and_then(|contest| {
             Ok(blame::blame(space, &balls, (&game, &contest), &change, &initial)?)
@@ -141,7 +140,7 @@ struct Balls<'a> {
 }
 
 impl<'a> Balls<'a> {
-    fn of(space: &'a Explored) -> Result<Self, Failure> {
+    fn of(space: &'a ExplicitModel) -> Result<Self, Failure> {
         let sets = space.mdp().sets();
         let varies: Vec<_> =
             (0..sets.len()).map(|id| space.takes_default(SetId::new(id))).collect();

@@ -8,9 +8,8 @@ use super::Balls;
 use super::candidates::Candidates;
 use crate::base::limits::Timeout;
 use crate::base::number::{self, Rational};
-use crate::check::{Claim, Game, Target};
+use crate::check::{Claim, Game};
 use crate::mdp::StateSet;
-use crate::mdp::objective::Objective;
 use crate::solve::qualitative::{self, Counters, Settings};
 
 /// Where an answer changes, in powers of the radius.
@@ -61,21 +60,8 @@ impl<'a> Search<'a> {
         }
         let mdp = self.balls.at(&self.game.mdp, power);
         let Claim { owners, certainty, has_it } = self.claim;
-        let solve =
-            |objective| qualitative::solve(&mdp, objective, owners, certainty, self.settings);
-        let solution = match &self.game.target {
-            Target::Until { stay, goal } => solve(Objective::Until { stay, goal }),
-            Target::Parity(priorities) => solve(Objective::Parity(priorities)),
-            Target::Bounded { stay, goal, window } => qualitative::bounded_until(
-                &mdp,
-                stay,
-                goal,
-                *window,
-                owners,
-                certainty,
-                self.settings,
-            ),
-        }?;
+        let objective = self.game.target.as_ref();
+        let solution = qualitative::solve(&mdp, objective, owners, certainty, self.settings)?;
         self.counters += solution.counters;
         let region = if has_it { solution.region } else { !&solution.region };
         self.regions.insert(power.clone(), region.clone());

@@ -12,8 +12,9 @@ use super::search::Search;
 use crate::api::ExploreOptions;
 use crate::base::number::{Rational, ratio};
 use crate::check::CheckOptions;
-use crate::check::{Claim, Game, Target};
+use crate::check::{Claim, Game};
 use crate::mdp::StateSet;
+use crate::mdp::objective::Objective;
 use crate::mdp::objective::Window;
 use crate::mdp::uncertainty::{Norm, Support, SupportKind, cost};
 use crate::model::Model;
@@ -40,9 +41,9 @@ fn random_game(rng: &mut Rng) -> Game {
     let shape = RandomMdp { states, most_choices: 2, most_successors: 4, sets: Sets::Polyhedral };
     let (stay, goal) = (random_states(rng, states, 0.95), random_states(rng, states, 0.25));
     let target = match rng.u8(..5) {
-        0 => Target::Bounded { stay, goal, window: Window { from: 0, to: Some(3) } },
-        1 | 2 => Target::Until { stay, goal },
-        _ => Target::Parity(random_priorities(rng, states)),
+        0 => Objective::Bounded { stay, goal, window: Window { from: 0, to: Some(3) } },
+        1 | 2 => Objective::Until { stay, goal },
+        _ => Objective::Parity(random_priorities(rng, states)),
     };
     Game { mdp: shape.generate(rng), target, is_negated: false, memory: None }
 }

@@ -7,10 +7,9 @@ use crate::analysis::policy::Policy;
 use crate::base::error::Error;
 use crate::base::limits::{Deadline, Timeout};
 use crate::check::{
-    self, Agent, Ask, CheckOptions, Checker, Claim, Failure, Game, Outcome, Probabilities, Target,
-    Truths,
+    self, Agent, Ask, CheckOptions, Checker, Claim, Failure, Game, Outcome, Probabilities, Truths,
 };
-use crate::mdp::objective::{Certainty, Objective, Owners, Side};
+use crate::mdp::objective::{Certainty, Objective, ObjectiveRef, Owners, Side};
 use crate::mdp::{StateId, StateSet};
 use crate::model::{ModelKind, Property};
 use crate::solve::qualitative::{Counters, Regions, Solution};
@@ -71,10 +70,8 @@ impl Policy<'_> {
         self.space.on_threads(|explored| {
             let mut checker = Checker::new(explored, property, options)?;
             let mut found = Verification { outcome: Outcome::new(property), refutation: None };
-            if let Err(failure) = self.answer(&mut checker, property, &mut found) {
-                found.outcome.fail(failure)?;
-            }
-            found.outcome.warnings = checker.warnings;
+            let answered = self.answer(&mut checker, property, &mut found);
+            checker.conclude(&mut found.outcome, answered)?;
             Ok(found)
         })
     }
@@ -94,8 +91,8 @@ impl Policy<'_> {
             question.owners.agent =
                 question.ask.helper().unwrap_or(question.owners.agent).opposite();
         }
-        let members = &mut found.outcome.members;
-        members.question = Some(checker.in_words_for(Agent::Fixed, &question, path));
+        let outcome = &mut found.outcome;
+        outcome.question = Some(checker.in_words_for(Agent::Fixed, &question, path));
         let (wanted, deadline) =
             (checker.counted_states(&focus), checker.solver_settings().deadline);
         let (game, legend) = induced::game(checker, self, path, &wanted)?;
@@ -108,8 +105,8 @@ impl Policy<'_> {
             let mut examiner = Examiner::new(&game, claim.owners, deadline);
             let region = game.entering(&examiner.region(claim.certainty)?, &wanted);
             let truths = Truths::within(&region, &wanted).negated_unless(claim.has_it);
-            checker.record_truths(&truths, &focus, members)?;
-            if let Some(state) = failing(&truths, members.holds) {
+            checker.record_truths(&truths, &focus, outcome)?;
+            if let Some(state) = failing(&truths, outcome.holds) {
                 found.refutation = Some(examiner.refute(state, claim, &legend)?);
             }
             return Ok(());
@@ -118,14 +115,13 @@ impl Policy<'_> {
         let regions = Examiner::new(&game, owners, deadline).regions()?;
         let mut probabilities = Probabilities { game, owners, regions, values: None };
         let Ask::Threshold(comparison, threshold) = &question.ask else {
-            return checker.answer_value(&mut probabilities, &wanted, &focus, members);
+            return checker.answer_value(&mut probabilities, &wanted, &focus, outcome);
         };
         let truths = checker.settle(&mut probabilities, *comparison, threshold, &wanted)?;
-        check::record_class(&probabilities, &focus, members);
-        let (lower, upper) = check::hull(&probabilities, &focus.states);
-        (members.lower, members.upper) = (Some(lower), Some(upper));
-        checker.record_truths(&truths, &focus, members)?;
-        found.refutation = failing(&truths, members.holds).map(Refutation::without_trap);
+        check::record_class(&probabilities, &focus, outcome);
+        outcome.estimate.bounds = Some(check::hull(&probabilities, &focus.states));
+        checker.record_truths(&truths, &focus, outcome)?;
+        found.refutation = failing(&truths, outcome.holds).map(Refutation::without_trap);
         Ok(())
     }
 }
@@ -150,7 +146,7 @@ impl<'g> Examiner<'g> {
         Self { game, owners, deadline, judge: None }
     }
 
-    fn judge(&mut self, objective: Objective) -> &mut Judge<'g> {
+    fn judge(&mut self, objective: ObjectiveRef) -> &mut Judge<'g> {
         self.judge.get_or_insert_with(|| {
             Judge::new(&self.game.mdp, objective, self.owners, self.deadline)
         })
@@ -158,19 +154,14 @@ impl<'g> Examiner<'g> {
 
     fn region(&mut self, certainty: Certainty) -> Result<StateSet, Timeout> {
         match &self.game.target {
-            Target::Until { stay, goal } => {
-                self.judge(Objective::Until { stay, goal }).region(certainty)
-            }
-            Target::Parity(priorities) => {
-                self.judge(Objective::Parity(priorities)).region(certainty)
-            }
-            Target::Bounded { stay, goal, window } => steps::bounded_until(
+            Objective::Bounded { stay, goal, window } => steps::bounded_until(
                 &self.game.mdp,
                 (stay, goal, *window),
                 self.owners,
                 certainty,
                 self.deadline,
             ),
+            unbounded => self.judge(unbounded.as_ref()).region(certainty),
         }
     }
 
@@ -196,8 +187,8 @@ impl<'g> Examiner<'g> {
         legend: &Legend,
     ) -> Result<Refutation, Timeout> {
         let (game, side) = (self.game, if claim.has_it { Side::Against } else { Side::For });
-        let trap = match game.target.objective().zip(game.entry(state)) {
-            Some((objective, entry)) => self.judge(objective).trap(entry, side)?,
+        let trap = match game.entry(state).filter(|_| !game.target.is_bounded()) {
+            Some(entry) => self.judge(game.target.as_ref()).trap(entry, side)?,
             None => None,
         };
         Ok(trap.map_or(Refutation::without_trap(state), |Trap { mut states, is_settled }| {

@@ -9,7 +9,8 @@ use super::qualitative::restricted;
 use crate::analysis::policy::Policy;
 use crate::automata::{Automaton, Class};
 use crate::base::sync::lock;
-use crate::check::{Alphabet, Checker, Failure, Game, Memory, Target};
+use crate::check::{Alphabet, AutomatonProduct, Checker, Failure, Game};
+use crate::mdp::objective::Objective;
 use crate::mdp::product::product;
 use crate::mdp::{StateId, StateSet};
 use crate::model::Path;
@@ -42,7 +43,7 @@ impl Legend {
     /// Whether the formula's automaton accepts everything, or nothing, once it has read `state`.
     pub fn is_decided(&self, game: &Game, state: StateId) -> bool {
         let (state, memory) = game.origin(state);
-        game.memory.as_ref().is_some_and(|Memory { automaton, alphabet, .. }| {
+        game.memory.as_ref().is_some_and(|AutomatonProduct { automaton, alphabet, .. }| {
             automaton.sink(automaton.step(self.pair(memory).1, alphabet.letter(state)).0).is_some()
         })
     }
@@ -78,7 +79,7 @@ fn remembering(
     let Game { target, is_negated, memory, .. } = game;
     let has_automaton = memory.is_some();
     let (automaton, alphabet) = match memory {
-        Some(Memory { automaton, alphabet, .. }) => (automaton, alphabet),
+        Some(AutomatonProduct { automaton, alphabet, .. }) => (automaton, alphabet),
         None => (idle()?, Alphabet::new(Vec::new(), &[], starts.universe())),
     };
     let pairs =
@@ -99,7 +100,7 @@ fn remembering(
 
     let size = product.mdp.state_count();
     let lifted =
-        |set: StateSet| StateSet::from_fn(size, |state| set.contains(product.origin(state).0));
+        |set: &StateSet| StateSet::from_fn(size, |state| set.contains(product.origin(state).0));
     let entering_sink = |accepting| {
         StateSet::from_fn(size, |state| {
             let (state, pair) = product.origin(state);
@@ -107,25 +108,26 @@ fn remembering(
         })
     };
     let target = match target {
-        Target::Until { .. } if has_automaton => {
+        Objective::Until { .. } if has_automaton => {
             let accepting = automaton.class() == Class::Reachability;
-            Target::Until { stay: !&entering_sink(!accepting), goal: entering_sink(accepting) }
+            Objective::Until { stay: !&entering_sink(!accepting), goal: entering_sink(accepting) }
         }
-        Target::Parity(_) if has_automaton => {
-            Target::Parity(std::mem::take(&mut product.priorities))
+        Objective::Parity(_) if has_automaton => {
+            Objective::Parity(std::mem::take(&mut product.priorities))
         }
-        Target::Until { stay, goal } => Target::Until { stay: lifted(stay), goal: lifted(goal) },
-        Target::Bounded { stay, goal, window } => {
-            Target::Bounded { stay: lifted(stay), goal: lifted(goal), window }
-        }
-        Target::Parity(priorities) => Target::Parity(
-            product.mdp.states().map(|s| priorities[product.origin(s).0.index()]).collect(),
-        ),
+        other => other.map(lifted, |priorities| {
+            product.mdp.states().map(|s| priorities[product.origin(s).0.index()]).collect()
+        }),
     };
     let legend = Legend { pairs: Some(pairs().iter().copied().collect()) };
     let mdp = product.mdp.clone();
     Ok((
-        Game { mdp, target, is_negated, memory: Some(Memory { product, automaton, alphabet }) },
+        Game {
+            mdp,
+            target,
+            is_negated,
+            memory: Some(AutomatonProduct { product, automaton, alphabet }),
+        },
         legend,
     ))
 }

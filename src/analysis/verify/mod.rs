@@ -20,7 +20,7 @@ pub use answer::{Refutation, Verification};
 #[cfg(test)]
 pub(crate) fn strategy(
     mdp: &crate::mdp::Mdp,
-    objective: crate::mdp::objective::Objective,
+    objective: crate::mdp::objective::ObjectiveRef,
     owners: crate::mdp::objective::Owners,
     certainty: crate::mdp::objective::Certainty,
     strategy: &crate::mdp::Strategy,

@@ -2,7 +2,7 @@
 
 use super::arena::{Arena, Keepers};
 use crate::base::limits::{Deadline, Timeout};
-use crate::mdp::objective::{Certainty, Objective, Owners, Side};
+use crate::mdp::objective::{Certainty, Objective, ObjectiveRef, Owners, Side};
 use crate::mdp::uncertainty::UncertaintySet;
 use crate::mdp::{Layers, Mdp, StateId, StateSet, Transitions};
 
@@ -83,7 +83,7 @@ pub(super) struct Trap {
 }
 
 impl<'a> Judge<'a> {
-    pub fn new(mdp: &'a Mdp, objective: Objective, owners: Owners, deadline: Deadline) -> Self {
+    pub fn new(mdp: &'a Mdp, objective: ObjectiveRef, owners: Owners, deadline: Deadline) -> Self {
         let (ranking, settled) = match objective {
             Objective::Until { stay, goal } => {
                 (Ranking::favouring(Side::For, goal), !&(stay - goal))
@@ -91,6 +91,7 @@ impl<'a> Judge<'a> {
             Objective::WeakUntil { stay, goal } => {
                 (Ranking::favouring(Side::For, &(stay | goal)), !&(stay - goal))
             }
+            Objective::Bounded { .. } => unreachable!("`steps` answers a step bound"),
             Objective::Parity(priorities) => {
                 (Ranking(priorities.to_vec()), StateSet::none(mdp.state_count()))
             }

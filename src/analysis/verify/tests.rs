@@ -6,7 +6,7 @@ use super::*;
 use crate::base::limits::Deadline;
 use crate::base::number;
 use crate::mdp::Strategy;
-use crate::mdp::objective::{Certainty, Objective, Owners, Side, Window};
+use crate::mdp::objective::{Certainty, Objective, ObjectiveRef, Owners, Side, Window};
 use crate::mdp::product::product;
 use crate::mdp::uncertainty::{Norm, Radius, SupportKind, UncertaintySet};
 use crate::mdp::{Mdp, StateId, StateSet};
@@ -15,14 +15,18 @@ use crate::solve::qualitative::{self, Settings};
 
 const ROBUST: Owners = Owners { agent: Side::For, environment: Side::Against };
 
-fn for_random_cases(rng: &mut Rng, mdp: &Mdp, mut check: impl FnMut(Objective, Owners, Certainty)) {
+fn for_random_cases(
+    rng: &mut Rng,
+    mdp: &Mdp,
+    mut check: impl FnMut(ObjectiveRef, Owners, Certainty),
+) {
     let (states, rare) = (mdp.state_count(), 1.5 / mdp.state_count() as f64);
     let (stay, goal) = (&!&random_states(rng, states, rare), &random_states(rng, states, rare));
     let priorities = random_priorities(rng, states);
     let objectives = [
         Objective::Until { stay, goal },
         Objective::WeakUntil { stay, goal },
-        Objective::Parity(&priorities),
+        Objective::Parity(&priorities[..]),
     ];
     for (objective, owners, certainty) in iproduct!(objectives, ALL_OWNERS, CERTAINTIES) {
         check(objective, owners, certainty);

@@ -21,8 +21,8 @@ pub(crate) struct Curve {
 impl Curve {
     /// None if the property has no curve.
     pub fn of(found: &Robustness) -> Option<Self> {
-        let members = &found.outcome.members;
-        let name = members.name.as_ref().unwrap_or(&members.property);
+        let property = found.outcome.property();
+        let name = property.name().unwrap_or(property.text());
         let verdict = match (found.holds_at_zero?, &found.change) {
             (true, Some(radius)) => format!("breaks at {}", radius.in_words()),
             (true, None) => "never breaks".to_owned(),

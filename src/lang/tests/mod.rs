@@ -12,7 +12,7 @@ use crate::base::number::Rational;
 use crate::mdp::StateId;
 use crate::mdp::uncertainty::Shape;
 use crate::model::{Earned, Evaluator, Model, RewardId};
-use crate::space::explore::{Explored, Firing, Settings, explore};
+use crate::space::explore::{ExplicitModel, Firing, Settings, explore};
 
 pub(crate) fn parse(text: &str) -> Model {
     Model::parse("model", text).unwrap_or_else(|error| panic!("{}\n{text}", error.render(false)))
@@ -79,7 +79,11 @@ pub(crate) fn space(model: &Model) -> Result<Space, String> {
     Ok(Space { initial: explored.initial_states().map(named).sorted().collect(), choices })
 }
 
-fn rewards(explored: &Explored, state: StateId, firings: &[Firing]) -> BTreeMap<String, Rational> {
+fn rewards(
+    explored: &ExplicitModel,
+    state: StateId,
+    firings: &[Firing],
+) -> BTreeMap<String, Rational> {
     let (model, values) = (explored.model(), explored.values(state));
     let evaluator = explored.constants().in_state(&values);
     let mut totals = BTreeMap::new();

@@ -31,7 +31,7 @@ use self::force::Arena;
 use self::game::Tuning;
 use self::reach::Reach;
 use crate::base::limits::{Deadline, Timeout};
-use crate::mdp::objective::{Certainty, Objective, Owners, Side};
+use crate::mdp::objective::{Certainty, Objective, ObjectiveRef, Owners, Side};
 use crate::mdp::{Mdp, StateSet, Strategy};
 
 /// How parity objectives are solved.
@@ -96,7 +96,7 @@ pub(crate) struct Regions {
 /// whatever those that are `Against` do.
 pub(crate) fn solve(
     mdp: &Mdp,
-    objective: Objective,
+    objective: ObjectiveRef,
     owners: Owners,
     certainty: Certainty,
     settings: Settings,
@@ -107,7 +107,7 @@ pub(crate) fn solve(
 /// [`solve`] for both certainties, in less time than two calls take.
 pub(crate) fn classify(
     mdp: &Mdp,
-    objective: Objective,
+    objective: ObjectiveRef,
     owners: Owners,
     settings: Settings,
 ) -> Result<Regions, Timeout> {
@@ -117,7 +117,7 @@ pub(crate) fn classify(
 impl Arena<'_> {
     fn solve(
         &self,
-        objective: Objective,
+        objective: ObjectiveRef,
         owners: Owners,
         certainty: Certainty,
         settings: Settings,
@@ -135,6 +135,9 @@ impl Arena<'_> {
                 let until = Objective::Until { stay: &stay, goal: &goal };
                 Ok(self.solve(until, owners.opposite(), certainty.dual(), settings)?.negated())
             }
+            Objective::Bounded { stay, goal, window } => {
+                bounded_until(self.mdp, stay, goal, window, owners, certainty, settings)
+            }
             Objective::Parity(priorities) => {
                 let almost_sure =
                     |side| parity::almost_sure(self, priorities, owners, side, settings);
@@ -148,7 +151,7 @@ impl Arena<'_> {
 
     fn classify(
         &self,
-        objective: Objective,
+        objective: ObjectiveRef,
         owners: Owners,
         settings: Settings,
     ) -> Result<Regions, Timeout> {
@@ -164,7 +167,7 @@ impl Arena<'_> {
                     self.classify(until, owners.opposite(), settings)?;
                 Ok(Regions { positive: almost_sure.negated(), almost_sure: positive.negated() })
             }
-            Objective::Parity(_) => {
+            Objective::Bounded { .. } | Objective::Parity(_) => {
                 let solve = |certainty| self.solve(objective, owners, certainty, settings);
                 let (positive, almost_sure) =
                     rayon::join(|| solve(Certainty::Positive), || solve(Certainty::AlmostSure));

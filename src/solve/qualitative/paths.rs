@@ -3,7 +3,7 @@
 use super::{Settings, solve};
 use crate::base::limits::{Deadline, Timeout};
 use crate::base::number::Rational;
-use crate::mdp::objective::{Certainty, Objective, Owners, Side};
+use crate::mdp::objective::{Certainty, Objective, ObjectiveRef, Owners, Side};
 use crate::mdp::uncertainty::{Interval, Norm, Radius, Support, SupportKind, UncertaintySet};
 use crate::mdp::{Mdp, StateSet};
 
@@ -11,7 +11,7 @@ use crate::mdp::{Mdp, StateSet};
 /// can take. That is PRISM's `E [ ]`.
 pub(crate) fn possible_paths(
     mdp: &Mdp,
-    objective: Objective,
+    objective: ObjectiveRef,
     deadline: Deadline,
 ) -> Result<StateSet, Timeout> {
     // A finite path has a positive probability. For an infinite one, each step must be steered.

@@ -8,7 +8,7 @@ use super::sub_mdp::{Cutter, Part, reachable};
 use super::{Goal, Request, ValueError, Values, reach};
 use crate::base::limits::{Deadline, Timeout};
 use crate::base::number::Rational;
-use crate::mdp::objective::{Objective, Owners, Window};
+use crate::mdp::objective::{Objective, ObjectiveRef, Owners, Window};
 use crate::mdp::{Mdp, StateId, StateSet};
 use crate::solve::qualitative::{Settings, classify};
 
@@ -125,7 +125,7 @@ fn step_bounds(
 /// The states of value 0 and of value 1 for the until without a window.
 fn regions(
     mdp: &Mdp,
-    objective: Objective,
+    objective: ObjectiveRef,
     owners: Owners,
     settings: Settings,
 ) -> Result<(StateSet, StateSet), Timeout> {

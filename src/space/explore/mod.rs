@@ -28,7 +28,7 @@ use std::fmt;
 use std::sync::atomic::AtomicUsize;
 use std::sync::{Arc, Mutex, PoisonError};
 
-pub(crate) use space::{Explored, Firing, Origins, StateIndex};
+pub(crate) use space::{ExplicitModel, Firing, Origins, StateIndex};
 
 use self::error::Warning;
 use self::initial::{Refusal, initial_states};
@@ -93,7 +93,7 @@ impl Settings {
 }
 
 /// Explores on the current thread pool.
-pub(crate) fn explore(model: Model, settings: &Settings) -> Result<Explored, Error> {
+pub(crate) fn explore(model: Model, settings: &Settings) -> Result<ExplicitModel, Error> {
     let sources = model.sources.clone();
     let constants = Constants::of(&model);
     let default_set = settings.default_set_of(&model);
@@ -121,7 +121,7 @@ pub(crate) fn explore(model: Model, settings: &Settings) -> Result<Explored, Err
 
     let registry = registry.into_inner().unwrap_or_else(PoisonError::into_inner);
     let mdp = Mdp::new(found.transitions, registry.sets);
-    let mut explored = Explored {
+    let mut explored = ExplicitModel {
         deadlocks: StateSet::of(mdp.state_count(), found.deadlocks.iter().copied()),
         program,
         states: found.states,

@@ -16,7 +16,7 @@ use crate::model::{ActionId, CommandId, Constants, EvaluationError, Expr, Model,
 const STATES_PER_TASK: usize = 1 << 14;
 
 #[derive(Debug)]
-pub(crate) struct Explored {
+pub(crate) struct ExplicitModel {
     pub(super) program: Program,
     pub(super) states: Vec<u64>,
     pub(super) mdp: Mdp,
@@ -27,7 +27,7 @@ pub(crate) struct Explored {
     pub(super) warnings: Vec<Problem>,
 }
 
-impl Explored {
+impl ExplicitModel {
     pub fn model(&self) -> &Model {
         &self.program.model
     }
@@ -146,7 +146,7 @@ pub(crate) struct Firing {
 }
 
 pub(crate) struct Origins<'a> {
-    space: &'a Explored,
+    space: &'a ExplicitModel,
     selector: Selector<'a>,
     selected: Vec<JointId>,
 }
@@ -175,7 +175,7 @@ impl Origins<'_> {
 }
 
 pub(crate) struct StateIndex<'a> {
-    space: &'a Explored,
+    space: &'a ExplicitModel,
     numbers: FxHashMap<&'a [u64], StateId>,
 }
 

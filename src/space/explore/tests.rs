@@ -4,7 +4,7 @@ use std::num::NonZeroUsize;
 use fastrand::Rng;
 use itertools::{Itertools, iproduct};
 
-use super::Explored;
+use super::ExplicitModel;
 use super::testing::{Behaviour, Generator, explore_plainly, random_program};
 use crate::api::ExploreOptions;
 use crate::api::StateSpace;
@@ -17,7 +17,7 @@ fn explore_on(model: &Model, threads: usize) -> StateSpace {
     model.explore(&ExploreOptions::new().threads(NonZeroUsize::new(threads).unwrap())).unwrap()
 }
 
-fn behaviour(space: &Explored) -> Behaviour {
+fn behaviour(space: &ExplicitModel) -> Behaviour {
     let mdp = space.mdp();
     let choices = |state| {
         let distributions = mdp.choices(state).map(|choice| {

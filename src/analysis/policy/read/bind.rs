@@ -11,7 +11,7 @@ use crate::base::error::Problem;
 use crate::base::source::{Sources, Span};
 use crate::mdp::StateId;
 use crate::model::{Domain, Model};
-use crate::space::explore::{Explored, Firing, Origins, StateIndex};
+use crate::space::explore::{ExplicitModel, Firing, Origins, StateIndex};
 
 /// A rule, apart from its state.
 pub(super) struct Written<'t> {
@@ -40,7 +40,7 @@ impl Occurrences {
 pub(super) struct Binder<'a> {
     pub model: &'a Model,
     pub warnings: Vec<PolicyWarning>,
-    space: &'a Explored,
+    space: &'a ExplicitModel,
     index: StateIndex<'a>,
     origins: Origins<'a>,
     ranges: Vec<(i64, i64)>,
@@ -54,7 +54,7 @@ pub(super) struct Binder<'a> {
 }
 
 impl<'a> Binder<'a> {
-    pub fn new(space: &'a Explored) -> Self {
+    pub fn new(space: &'a ExplicitModel) -> Self {
         Self {
             model: space.model(),
             warnings: Vec::new(),

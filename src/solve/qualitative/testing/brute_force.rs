@@ -2,7 +2,7 @@
 
 use itertools::Itertools;
 
-use crate::mdp::objective::{Certainty, Objective, Owners, Side};
+use crate::mdp::objective::{Certainty, Objective, ObjectiveRef, Owners, Side};
 use crate::mdp::uncertainty::Support;
 use crate::mdp::{Choice, Mdp, StateId, StateSet};
 
@@ -31,13 +31,14 @@ pub(crate) fn supports(mdp: &Mdp, state: StateId, choice: Choice) -> Vec<Bits> {
 /// of these, and the Markov chain is judged by its bottom components.
 pub(crate) fn brute_force(
     mdp: &Mdp,
-    objective: Objective,
+    objective: ObjectiveRef,
     owners: Owners,
     certainty: Certainty,
 ) -> StateSet {
     let bits = |set: &StateSet| set.iter().map(|state| 1 << state.index()).sum::<Bits>();
     // An until is a parity objective once the states that settle it are absorbing.
     let (priorities, settled) = match objective {
+        Objective::Bounded { .. } => unreachable!("step bounds have tests of their own"),
         Objective::Parity(priorities) => (priorities.to_vec(), 0),
         Objective::Until { stay, goal } | Objective::WeakUntil { stay, goal } => {
             let is_weak = matches!(objective, Objective::WeakUntil { .. });

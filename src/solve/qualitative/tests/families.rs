@@ -80,7 +80,7 @@ fn a_ladder_takes_linear_time() {
         let priorities = [vec![1; RUNGS + 1], vec![2]].concat();
         for algorithm in ALGORITHMS {
             let settings = Settings { algorithm, ..Settings::default() };
-            let objective = Objective::Parity(&priorities);
+            let objective = ObjectiveRef::Parity(&priorities);
             let parity = solve(&mdp, objective, ROBUST, Certainty::AlmostSure, settings).unwrap();
             assert_eq!(parity.region, almost_sure.region);
             assert_linear(&mdp, &parity);
@@ -125,7 +125,7 @@ fn a_priority_for_each_state_needs_no_stack() {
     let moves = |state: usize| vec![state, if state == 0 { STATES - 1 } else { state - 1 }];
     let mdp = game((0..STATES).map(|state| (state % 2 == 0, moves(state))));
     let priorities = Vec::from_iter(0..STATES as u32);
-    let objective = Objective::Parity(&priorities);
+    let objective = ObjectiveRef::Parity(&priorities);
     let run = || solve(&mdp, objective, ROBUST, Certainty::AlmostSure, Settings::default());
     let small_stack = std::thread::Builder::new().stack_size(64 << 10);
     let solution = std::thread::scope(|scope| small_stack.spawn_scoped(scope, run).unwrap().join());
@@ -157,7 +157,7 @@ fn only_zielonkas_algorithm_keeps_tripling_its_calls_on_a_counter() {
     let calls = |algorithm, size| {
         let (mdp, priorities) = counter(size);
         let (objective, settings) =
-            (Objective::Parity(&priorities), Settings { algorithm, ..Settings::default() });
+            (ObjectiveRef::Parity(&priorities), Settings { algorithm, ..Settings::default() });
         let solution = solve(&mdp, objective, ROBUST, Certainty::AlmostSure, settings).unwrap();
         assert_eq!(solution.region.count(), mdp.state_count());
         solution.counters.recursive_calls

@@ -2,6 +2,7 @@ mod families;
 mod parts;
 
 use crate::mdp::components::components;
+use crate::mdp::objective::ObjectiveRef;
 use crate::mdp::objective::Window;
 use crate::mdp::product::{ProductError, product};
 use fastrand::Rng;
@@ -27,7 +28,7 @@ fn tunings() -> [Tuning; 5] {
 }
 
 /// Runs `check` on an objective of each kind.
-fn for_random_objectives(rng: &mut Rng, states: usize, mut check: impl FnMut(Objective)) {
+fn for_random_objectives(rng: &mut Rng, states: usize, mut check: impl FnMut(ObjectiveRef)) {
     let rare = 1.5 / states as f64;
     let (stay, goal) = (&!&random_states(rng, states, rare), &random_states(rng, states, rare));
     check(Objective::Until { stay, goal });
@@ -37,9 +38,9 @@ fn for_random_objectives(rng: &mut Rng, states: usize, mut check: impl FnMut(Obj
 
 /// Checks every method against `reference`, and with it each strategy, in the model that follows it.
 fn check_against(
-    reference: impl Fn(&Mdp, Objective, Owners, Certainty) -> StateSet,
+    reference: impl Fn(&Mdp, ObjectiveRef, Owners, Certainty) -> StateSet,
     mdp: &Mdp,
-    objective: Objective,
+    objective: ObjectiveRef,
     owners: Owners,
     seed: u64,
 ) {
@@ -69,7 +70,7 @@ fn check_against(
                 Objective::Until { stay, goal } | Objective::WeakUntil { stay, goal } => {
                     &wins & &(stay - goal)
                 }
-                Objective::Parity(_) => wins,
+                Objective::Parity(_) | Objective::Bounded { .. } => wins,
             };
             let chooses =
                 StateSet::from_fn(mdp.state_count(), |state| strategy.get(state).is_some());
@@ -85,7 +86,7 @@ fn check_against(
     }
 }
 
-fn plainly(mdp: &Mdp, objective: Objective, owners: Owners, certainty: Certainty) -> StateSet {
+fn plainly(mdp: &Mdp, objective: ObjectiveRef, owners: Owners, certainty: Certainty) -> StateSet {
     let sweeps = Tuning { idle_sweeps: usize::MAX, whole_rounds: u32::MAX, ..Tuning::default() };
     Arena::new(mdp, sweeps).solve(objective, owners, certainty, Settings::default()).unwrap().region
 }

@@ -208,6 +208,7 @@ fn possible_paths_are_those_to_a_goal_or_a_cycle() {
         };
         for_random_objectives(rng, states, |objective| {
             let (stay, ends) = match objective {
+                Objective::Bounded { .. } => unreachable!("step bounds have tests of their own"),
                 Objective::Until { stay, goal } => (stay, goal.clone()),
                 Objective::WeakUntil { stay, goal } => (stay, goal | &on_cycles(stay)),
                 Objective::Parity(priorities) => {

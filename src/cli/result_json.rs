@@ -1,0 +1,41 @@
+//! The members of one result in JSON.
+
+use serde_json::{Map, Value, json};
+
+use crate::check::{Number, Outcome};
+
+fn number(number: Number) -> Value {
+    match number {
+        Number::Int(integer) => integer.into(),
+        Number::Real(real) => real.into(),
+    }
+}
+
+/// A member that does not apply to the property is left out.
+pub(super) fn members(outcome: &Outcome) -> Map<String, Value> {
+    let printed = |rows: &[(String, Number)]| {
+        rows.iter().map(|(state, value)| json!([state, number(*value)])).collect::<Value>()
+    };
+    let members = [
+        ("property", json!(outcome.property().text())),
+        ("name", json!(outcome.property().name())),
+        ("question", json!(outcome.question())),
+        ("holds", json!(outcome.holds())),
+        ("satisfying_states", json!(outcome.satisfying_states())),
+        ("class", json!(outcome.class())),
+        ("prob0_states", json!(outcome.prob0_states())),
+        ("prob1_states", json!(outcome.prob1_states())),
+        ("infinite", json!(outcome.is_infinite())),
+        ("why_infinite", json!(outcome.why_infinite())),
+        ("finite_states", json!(outcome.finite_states())),
+        ("value", json!(outcome.number().map(number))),
+        ("range", json!(outcome.number_range().map(|(low, high)| [number(low), number(high)]))),
+        ("lower", json!(outcome.bounds().map(|bounds| bounds.0))),
+        ("upper", json!(outcome.bounds().map(|bounds| bounds.1))),
+        ("printed", json!(outcome.printed().map(printed))),
+        ("caveat", json!(outcome.caveat())),
+        ("skipped", json!(outcome.skipped())),
+    ];
+    let present = members.into_iter().filter(|(_, value)| !value.is_null());
+    present.map(|(name, value)| (name.to_owned(), value)).collect()
+}
