@@ -1,0 +1,3 @@
+//! Explaining an outcome.
+
+pub use crate::analysis::explain::SourceCommand;
