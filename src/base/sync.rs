@@ -1,4 +1,4 @@
-//! Locks that outlive a panic.
+//! Taking a lock even if another thread panicked while it held it.
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
 

@@ -54,7 +54,7 @@ impl Checker<'_> {
         Ok(())
     }
 
-    /// Takes off a filter that only says where to look.
+    /// Splits a filter that only selects states into its property and those states.
     pub(crate) fn focus<'e>(&mut self, property: &'e Expr) -> Result<(&'e Expr, Focus), Failure> {
         use FilterOperator::*;
         if let Some(filter) = filter_of(property) {

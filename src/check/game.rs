@@ -3,12 +3,13 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Checker;
+use super::automaton_product::AutomatonProduct;
 use super::error::{CheckError, Failure};
-use super::memory::AutomatonProduct;
 use crate::mdp::objective::{Certainty, Objective, Owners, Window};
 use crate::mdp::{Mdp, StateId, StateSet};
 use crate::model::{Comparison, Expr, Path, Steps, Temporal};
 
+/// The robust MDP on which a path formula is solved, with the objective that stands for it.
 #[derive(Debug)]
 pub(crate) struct Game {
     pub mdp: Mdp,
@@ -19,7 +20,7 @@ pub(crate) struct Game {
     pub memory: Option<AutomatonProduct>,
 }
 
-/// A qualitative question, turned to be about a game's target.
+/// A qualitative question, restated for the game's target, which may be the negated formula.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Claim {
     pub owners: Owners,
@@ -147,7 +148,7 @@ impl Checker<'_> {
         })
     }
 
-    /// None if it holds no step.
+    /// The steps that a bound admits. None if it admits none, as `<0` does.
     pub(super) fn window(&self, steps: &Steps) -> Result<Option<Window>, Failure> {
         let count = |expr: &Expr| {
             let value =

@@ -1,15 +1,16 @@
 //! Answering properties on a state space: from formulas to the solvers' objectives, and back.
 
 mod answer;
+mod automaton_product;
+mod before_exploring;
 mod error;
 mod filter;
 mod game;
-mod memory;
+mod ltl;
 mod numbers;
 mod options;
 mod outcome;
-mod paths;
-mod prepare;
+mod possible_paths;
 mod probability;
 mod question;
 mod truths;
@@ -19,13 +20,13 @@ mod words;
 use miette::Diagnostic;
 
 pub(crate) use answer::{hull, record_class};
+pub(crate) use automaton_product::{Alphabet, AutomatonProduct};
+pub(crate) use before_exploring::{almost_sure, settling_states, validate};
 pub(crate) use error::Failure;
 pub(crate) use game::{Claim, Game};
-pub(crate) use memory::{Alphabet, AutomatonProduct};
 pub use options::{Algorithm, CheckOptions};
 pub(crate) use outcome::Evidence;
 pub use outcome::{Class, Number, Outcome};
-pub(crate) use prepare::{almost_sure, settling_states, validate};
 pub(crate) use probability::{Basis, Probabilities};
 pub(crate) use question::{Ask, Question};
 pub(crate) use truths::Truths;

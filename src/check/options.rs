@@ -84,6 +84,11 @@ impl CheckOptions {
         Self { is_initial_only, ..self }
     }
 
+    /// Keeps the solvers' regions and strategies in the outcome, for a policy or an explanation.
+    pub fn evidence(self, keeps_evidence: bool) -> Self {
+        Self { keeps_evidence, ..self }
+    }
+
     /// Finds the value of every state, for [`Outcome::value_in`](super::Outcome::value_in).
     pub fn each_state(self, wants_each_state: bool) -> Self {
         Self { wants_each_state, ..self }

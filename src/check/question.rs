@@ -76,20 +76,20 @@ impl Question {
         };
         let side = |direction| if direction == Direction::Max { Side::For } else { Side::Against };
         let (first, second) = (measure.first.map(side), measure.second.map(side));
-        let hindrance = ask.helper().map(Side::opposite);
+        let adversary = ask.helper().map(Side::opposite);
         let owners = match kind {
             // The agent has nothing to choose, and one side is cheaper to solve for than two.
             ModelKind::Dtmc => {
-                let environment = second.or(first).or(hindrance).unwrap_or(Side::Against);
+                let environment = second.or(first).or(adversary).unwrap_or(Side::Against);
                 Owners { agent: environment, environment }
             }
             ModelKind::Mdp => {
                 let unstated =
-                    if is_equality || measure.some_policy { ask.helper() } else { hindrance };
+                    if is_equality || measure.some_policy { ask.helper() } else { adversary };
                 let Some(agent) = first.or(unstated) else {
                     return Err(Error::new(CheckError::NoDirection { at: query.span() }, sources));
                 };
-                Owners { agent, environment: second.or(hindrance).unwrap_or(agent.opposite()) }
+                Owners { agent, environment: second.or(adversary).unwrap_or(agent.opposite()) }
             }
         };
         Ok(Question { owners, ask })

@@ -73,7 +73,7 @@ impl Checker<'_> {
         if !expr.needs_state_space() {
             return match self.space.satisfying(expr, &self.sources) {
                 Ok(region) => Ok(Truths::exactly(region)),
-                // It may lack a value only where nobody asks for one.
+                // It has no value in some state, which is an error only if that state is wanted.
                 Err(_) => self.truths_by_state(expr, wanted),
             };
         }
@@ -99,7 +99,8 @@ impl Checker<'_> {
         }
     }
 
-    /// Where each operand has the truth beside it. One is asked only where those before it allow.
+    /// Where each operand has the truth value that it is paired with. An operand is evaluated
+    /// only in the states in which those before it have not failed.
     fn conjunction<'e>(
         &mut self,
         operands: impl IntoIterator<Item = (&'e Expr, bool)>,

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::memory::read_hoa;
+use super::ltl::read_hoa;
 use super::question::Question;
 use super::{probability_of, query_of, without_initial_filter};
 use crate::base::error::Error;

@@ -1,70 +1,28 @@
-//! Path formulas that need an automaton, and the model's product with it.
+//! Path formulas that need an automaton: LTL, and HOA files.
 
-use fixedbitset::FixedBitSet;
 use indexmap::IndexMap;
 use miette::Diagnostic;
 use rustc_hash::FxBuildHasher;
 
 use super::Checker;
+use super::automaton_product::{Alphabet, AutomatonProduct};
 use super::error::{CheckError, Failure};
 use super::game::Game;
-use crate::automata::{self, Automaton, AutomatonError, Class, Hoa, Letter, Ltl};
+use crate::automata::{self, Automaton, AutomatonError, Class, Hoa, Ltl};
 use crate::base::error::Error;
 use crate::base::input;
 use crate::base::source::{Sources, Span};
 use crate::lang::prism;
+use crate::mdp::StateSet;
 use crate::mdp::objective::Objective;
 use crate::mdp::objective::Window;
-use crate::mdp::product::product;
-use crate::mdp::product::{Product, ProductError};
-use crate::mdp::{StateId, StateSet};
+use crate::mdp::product::{ProductError, product};
 use crate::model::{Expr, Model, Path, Steps, Temporal, Type};
 
-/// A step bound inside a larger formula is written out with `X`, up to this many steps
+/// A step bound inside a larger formula is written out with `X`, and may have this many steps.
 const MOST_UNROLLED_STEPS: u64 = 1_000;
-/// and this many operators in all.
+/// How many operators the formula may have once its step bounds are written out.
 const MOST_OPERATORS: usize = 200_000;
-
-#[derive(Debug)]
-pub(crate) struct AutomatonProduct {
-    pub product: Product,
-    pub automaton: Automaton,
-    pub alphabet: Alphabet,
-}
-
-/// The combinations of state formulas that occur in the model.
-#[derive(Debug)]
-pub(crate) struct Alphabet {
-    pub atoms: Vec<Expr>,
-    pub letters: Vec<Letter>,
-    letter_of: Vec<u32>,
-}
-
-impl Alphabet {
-    /// `regions` says where each atom holds. Letters are numbered as they first occur.
-    pub fn new(atoms: Vec<Expr>, regions: &[StateSet], states: usize) -> Self {
-        let mut letters = vec![FixedBitSet::with_capacity(regions.len())];
-        let mut letter_of = vec![0u32; states];
-        for (atom, region) in regions.iter().enumerate() {
-            let (mut refined, mut split) = (Vec::new(), vec![[None; 2]; letters.len()]);
-            for (state, letter) in letter_of.iter_mut().enumerate() {
-                let (old, holds) = (*letter as usize, region.contains(StateId::new(state)));
-                *letter = *split[old][usize::from(holds)].get_or_insert_with(|| {
-                    let mut letter = letters[old].clone();
-                    letter.set(atom, holds);
-                    refined.push(letter);
-                    refined.len() as u32 - 1
-                });
-            }
-            letters = refined;
-        }
-        Self { atoms, letters, letter_of }
-    }
-
-    pub fn letter(&self, state: StateId) -> usize {
-        self.letter_of[state.index()] as usize
-    }
-}
 
 impl From<AutomatonError> for Failure {
     fn from(error: AutomatonError) -> Self {

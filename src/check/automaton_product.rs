@@ -1,0 +1,49 @@
+//! The model's product with an automaton, and the letters that the automaton reads.
+
+use fixedbitset::FixedBitSet;
+
+use crate::automata::{Automaton, Letter};
+use crate::mdp::product::Product;
+use crate::mdp::{StateId, StateSet};
+use crate::model::Expr;
+
+#[derive(Debug)]
+pub(crate) struct AutomatonProduct {
+    pub product: Product,
+    pub automaton: Automaton,
+    pub alphabet: Alphabet,
+}
+
+/// The combinations of state formulas that occur in the model.
+#[derive(Debug)]
+pub(crate) struct Alphabet {
+    pub atoms: Vec<Expr>,
+    pub letters: Vec<Letter>,
+    letter_of: Vec<u32>,
+}
+
+impl Alphabet {
+    /// `regions` says where each atom holds. Letters are numbered as they first occur.
+    pub fn new(atoms: Vec<Expr>, regions: &[StateSet], states: usize) -> Self {
+        let mut letters = vec![FixedBitSet::with_capacity(regions.len())];
+        let mut letter_of = vec![0u32; states];
+        for (atom, region) in regions.iter().enumerate() {
+            let (mut refined, mut split) = (Vec::new(), vec![[None; 2]; letters.len()]);
+            for (state, letter) in letter_of.iter_mut().enumerate() {
+                let (old, holds) = (*letter as usize, region.contains(StateId::new(state)));
+                *letter = *split[old][usize::from(holds)].get_or_insert_with(|| {
+                    let mut letter = letters[old].clone();
+                    letter.set(atom, holds);
+                    refined.push(letter);
+                    refined.len() as u32 - 1
+                });
+            }
+            letters = refined;
+        }
+        Self { atoms, letters, letter_of }
+    }
+
+    pub fn letter(&self, state: StateId) -> usize {
+        self.letter_of[state.index()] as usize
+    }
+}
