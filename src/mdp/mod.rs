@@ -16,10 +16,11 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 pub(crate) use state_set::StateSet;
-pub(crate) use strategy::Strategy;
+#[allow(unused_imports)]
+pub(crate) use strategy::{Strategy, TimedStrategy};
 
 use crate::base::index::index_type;
-use crate::mdp::uncertainty::UncertaintySet;
+use crate::mdp::uncertainty::{Distribution, UncertaintySet};
 
 index_type!(
     /// A state of an explored model. The numbering does not depend on the number of threads.
@@ -114,6 +115,50 @@ impl Mdp {
         Self { sets: sets.collect(), ..self.clone() }
     }
 
+    /// The same states, in which each choice has the one of `sets` that `set_of` names, or is
+    /// dropped. `set_of` also gets the choice's position. A state that keeps no choice gets a loop.
+    pub fn with_choice_sets(
+        &self,
+        mut sets: Vec<UncertaintySet>,
+        mut set_of: impl FnMut(StateId, usize, Choice) -> Option<SetId>,
+    ) -> Self {
+        let (certain, mut has_loops) = (SetId::new(sets.len()), false);
+        let mut transitions = Transitions::default();
+        for state in self.states() {
+            let before = transitions.sets.len();
+            for (position, choice) in self.choices(state).enumerate() {
+                if let Some(set) = set_of(state, position, choice) {
+                    debug_assert_eq!(sets[set.index()].width(), choice.successors.len());
+                    transitions.push_choice(set, choice.successors.iter().copied());
+                }
+            }
+            if transitions.sets.len() == before {
+                has_loops = true;
+                transitions.push_choice(certain, [state]);
+            }
+            // No state has more transitions than before, so the offsets fit.
+            let _ = transitions.end_state();
+        }
+        sets.extend(has_loops.then(|| UncertaintySet::point(Distribution::certain())));
+        Self { layers: self.layers.clone(), ..Self::new(transitions, sets) }
+    }
+
+    /// The same states, with the choices that `keeps` accepts. One that keeps none gets a loop.
+    pub fn restrict(&self, mut keeps: impl FnMut(StateId, usize, Choice) -> bool) -> Self {
+        self.with_choice_sets(self.sets.to_vec(), |state, position, choice| {
+            keeps(state, position, choice).then_some(choice.set)
+        })
+    }
+
+    pub fn has_free_sets(&self) -> bool {
+        self.sets.iter().any(UncertaintySet::is_free)
+    }
+
+    /// How many states a ball with free support may reach.
+    pub fn layer_size(&self) -> usize {
+        self.layers.as_ref().map_or(self.state_count(), |layers| layers.size)
+    }
+
     pub fn state_count(&self) -> usize {
         self.transitions.rows.len() - 1
     }
@@ -170,11 +215,17 @@ impl Mdp {
         &self.transitions.sets[self.choice_indices(state)]
     }
 
+    /// The positions of the state's transitions among [`Self::all_successors`].
+    #[inline]
+    pub fn transition_indices(&self, state: StateId) -> Range<usize> {
+        let (start, end) = self.rows(state);
+        start.transition as usize..end.transition as usize
+    }
+
     /// The successors of all the state's choices, one choice after another.
     #[inline]
     pub fn successors(&self, state: StateId) -> &[StateId] {
-        let (start, end) = self.rows(state);
-        &self.transitions.targets[start.transition as usize..end.transition as usize]
+        &self.transitions.targets[self.transition_indices(state)]
     }
 
     #[inline]

@@ -68,7 +68,7 @@ pub(crate) fn product(
         priorities: Vec::new(),
         deadline,
     };
-    let product = if mdp.sets().iter().any(UncertaintySet::is_free) {
+    let product = if mdp.has_free_sets() {
         builder.whole_layers(initial_memory, step)?
     } else {
         starts.iter().for_each(|state| _ = builder.numbering.number(state, initial_memory));

@@ -11,9 +11,8 @@ use dashu_int::UBig;
 use itertools::Itertools;
 
 use super::memo::Table;
-use super::supports::Loss;
 use super::terms::{Units, sum};
-use super::{Distribution, Interval, Intervals, Norm, Radius, Support, SupportKind, Witness};
+use super::{Distribution, Interval, Intervals, Loss, Norm, Radius, Support, SupportKind, Witness};
 use crate::base::number::{self, Rational};
 
 #[derive(Debug)]
@@ -40,8 +39,6 @@ struct Scaled {
     centre: Units,
     /// The radius in the centre's units, to the power of the norm's exponent.
     budget: Rational,
-    /// How many listed successors may receive mass.
-    receivers: usize,
 }
 
 impl Ball {
@@ -72,16 +69,25 @@ impl Ball {
         size.get().min(ONE)
     }
 
-    pub(super) fn is_free(&self) -> bool {
-        self.support == SupportKind::Free && !self.small_step().is_zero()
+    pub(super) fn has_radius(&self) -> bool {
+        !self.small_step().is_zero()
     }
 
-    fn positive(&self) -> impl Iterator<Item = (usize, &Rational)> {
-        self.centre.probabilities().iter().enumerate().filter(|(_, p)| !p.is_zero())
+    pub(super) fn is_free(&self) -> bool {
+        self.support == SupportKind::Free && self.has_radius()
+    }
+
+    fn width(&self) -> usize {
+        self.centre.probabilities().len()
+    }
+
+    fn least_likely(&self) -> usize {
+        let distinct = self.centre.probabilities().iter().enumerate().dedup_by(|a, b| a.1 == b.1);
+        distinct.min_by_key(|(_, p)| *p).map_or(0, |(position, _)| position)
     }
 
     pub(super) fn is_uncertain(&self) -> bool {
-        self.is_free() || (!self.small_step().is_zero() && self.positive().nth(1).is_some())
+        self.is_free() || (self.has_radius() && self.width() > 1)
     }
 
     pub(super) fn can_change_support(&self) -> bool {
@@ -89,9 +95,8 @@ impl Ball {
             return self.is_free();
         }
         // The least likely successor is the cheapest to drop.
-        let least = self.positive().dedup_by(|a, b| a.1 == b.1).min_by_key(|(_, p)| *p);
         let mut loss = Loss::default();
-        least.into_iter().for_each(|(position, _)| self.forbid(&mut loss, position));
+        self.forbid(&mut loss, self.least_likely());
         self.bears(&loss, 0)
     }
 
@@ -99,15 +104,13 @@ impl Ball {
         self.scaled.get_or_init(|| {
             let centre = Units::new(self.centre.probabilities().iter());
             let budget = self.power() * centre.whole.pow(self.norm.exponent());
-            let receivers =
-                if self.is_free() { centre.counts.len() } else { self.positive().count() };
-            Scaled { centre, budget, receivers }
+            Scaled { centre, budget }
         })
     }
 
     pub(super) fn forbid(&self, loss: &mut Loss, position: usize) {
         let mass = &self.scaled().centre.counts[position];
-        loss.receivers += usize::from(!mass.is_zero() || self.is_free());
+        loss.receivers += 1;
         loss.mass += mass;
         match self.norm {
             Norm::L1 => loss.distance += mass,
@@ -120,7 +123,7 @@ impl Ball {
     /// The least budget that bears the loss, as a numerator and a denominator.
     fn price(&self, loss: &Loss, others: usize) -> Option<(UBig, UBig)> {
         let others = if self.is_free() { others } else { 0 };
-        let receivers = self.scaled().receivers.saturating_sub(loss.receivers) + others;
+        let receivers = self.width().saturating_sub(loss.receivers) + others;
         (receivers > 0).then(|| match self.norm {
             Norm::L1 => (&loss.distance + &loss.mass, UBig::ONE),
             Norm::L(_) => {
@@ -190,7 +193,7 @@ impl Ball {
         let centre = self.centre.probabilities();
         let mut moved = sum(support.absent().map(|position| &centre[position]));
         let mut kept = Rational::ONE;
-        if moved.is_zero() && self.is_free() {
+        if moved.is_zero() && (self.is_free() || support.members().any(|at| centre[at].is_zero())) {
             // No two distributions are further apart than 2, in any norm.
             moved = self.small_step() * number::ratio(1, 2);
             kept -= &moved;
@@ -202,7 +205,7 @@ impl Ball {
     }
 
     pub(super) fn as_intervals(&self) -> Option<Vec<Interval>> {
-        let reach = match (self.norm, self.positive().count()) {
+        let reach = match (self.norm, self.width()) {
             _ if self.is_free() => return None,
             (Norm::Infinity, _) => self.power(),
             // Among three successors, one moves against the other two, by half the distance.
@@ -210,19 +213,16 @@ impl Ball {
             _ if self.holds_every_distribution() => Rational::ONE,
             _ => return None,
         };
-        let around = |p: &Rational| match p.is_zero() {
-            true => Interval { low: Rational::ZERO, high: Rational::ZERO },
-            false => Interval { low: p - &reach, high: p + &reach },
-        };
+        let around = |p: &Rational| Interval { low: p - &reach, high: p + &reach };
         let bounds = self.centre.probabilities().iter().map(around).collect();
         Intervals::delimited(bounds).map(Intervals::into_bounds)
     }
 
     /// The furthest distribution puts all mass on the least likely successor.
     fn holds_every_distribution(&self) -> bool {
-        let least = self.positive().min_by_key(|(_, p)| *p).map(|(position, _)| position);
+        let least = self.least_likely();
         let mut loss = Loss::default();
-        for (position, _) in self.positive().filter(|&(position, _)| Some(position) != least) {
+        for position in (0..self.width()).filter(|&position| position != least) {
             self.forbid(&mut loss, position);
         }
         self.bears(&loss, 0)

@@ -73,7 +73,7 @@ fn add_l1_ball(
     radius: &Rational,
     found: &mut Found,
 ) -> Result<(), CornerError> {
-    for gainer in centre.iter().positions(|p| !p.is_zero()) {
+    for gainer in 0..centre.len() {
         let at_most = |p: &Rational| Interval { low: Rational::ZERO, high: p.clone() };
         let mut bounds: Vec<_> = centre.iter().map(at_most).collect();
         let raised = (&centre[gainer] + radius * number::ratio(1, 2)).min(Rational::ONE);

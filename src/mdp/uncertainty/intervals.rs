@@ -4,9 +4,8 @@ use std::sync::OnceLock;
 
 use dashu_int::UBig;
 
-use super::supports::Loss;
 use super::terms::{Units, sum};
-use super::{Distribution, Interval, Support};
+use super::{Distribution, Interval, Loss, Support};
 use crate::base::number::{self, Rational};
 
 /// Delimited: some distribution attains each bound.

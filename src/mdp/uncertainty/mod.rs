@@ -1,4 +1,7 @@
 //! Sets of distributions, and exact answers about their supports.
+//!
+//! The qualitative solvers ask one question, [`UncertaintySet::widest`]: which is the largest support
+//! that stays within some states? Each shape answers it in exact arithmetic.
 
 mod ball;
 mod cone;
@@ -19,15 +22,14 @@ use std::sync::{Arc, OnceLock};
 pub(crate) use ball::{Ball, cost};
 pub(crate) use corners::CornerError;
 pub(crate) use custom::Custom;
+use dashu_int::UBig;
 pub(crate) use intervals::Intervals;
 use memo::Table;
 pub use oracle::{Oracle, Support};
 pub(crate) use polytope::{Polytope, PolytopeError};
 pub(crate) use supports::{Tally, Witness};
-pub use terms::SupportKind;
-pub(crate) use terms::{
-    Distribution, Interval, LinearConstraint, Norm, Radius, Relation, Units, dot,
-};
+pub(crate) use terms::{Distribution, Interval, LinearConstraint, Radius, Relation, Units, dot};
+pub use terms::{Norm, SupportKind};
 
 use crate::base::number::Rational;
 
@@ -39,7 +41,7 @@ pub(crate) struct UncertaintySet {
     nominal: Distribution,
     shape: Shape,
     is_free: bool,
-    steadiness: OnceLock<Steadiness>,
+    support_class: OnceLock<SupportClass>,
     table: Table,
 }
 
@@ -55,7 +57,7 @@ pub(crate) enum Shape {
 
 /// What the environment can do to the support.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Steadiness {
+enum SupportClass {
     /// Nothing, and it is all the listed successors.
     Rigid,
     /// Nothing, but it omits a listed successor.
@@ -63,10 +65,25 @@ enum Steadiness {
     Variable,
 }
 
+/// Sums over the successors that a set must avoid. Each shape reads the fields that it needs.
+#[derive(Clone, Debug, Default)]
+struct Loss {
+    /// A successor is gone that the set cannot do without.
+    is_fatal: bool,
+    /// How many successors are gone that could have received mass.
+    receivers: usize,
+    /// Their probabilities (for intervals, their upper bounds), in the set's units.
+    mass: UBig,
+    /// Their part of the distance: the sum of their powers, or for Linf the largest of them.
+    distance: UBig,
+    /// For the shapes that have no closed form.
+    positions: Vec<usize>,
+}
+
 impl UncertaintySet {
     fn new(nominal: Distribution, shape: Shape) -> Self {
         let is_free = matches!(&shape, Shape::Ball(ball) if ball.is_free());
-        Self { nominal, shape, is_free, steadiness: OnceLock::new(), table: Table::default() }
+        Self { nominal, shape, is_free, support_class: OnceLock::new(), table: Table::default() }
     }
 
     /// The nominal distribution alone.
@@ -74,6 +91,7 @@ impl UncertaintySet {
         Self::new(nominal, Shape::Point)
     }
 
+    /// The ball may move mass to every listed successor, also to one of nominal probability 0.
     pub fn ball(nominal: Distribution, norm: Norm, radius: Radius, support: SupportKind) -> Self {
         let ball = Ball::new(nominal.clone(), norm, ball::Size::Radius(radius), support);
         Self::new(nominal, Shape::Ball(Arc::new(ball)))
@@ -146,20 +164,20 @@ impl UncertaintySet {
     /// Whether every distribution has exactly the listed successors as its support.
     #[inline]
     pub fn is_rigid(&self) -> bool {
-        self.steadiness() == Steadiness::Rigid
+        self.support_class() == SupportClass::Rigid
     }
 
     /// Whether all distributions have one support. It may omit a listed successor.
     pub fn has_fixed_support(&self) -> bool {
-        self.steadiness() != Steadiness::Variable
+        self.support_class() != SupportClass::Variable
     }
 
     #[inline]
-    fn steadiness(&self) -> Steadiness {
-        *self.steadiness.get_or_init(|| self.find_steadiness())
+    fn support_class(&self) -> SupportClass {
+        *self.support_class.get_or_init(|| self.find_support_class())
     }
 
-    fn find_steadiness(&self) -> Steadiness {
+    fn find_support_class(&self) -> SupportClass {
         let all = Support::all(self.width());
         let widest = self.widest(&all).unwrap_or_else(|| all.clone());
         let can_change = match &self.shape {
@@ -171,9 +189,9 @@ impl UncertaintySet {
             }
         };
         match (can_change, widest == all) {
-            (true, _) => Steadiness::Variable,
-            (false, true) => Steadiness::Rigid,
-            (false, false) => Steadiness::Narrower,
+            (true, _) => SupportClass::Variable,
+            (false, true) => SupportClass::Rigid,
+            (false, false) => SupportClass::Narrower,
         }
     }
 

@@ -1,8 +1,6 @@
 //! The questions about supports, for a set of any shape.
 
-use dashu_int::UBig;
-
-use super::{Shape, Support, UncertaintySet};
+use super::{Loss, Shape, Support, UncertaintySet};
 use crate::base::number::Rational;
 
 /// A distribution of a set.
@@ -16,21 +14,6 @@ pub(crate) struct Witness {
 /// Running sums over the successors that a set has been forbidden to use.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Tally(Loss);
-
-/// What has been taken from a set. Each shape reads the fields that it needs.
-#[derive(Clone, Debug, Default)]
-pub(super) struct Loss {
-    /// A successor is gone that the set cannot do without.
-    pub is_fatal: bool,
-    /// How many successors are gone that could have received mass.
-    pub receivers: usize,
-    /// Their probabilities (for intervals, their upper bounds), in the set's units.
-    pub mass: UBig,
-    /// Their part of the distance: the sum of their powers, or for Linf the largest of them.
-    pub distance: UBig,
-    /// For the shapes that have no closed form.
-    positions: Vec<usize>,
-}
 
 impl Tally {
     /// Each position may be forbidden once.
@@ -82,7 +65,8 @@ impl UncertaintySet {
     /// For the shapes with a closed form: whether the successor is in every widest support
     /// that allows it.
     fn may_receive(&self, position: usize) -> bool {
-        self.is_free || !self.nominal.probabilities()[position].is_zero()
+        matches!(&self.shape, Shape::Ball(ball) if ball.has_radius())
+            || !self.nominal.probabilities()[position].is_zero()
     }
 
     /// The largest support of a distribution of the set that stays within `allowed`.

@@ -12,19 +12,26 @@ use crate::base::number::{self, Rational};
 
 /// How the distance between two distributions is measured.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(crate) enum Norm {
+#[non_exhaustive]
+pub enum Norm {
+    /// The Lp norm of this order.
     L(NonZeroU32),
+    /// The largest change of one probability.
     Infinity,
 }
 
 impl Norm {
-    /// Exact arithmetic raises every probability to this power at most.
+    /// The largest order of an Lp norm. Exact arithmetic raises probabilities to this power.
     pub const LARGEST_ORDER: u32 = 100;
 
+    /// The sum of the changes of all probabilities.
     pub const L1: Norm = Norm::L(NonZeroU32::MIN);
 
+    /// The Euclidean distance.
+    pub const L2: Norm = Norm::L(NonZeroU32::MIN.saturating_add(1));
+
     /// The power at which distances are rational: p for Lp, and 1 for Linf.
-    pub fn exponent(self) -> usize {
+    pub(crate) fn exponent(self) -> usize {
         match self {
             Norm::L(order) => order.get() as usize,
             Norm::Infinity => 1,

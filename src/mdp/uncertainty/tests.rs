@@ -243,6 +243,18 @@ fn a_ball_of_radius_zero_is_its_centre_also_under_free_support() {
 }
 
 #[test]
+fn a_ball_may_give_mass_to_a_listed_successor_of_probability_zero() {
+    let centres = [&[1, 0][..], &[1, 0, 2], &[0, 3, 0, 1]].map(distribution);
+    let norms = [Norm::L1, Norm::Infinity];
+    for (centre, norm, tenths) in itertools::iproduct!(centres, norms, [1, 7, 20]) {
+        let size = ratio(tenths, 10);
+        let ball =
+            UncertaintySet::ball(centre.clone(), norm, radius(size.clone()), SupportKind::Fixed);
+        assert_same(&ball, &ball_as_polytope(&centre, norm, &size));
+    }
+}
+
+#[test]
 fn a_small_free_ball_needs_many_other_states() {
     let size = radius(ratio(1, 1000));
     let ball =

@@ -54,6 +54,12 @@ pub(crate) struct Request<'a> {
     pub deadline: Deadline,
 }
 
+impl<'a> Request<'a> {
+    pub fn new(states: &'a StateSet, precision: f64, deadline: Deadline) -> Self {
+        Self { states, precision, complement: false, wants_strategy: false, deadline }
+    }
+}
+
 #[derive(Clone, Debug)]
 pub(crate) struct Values {
     bounds: Pair<Vec<f64>>,

@@ -243,9 +243,7 @@ impl Responder<Rational> {
         row: &mut Row<Rational>,
     ) -> Option<Rational> {
         let centre = round.set.nominal().probabilities();
-        let receivers = (step.targets.iter().zip(centre))
-            .filter(|(_, p)| !p.is_zero() || round.set.is_free())
-            .map(|(target, _)| &values[target.index()]);
+        let receivers = step.targets.iter().map(|target| &values[target.index()]);
         let first = self.pools.unlisted(step, round.set.is_free()).next().map(|(_, value)| value);
         let best = receivers.clone().chain(first).min_by(|a, b| self.environment.order(a, b))?;
         let unit = receivers.map(|value| (value - best).abs()).max()?;

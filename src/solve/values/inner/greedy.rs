@@ -13,7 +13,7 @@ use crate::solve::values::direction::Direction;
 
 #[derive(Debug)]
 pub(in crate::solve::values) struct Greedy {
-    /// For each successor that may get mass: its position, its least mass, and how much more fits.
+    /// For each successor: its position, its least mass, and how much more fits.
     listed: Vec<(usize, UBig, UBig)>,
     /// How much more fits in the best state.
     extra_room: UBig,
@@ -47,7 +47,6 @@ impl Greedy {
         let extra_room = counts.pop().unwrap_or_default();
         let unlisted_room = unlisted_room.and_then(|_| counts.pop());
         let listed: Vec<_> = (counts.iter().tuples().enumerate())
-            .filter(|(_, (_, high))| unlisted_room.is_some() || !high.is_zero())
             .map(|(position, (low, high))| (position, low.clone(), high - low))
             .collect();
         let spare = listed.iter().fold(whole.clone(), |spare, (_, low, _)| spare - low);

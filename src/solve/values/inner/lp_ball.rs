@@ -149,12 +149,11 @@ impl Round {
         optimum: &mut Optimum,
     ) {
         let listed = listed.zip(&self.centre).enumerate();
-        let receivers = listed.filter(|(_, (_, centre))| **centre > 0.0 || self.set.is_free());
         optimum.is_even = false;
         optimum.items.clear();
         optimum
             .items
-            .extend(receivers.map(|(at, (value, &p))| Item::new(Place::Listed(at), value, p)));
+            .extend(listed.map(|(at, (value, &p))| Item::new(Place::Listed(at), value, p)));
         let mut unlisted = unlisted.map(|(place, value)| Item::new(place, value, 0.0)).peekable();
         loop {
             let batch = optimum.items.len();

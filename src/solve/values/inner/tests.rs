@@ -93,7 +93,8 @@ fn a_reply_is_as_good_as_the_best_corner() {
     let mut random = Rng::with_seed(1);
     for round in 0..160 {
         let (width, radius) = (random.usize(1..5), ratio(random.i64(0..14), 10));
-        let centre = random_distribution(&mut random, width);
+        let weights = (0..width).map(|at| random.u64(u64::from(at == 0)..5)).collect_vec();
+        let centre = distribution(&weights);
         let set = match round % 4 {
             0 => random_intervals(&mut random, width + 1),
             1 => random_polytope(&mut random, width),
