@@ -17,7 +17,7 @@ pub(super) struct ModelArgs {
     /// A PRISM property file
     #[arg(value_hint = ValueHint::FilePath)]
     pub properties: Option<PathBuf>,
-    /// What a shell makes of a property without quotes.
+    /// The extra arguments that a shell makes of a property without quotes.
     #[arg(hide = true)]
     pub stray: Vec<String>,
     /// A property, or the name of one in the files [default: all that they hold]

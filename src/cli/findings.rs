@@ -1,4 +1,4 @@
-//! What a run has found so far, so that it can be told however the run ends.
+//! What a run has found so far, so that it can be reported however the run ends.
 
 use std::collections::VecDeque;
 use std::time::{Duration, Instant};
@@ -101,7 +101,7 @@ impl Findings {
         }
     }
 
-    /// Books the time since the last stage ended.
+    /// Records the time since the last stage ended.
     pub fn end_stage(&mut self, name: &'static str) {
         let before: Duration = self.stages.iter().map(|(_, time)| *time).sum();
         self.stages.push((name, self.started.elapsed().saturating_sub(before)));
@@ -182,13 +182,7 @@ impl Findings {
             all.insert("warnings".to_owned(), json!(self.warnings));
         }
         if let Some(Stopped { limit, states }) = stopped {
-            let limit = match limit {
-                Limit::States(_) => "states",
-                Limit::Transitions => "transitions",
-                Limit::Time => "time",
-                Limit::Cancelled => "cancelled",
-                Limit::Memory => "memory",
-            };
+            let limit = result_json::limit_code(limit);
             all.insert("stopped".to_owned(), json!({"limit": limit, "states": states}));
         }
         if let Some(Stats { stages, total, peak_megabytes, counters }) = stats {

@@ -62,6 +62,9 @@ enum Command {
 /// Runs `rprism` with the arguments of this process.
 pub fn main() -> ExitCode {
     allocator::prepare();
+    // A write past `ulimit -f` then fails with an error, in place of a signal that ends the process.
+    #[cfg(unix)]
+    let _ = signal_hook::flag::register(signal_hook::consts::SIGXFSZ, Default::default());
     let status = match Cli::try_parse() {
         Ok(cli) => match cli.command {
             Command::Check(args) => check::run(&args),
@@ -78,7 +81,7 @@ pub fn main() -> ExitCode {
     ExitCode::from(status.code())
 }
 
-/// Clap hands over `--help` and `--version` as errors too.
+/// Reports a wrong call. Clap returns `--help` and `--version` as errors too.
 fn refuse(error: &clap::Error) -> Status {
     let text = error.render();
     if !error.use_stderr() {

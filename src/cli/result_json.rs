@@ -2,12 +2,23 @@
 
 use serde_json::{Map, Value, json};
 
+use crate::base::limits::Limit;
 use crate::check::{Number, Outcome};
 
 fn number(number: Number) -> Value {
     match number {
         Number::Int(integer) => integer.into(),
         Number::Real(real) => real.into(),
+    }
+}
+
+pub(super) fn limit_code(limit: Limit) -> &'static str {
+    match limit {
+        Limit::States(_) => "states",
+        Limit::Transitions => "transitions",
+        Limit::Time => "time",
+        Limit::Cancelled => "cancelled",
+        Limit::Memory => "memory",
     }
 }
 
@@ -35,6 +46,7 @@ pub(super) fn members(outcome: &Outcome) -> Map<String, Value> {
         ("printed", json!(outcome.printed().map(printed))),
         ("caveat", json!(outcome.caveat())),
         ("skipped", json!(outcome.skipped())),
+        ("limit", json!(outcome.limit().map(limit_code))),
     ];
     let present = members.into_iter().filter(|(_, value)| !value.is_null());
     present.map(|(name, value)| (name.to_owned(), value)).collect()

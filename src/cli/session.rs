@@ -8,7 +8,7 @@ use rayon::ThreadPoolBuilder;
 use super::args::{ModelArgs, RunArgs, SolverArgs};
 use super::findings::{Answer, Findings, Size};
 use super::terminal::{self, Status};
-use super::watchdog::Watch;
+use super::watchdog::Watchdog;
 use crate::api::ExploreOptions;
 use crate::api::StateSpace;
 use crate::base::error::Error;
@@ -41,7 +41,7 @@ pub(super) struct Session<'a> {
     model: &'a ModelArgs,
     run: &'a RunArgs,
     started: Instant,
-    watch: Arc<Watch>,
+    watchdog: Arc<Watchdog>,
 }
 
 /// Runs a command's `work` under the limits, and reports however it ends.
@@ -51,15 +51,15 @@ pub(super) fn run(
     work: impl FnOnce(&Session) -> Result<(), Error> + Send,
 ) -> Status {
     let started = Instant::now();
-    let watch = Watch::start(Findings::new(run.json, run.stats, started), run);
+    let watchdog = Watchdog::start(Findings::new(run.json, run.stats, started), run);
     if let Some(threads) = run.threads {
         // Large files are parsed on the global pool. If this fails, it keeps its default.
         let _ =
             ThreadPoolBuilder::new().num_threads(threads.get().min(MOST_THREADS)).build_global();
     }
-    let session = Session { model, run, started, watch };
+    let session = Session { model, run, started, watchdog };
     let outcome = on_deep_stack(|| work(&session));
-    session.watch.conclude(|findings| match outcome {
+    session.watchdog.conclude(|findings| match outcome {
         Ok(()) => findings.conclude(None),
         Err(error) => match error.stopped() {
             Some(stopped) => findings.conclude(Some(stopped)),
@@ -102,7 +102,7 @@ impl Session<'_> {
         options.ball = ball.map(str::to_owned);
         options.threads = self.run.threads;
         options.settings.max_states = self.run.max_states;
-        options.settings.progress = Arc::clone(&self.watch.states);
+        options.settings.progress = Arc::clone(&self.watchdog.states);
         options
     }
 
@@ -113,10 +113,10 @@ impl Session<'_> {
         mut options: ExploreOptions,
     ) -> Result<StateSpace, Error> {
         options.timeout = self.time_left();
-        self.watch.announce("exploring");
+        self.watchdog.announce("exploring");
         let space = model.into_state_space(&options)?;
-        self.watch.states.store(space.state_count(), std::sync::atomic::Ordering::Relaxed);
-        self.watch.announce("working on");
+        self.watchdog.states.store(space.state_count(), std::sync::atomic::Ordering::Relaxed);
+        self.watchdog.announce("working on");
         self.tell(|findings| {
             space.warnings().iter().for_each(|warning| findings.warn(warning));
             findings.end_stage("explore");
@@ -164,7 +164,7 @@ impl Session<'_> {
 
     /// Gives `tell` the findings, with the progress line out of the way.
     pub fn tell<T>(&self, tell: impl FnOnce(&mut Findings) -> T) -> T {
-        self.watch.with_findings(tell)
+        self.watchdog.with_findings(tell)
     }
 }
 

@@ -62,7 +62,7 @@ pub(super) fn json(value: &serde_json::Value) {
     stream(|stdout| writeln!(stdout, "{value}"));
 }
 
-/// Without its output a run has no point, so a failure ends it.
+/// Ends the process if standard output could not be written.
 fn finish_output(written: io::Result<()>) {
     const SIGPIPE: i32 = 13;
     match written {
@@ -85,7 +85,7 @@ pub(super) fn warn(problem: &Problem) {
     note(&format!("{}\n", problem.render(has_colour)));
 }
 
-/// Shows an error to a person, and with `--json` to a program too.
+/// Prints an error to standard error, and with `--json` to standard output too.
 pub(super) fn fail(error: &Error, is_json: bool) -> Status {
     error.problems().for_each(warn);
     if is_json {

@@ -1,4 +1,4 @@
-//! A thread beside the work: it draws the progress line, and ends a run that must not go on.
+//! A thread that draws the progress line, and ends the run on a signal or at a limit of time or memory.
 
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, OnceLock};
@@ -16,38 +16,38 @@ use crate::base::text::counted;
 
 const TICK: Duration = Duration::from_millis(25);
 /// A shorter run shows no progress line.
-const PATIENCE: Duration = Duration::from_secs(1);
-/// Work that watches the clock gets this long to stop by itself, with what it has found.
+const PROGRESS_DELAY: Duration = Duration::from_secs(1);
+/// After the time limit, the solvers get this long to stop by themselves and report their bounds.
 const GRACE: Duration = Duration::from_millis(500);
-/// With less than this left, the system would soon end some process without a word.
+/// With less memory than this available, the system would soon kill a process.
 const RESERVE_MEGABYTES: f64 = 256.0;
 
-/// The allocator has no other way to the findings.
-static RUNNING: OnceLock<Arc<Watch>> = OnceLock::new();
+/// Lets the allocator print the findings when memory runs out.
+static RUNNING: OnceLock<Arc<Watchdog>> = OnceLock::new();
 
-pub(super) struct Watch {
-    /// How many have been found.
+pub(super) struct Watchdog {
+    /// The number of states found so far.
     pub states: Arc<AtomicUsize>,
     activity: Mutex<&'static str>,
     /// None once the run has been concluded.
     findings: Mutex<Option<Findings>>,
-    line: OnceLock<ProgressBar>,
+    progress_line: OnceLock<ProgressBar>,
 }
 
-impl Watch {
-    pub fn start(findings: Findings, args: &RunArgs) -> Arc<Watch> {
-        let watch = Arc::new(Watch {
+impl Watchdog {
+    pub fn start(findings: Findings, args: &RunArgs) -> Arc<Watchdog> {
+        let watchdog = Arc::new(Watchdog {
             states: Arc::default(),
             activity: Mutex::new("reading"),
             findings: Mutex::new(Some(findings)),
-            line: OnceLock::new(),
+            progress_line: OnceLock::new(),
         });
-        RUNNING.get_or_init(|| Arc::clone(&watch));
-        let (shared, timeout, memory) = (Arc::clone(&watch), args.timeout, args.memory);
+        RUNNING.get_or_init(|| Arc::clone(&watchdog));
+        let (shared, timeout, memory) = (Arc::clone(&watchdog), args.timeout, args.memory);
         let signal = Arc::new(AtomicUsize::new(0));
         let received = Arc::clone(&signal);
         let thread =
-            std::thread::Builder::new().spawn(move || shared.guard(&received, timeout, memory));
+            std::thread::Builder::new().spawn(move || shared.run(&received, timeout, memory));
         // Without the thread, signals must keep their usual effect.
         if thread.is_ok() {
             for &number in TERM_SIGNALS {
@@ -55,10 +55,7 @@ impl Watch {
                     signal_hook::flag::register_usize(number, Arc::clone(&signal), number as usize);
             }
         }
-        // A file that passes its size limit is then an error to report, like a full disk.
-        #[cfg(unix)]
-        let _ = signal_hook::flag::register(signal_hook::consts::SIGXFSZ, Arc::default());
-        watch
+        watchdog
     }
 
     /// `activity` stands before the number of states in the progress line.
@@ -70,13 +67,13 @@ impl Watch {
         let mut findings = lock(&self.findings);
         // Another thread has concluded the run, and is ending the process.
         let Some(findings) = findings.as_mut() else { wait_for_exit() };
-        match self.line.get() {
-            Some(line) => line.suspend(|| tell(findings)),
+        match self.progress_line.get() {
+            Some(progress_line) => progress_line.suspend(|| tell(findings)),
             None => tell(findings),
         }
     }
 
-    /// Lets `tell` have the last word.
+    /// Calls `tell` for the final report. Nothing else is printed after it.
     pub fn conclude(&self, tell: impl FnOnce(&mut Findings) -> Status) -> Status {
         let Some(mut findings) = lock(&self.findings).take() else { wait_for_exit() };
         self.clear_line();
@@ -84,12 +81,12 @@ impl Watch {
     }
 
     fn clear_line(&self) {
-        if let Some(line) = self.line.get() {
-            line.finish_and_clear();
+        if let Some(progress_line) = self.progress_line.get() {
+            progress_line.finish_and_clear();
         }
     }
 
-    fn guard(&self, signal: &AtomicUsize, timeout: Option<Duration>, megabytes: Option<u64>) {
+    fn run(&self, signal: &AtomicUsize, timeout: Option<Duration>, megabytes: Option<u64>) {
         let (started, mut allowed) = (Instant::now(), None);
         loop {
             std::thread::sleep(TICK);
@@ -102,7 +99,7 @@ impl Watch {
                 self.stop(Limit::Time);
             } else if is_short_of_memory(allowed) {
                 self.stop(Limit::Memory);
-            } else if started.elapsed() > PATIENCE {
+            } else if started.elapsed() > PROGRESS_DELAY {
                 self.draw(started.elapsed());
             }
         }
@@ -113,15 +110,15 @@ impl Watch {
         if findings.is_none() {
             return;
         }
-        let line = self.line.get_or_init(|| {
+        let progress_line = self.progress_line.get_or_init(|| {
             ProgressBar::new_spinner().with_style(ProgressStyle::default_spinner())
         });
         let (activity, seconds) = (*lock(&self.activity), elapsed.as_secs());
-        line.set_message(match self.states.load(Relaxed) {
+        progress_line.set_message(match self.states.load(Relaxed) {
             0 => format!("{activity}, {seconds} s"),
             states => format!("{activity} {}, {seconds} s", counted(states, "state")),
         });
-        line.tick();
+        progress_line.tick();
     }
 
     /// Ends the process, unless the report is being written or has been.
@@ -146,8 +143,8 @@ pub(super) fn wait_for_exit() -> ! {
 /// Reports how far the run got, and ends the process. Returns if there is no report to be had.
 pub(super) fn stop_for_memory() {
     const ATTEMPTS: usize = 4;
-    for watch in RUNNING.get().into_iter().cycle().take(ATTEMPTS) {
-        watch.stop(Limit::Memory);
+    for watchdog in RUNNING.get().into_iter().cycle().take(ATTEMPTS) {
+        watchdog.stop(Limit::Memory);
         std::thread::sleep(TICK);
     }
 }
@@ -163,7 +160,7 @@ pub(super) fn peak_megabytes() -> Option<f64> {
     megabytes("/proc/self/status", "VmHWM:")
 }
 
-/// What was asked for, or a little less than a container or a cluster job may use.
+/// The `--memory` limit, or a little less than the cgroup allows if that is lower.
 fn allowed_megabytes(asked: Option<u64>) -> f64 {
     let groups = std::fs::read_to_string("/proc/self/cgroup").unwrap_or_default();
     let own = groups.lines().find_map(|line| line.strip_prefix("0::/")).unwrap_or_default();
@@ -180,7 +177,7 @@ fn allowed_megabytes(asked: Option<u64>) -> f64 {
 
 fn is_short_of_memory(allowed: f64) -> bool {
     let Some(used) = megabytes("/proc/self/status", "VmRSS:") else { return false };
-    // A small run is not the one to give way.
+    // A small run goes on even if other processes have filled the memory.
     let is_large = used > RESERVE_MEGABYTES;
     let available = || megabytes("/proc/meminfo", "MemAvailable:");
     used > allowed || (is_large && available().is_some_and(|left| left < RESERVE_MEGABYTES))

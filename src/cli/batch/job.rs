@@ -31,15 +31,15 @@ pub(super) struct Instance {
     /// Names or texts. None for all that the files hold, which only the job finds out.
     pub asked: Option<Vec<String>>,
     pub references: References,
-    /// The fewest states that an index states.
+    /// The smallest number of states that an index gives for it.
     pub stated_states: Option<f64>,
-    /// Why it is not worth a process.
-    pub obstacle: Option<(Status, String)>,
+    /// The status and reason of its rows, if it is not to be started.
+    pub unrunnable: Option<(Status, String)>,
 }
 
-/// What the jobs of one run of a manifest share.
+/// The options that the jobs of one `[[run]]` of a manifest share.
 #[derive(Clone, Debug, Default)]
-pub(super) struct Terms {
+pub(super) struct JobOptions {
     pub benchmark: Option<String>,
     pub radius_constant: Option<String>,
     pub support: SupportKind,
@@ -52,13 +52,13 @@ pub(super) struct Terms {
     pub max_states: Option<u64>,
 }
 
-impl Terms {
+impl JobOptions {
     pub fn precision(&self) -> f64 {
         self.precision.unwrap_or(USUAL_PRECISION)
     }
 
     /// The options that change a result, where they are not the default.
-    fn options(&self) -> Vec<String> {
+    fn flags(&self) -> Vec<String> {
         let flags = [
             (self.is_almost_sure, "almost-sure"),
             (self.is_initial_only, "initial-only"),
@@ -88,7 +88,7 @@ pub(crate) struct Job {
     pub(super) instance: Arc<Instance>,
     pub(super) ball: Option<String>,
     pub(super) algorithm: Algorithm,
-    pub(super) terms: Arc<Terms>,
+    pub(super) options: Arc<JobOptions>,
 }
 
 impl Job {
@@ -96,16 +96,16 @@ impl Job {
         self.row("", Status::Ok).job()
     }
 
-    /// For a person.
+    /// The job, as progress and summaries name it.
     pub fn title(&self) -> String {
         self.row("", Status::Ok).title()
     }
 
-    /// Published results are those of the model and the property as they are written.
+    /// Published results apply only to the model and the property as they are written.
     pub(super) fn references(&self) -> Option<&References> {
         let is_as_written = self.ball.is_none()
-            && !self.terms.is_almost_sure
-            && self.terms.support == SupportKind::Fixed;
+            && !self.options.is_almost_sure
+            && self.options.support == SupportKind::Fixed;
         is_as_written.then_some(&self.instance.references)
     }
 
@@ -120,9 +120,9 @@ impl Job {
 
     /// A row of this job that has no result yet.
     pub(super) fn row(&self, property: &str, status: Status) -> Row {
-        let Self { instance, terms, .. } = self;
+        let Self { instance, options, .. } = self;
         let mut constants = instance.constants.iter().filter(|_| self.ball.is_some());
-        let radius = constants.find(|(name, _)| Some(name) == terms.radius_constant.as_ref());
+        let radius = constants.find(|(name, _)| Some(name) == options.radius_constant.as_ref());
         Row {
             model: shown(&instance.model),
             constants: self.constants(),
@@ -130,9 +130,9 @@ impl Job {
             algorithm: self.algorithm_name().to_owned(),
             property: one_line(property),
             status,
-            options: Some(terms.options().join(" ")).filter(|options| !options.is_empty()),
+            options: Some(options.flags().join(" ")).filter(|options| !options.is_empty()),
             property_file: instance.property_file.as_deref().map(shown),
-            benchmark: terms.benchmark.as_deref().map(one_line),
+            benchmark: options.benchmark.as_deref().map(one_line),
             radius: radius.and_then(|(_, value)| value.parse().ok()),
             ..Row::default()
         }
@@ -141,7 +141,7 @@ impl Job {
     /// The arguments of `rprism check` that ask for `asked`, or for everything if that is empty.
     pub(super) fn arguments(&self, asked: &[String]) -> Vec<OsString> {
         let constants = Some(self.constants()).filter(|constants| !constants.is_empty());
-        let options = (self.terms.options().into_iter().chain(self.terms.limits()))
+        let flags = (self.options.flags().into_iter().chain(self.options.limits()))
             .chain([format!("algorithm={}", self.algorithm_name())])
             .chain(constants.map(|constants| format!("const={constants}")))
             .chain(self.ball.iter().map(|ball| format!("robust={ball}")))
@@ -152,19 +152,16 @@ impl Job {
             [b'-', ..] => Path::new(".").join(file),
             _ => file.clone(),
         });
-        files
-            .map(OsString::from)
-            .chain(options.map(|option| format!("--{option}").into()))
-            .collect()
+        files.map(OsString::from).chain(flags.map(|flag| format!("--{flag}").into())).collect()
     }
 }
 
-/// A row is one line of its file, and sends no control sequence to a terminal.
+/// Replaces control characters by spaces, so that a row is one line and is safe to print.
 pub(super) fn one_line(text: &str) -> String {
     text.split(char::is_control).map(str::trim).filter(|part| !part.is_empty()).join(" ")
 }
 
-/// The path as rows have it: without detours, and with `/` on every system.
+/// The path as rows store it: without `.` and `..` where possible, and with `/` on every system.
 pub(super) fn shown(path: &Path) -> String {
     let mut direct = PathBuf::new();
     for component in path.components() {

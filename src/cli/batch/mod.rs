@@ -1,6 +1,6 @@
 //! Many checks in one call: which jobs there are, a process for each, their rows, and reports.
 //!
-//! Nothing here reads a model. That is left to the jobs, so that no model can end a batch.
+//! Only the jobs parse models, so a model that crashes or hangs cannot stop the batch.
 
 mod job;
 mod plan;
@@ -17,6 +17,6 @@ mod tests;
 pub(crate) use job::Job;
 pub(crate) use plan::{Language, Plan, Settings, Shard, Sweep, read_balls};
 pub(crate) use process::{JOB_FLAG, Launcher};
-pub(crate) use resume::{Ledger, Tally};
+pub(crate) use resume::{CompletedRows, StatusCounts};
 pub(crate) use rows::{Format, ResultFile, Row, Status, read_rows};
 pub(crate) use scheduler::{Event, run_jobs};

@@ -15,9 +15,9 @@ use std::time::{Duration, Instant};
 pub(crate) const JOB_FLAG: &str = "run-job";
 
 const TICK: Duration = Duration::from_millis(20);
-/// A job watches its own clock. This long after its time, it is killed.
+/// A job observes its own time limit. It is killed if it overruns that by this much.
 const GRACE: Duration = Duration::from_secs(2);
-/// A signal to all processes may reach a job before the batch, which waits this long for its own.
+/// Ctrl-C may reach a job before the batch. The batch waits this long before it records a crash.
 const SIGNAL_DELAY: Duration = Duration::from_millis(250);
 /// How much of standard error is kept, to explain a crash.
 const KEPT_BYTES: u64 = 1 << 16;
@@ -36,12 +36,12 @@ pub(crate) struct Launcher {
     pub wants_counters: bool,
 }
 
-/// What a process left behind.
-pub(super) struct Ending {
-    /// None if it was killed for its time.
+/// How a process ended, and what it printed.
+pub(super) struct ProcessOutput {
+    /// None if it was killed for passing its time limit.
     pub status: Option<ExitStatus>,
-    pub output: Vec<u8>,
-    pub complaints: Vec<u8>,
+    pub stdout: Vec<u8>,
+    pub stderr: Vec<u8>,
     pub time: Duration,
 }
 
@@ -52,7 +52,7 @@ impl Launcher {
         arguments: &[OsString],
         timeout: Option<Duration>,
         stop: &AtomicBool,
-    ) -> Result<Option<Ending>, StartError> {
+    ) -> Result<Option<ProcessOutput>, StartError> {
         let started = Instant::now();
         let mut child = Command::new(&self.program)
             .args(["batch", &format!("--{JOB_FLAG}"), "--json", "--stats"])
@@ -62,8 +62,8 @@ impl Launcher {
             .stdout(Stdio::piped())
             .stderr(Stdio::piped())
             .spawn()?;
-        // `wait` would close it.
-        let _lifeline = child.stdin.take();
+        // The job runs while this pipe is open, and `wait` would close it.
+        let _stdin = child.stdin.take();
         let is_late = || timeout.is_some_and(|time| started.elapsed() > time.saturating_add(GRACE));
         let printed = collect(&mut child, || stop.load(Relaxed) || is_late());
         if !matches!(printed, Ok(Some(_))) {
@@ -73,13 +73,13 @@ impl Launcher {
         let status = child.wait()?;
         let (time, printed) = (started.elapsed(), printed?);
         let status = printed.is_some().then_some(status);
-        let (output, complaints) = printed.unwrap_or_default();
+        let (stdout, stderr) = printed.unwrap_or_default();
         let has_answered = status.and_then(|status| status.code()).is_some_and(|code| code <= 3);
         if status.is_some() && !has_answered {
             thread::sleep(SIGNAL_DELAY);
         }
-        let counts = has_answered || !stop.load(Relaxed);
-        Ok(counts.then_some(Ending { status, output, complaints, time }))
+        let is_recorded = has_answered || !stop.load(Relaxed);
+        Ok(is_recorded.then_some(ProcessOutput { status, stdout, stderr, time }))
     }
 }
 
@@ -88,17 +88,14 @@ fn collect(
     child: &mut Child,
     gives_up: impl Fn() -> bool,
 ) -> io::Result<Option<(Vec<u8>, Vec<u8>)>> {
-    let output = drain(child.stdout.take(), u64::MAX)?;
-    let complaints = drain(child.stderr.take(), KEPT_BYTES)?;
+    let stdout = drain(child.stdout.take(), u64::MAX)?;
+    let stderr = drain(child.stderr.take(), KEPT_BYTES)?;
     loop {
-        match output.recv_timeout(TICK) {
+        match stdout.recv_timeout(TICK) {
             Err(RecvTimeoutError::Timeout) if gives_up() => return Ok(None),
             Err(RecvTimeoutError::Timeout) => {}
             ended => {
-                return Ok(Some((
-                    ended.unwrap_or_default(),
-                    complaints.recv().unwrap_or_default(),
-                )));
+                return Ok(Some((ended.unwrap_or_default(), stderr.recv().unwrap_or_default())));
             }
         }
     }

@@ -1,13 +1,14 @@
-//! Turns what `rprism check --json` answered, or how it died, into rows.
+//! Turns what `rprism check --json` answered, or how its process ended, into rows.
 
 use itertools::Itertools;
 use serde::Deserialize;
 use serde_json::{Map, Value};
 
 use super::job::{Job, one_line};
-use super::process::Ending;
+use super::process::ProcessOutput;
 use super::rows::{Row, Status};
 use crate::base::limits::Limit;
+use crate::cli::terminal;
 
 #[derive(Default, Deserialize)]
 struct Answer {
@@ -15,10 +16,10 @@ struct Answer {
     #[serde(default)]
     results: Vec<Map<String, Value>>,
     #[serde(default)]
-    warnings: Vec<Complaint>,
+    warnings: Vec<Message>,
     stopped: Option<Stop>,
     stats: Option<Stats>,
-    error: Option<Complaint>,
+    error: Option<Message>,
 }
 
 #[derive(Deserialize)]
@@ -39,7 +40,7 @@ struct Stats {
 }
 
 #[derive(Deserialize)]
-struct Complaint {
+struct Message {
     message: String,
     code: Option<String>,
     help: Option<String>,
@@ -48,11 +49,13 @@ struct Complaint {
     column: Option<u64>,
 }
 
-impl Complaint {
-    fn verdict(&self) -> (Status, String) {
-        let is_foreign = |code: &str| code.ends_with("::model_type");
+impl Message {
+    fn failure(&self) -> (Status, String) {
+        let is_other_type = |code: &str| code.ends_with("::model_type");
         let status = match self.code.as_deref() {
-            Some(code) if is_foreign(code) || code == "rprism::input::missing" => Status::Skipped,
+            Some(code) if is_other_type(code) || code == "rprism::input::missing" => {
+                Status::Skipped
+            }
             _ => Status::Error,
         };
         let place = match (&self.file, self.line, self.column) {
@@ -78,22 +81,26 @@ impl Reply {
         Self { failure: Some((status, reason.to_owned())), ..Self::default() }
     }
 
-    pub fn of(ending: &Ending, wants_counters: bool) -> Self {
-        let seconds = Some(ending.time.as_micros() as f64 / 1e6);
-        let Ok(answer) = serde_json::from_slice::<Answer>(&ending.output) else {
-            return Self { failure: Some(cause_of_death(ending)), seconds, ..Self::default() };
+    pub fn of(process: &ProcessOutput, wants_counters: bool) -> Self {
+        let seconds = Some(process.time.as_micros() as f64 / 1e6);
+        let Ok(answer) = serde_json::from_slice::<Answer>(&process.stdout) else {
+            return Self {
+                failure: Some(failure_without_answer(process)),
+                seconds,
+                ..Self::default()
+            };
         };
         let early_stop = answer.stopped.as_ref().filter(|_| answer.results.is_empty());
-        let early_stop = early_stop.map(|stop| match stop.limit.as_str() {
-            "time" => stopped_at(Limit::Time),
-            "memory" => stopped_at(Limit::Memory),
-            other => (Status::Skipped, format!("stopped at the limit of {other}")),
+        let early_stop = early_stop.map(|stop| match status_at(&stop.limit) {
+            Status::Timeout => stopped_at(Limit::Time),
+            Status::Memory => stopped_at(Limit::Memory),
+            other => (other, format!("stopped at the limit of {}", stop.limit)),
         });
-        let failure = answer.error.as_ref().map(Complaint::verdict).or(early_stop);
+        let failure = answer.error.as_ref().map(Message::failure).or(early_stop);
         Self { answer, failure, seconds, wants_counters }
     }
 
-    pub fn blames_a_property(&self) -> bool {
+    pub fn is_wrong_property(&self) -> bool {
         self.answer.error.as_ref().is_some_and(|error| error.file.as_deref() == Some("--prop"))
     }
 
@@ -106,7 +113,7 @@ impl Reply {
             if let Some(result) = results.get(position) {
                 fill_in(&mut row, job, result.clone());
             }
-            // A later call knows the row by what was asked, however the answer quotes it.
+            // A resumed batch finds the row by what was asked, which the answer may spell differently.
             let is_named = |asked: &String| job.instance.references.contains_key(asked);
             row.name = asked.filter(|asked| *asked != row.property || is_named(asked)).or(row.name);
             row
@@ -145,33 +152,40 @@ fn fill_in(row: &mut Row, job: &Job, mut result: Map<String, Value>) {
     }
     let mut take = |name| Some(result.shift_remove(name)?.as_str()?.to_owned());
     (row.property, row.name) = (take("property").unwrap_or_default(), take("name"));
+    let limit = take("limit");
     if let Some(reason) = result.get("skipped").and_then(Value::as_str) {
-        let stops = [Limit::Time, Limit::Memory].map(stopped_at);
-        let stop = stops.into_iter().find(|(_, words)| reason.starts_with(words));
-        row.status = stop.map_or(Status::Skipped, |(status, _)| status);
+        row.status = limit.as_deref().map_or(Status::Skipped, status_at);
         row.reason = Some(reason.to_owned());
     }
     if let Some(reference) = job.references().and_then(|all| all.get(row.asked())) {
-        row.agrees = reference.agrees(&result, job.terms.precision());
+        row.agrees = reference.agrees(&result, job.options.precision());
         row.reference = row.agrees.map(|_| reference.to_json());
     }
     row.result = result;
 }
 
-/// In the words of `check`.
+/// The status of a row whose job reached the limit with this code.
+fn status_at(limit: &str) -> Status {
+    match limit {
+        "time" => Status::Timeout,
+        "memory" => Status::Memory,
+        _ => Status::Skipped,
+    }
+}
+
 fn stopped_at(limit: Limit) -> (Status, String) {
     let status = if limit == Limit::Time { Status::Timeout } else { Status::Memory };
     (status, format!("stopped at {limit}"))
 }
 
-fn cause_of_death(ending: &Ending) -> (Status, String) {
-    let Some(status) = ending.status else { return stopped_at(Limit::Time) };
-    let complaints = String::from_utf8_lossy(&ending.complaints);
-    let (out_of_memory, words) = stopped_at(Limit::Memory);
-    if complaints.contains(&words) {
-        return (out_of_memory, words);
-    }
+fn failure_without_answer(process: &ProcessOutput) -> (Status, String) {
     const LAST_LINES: usize = 3;
-    let last_words = complaints.trim_end().lines().tail(LAST_LINES).join(" ");
-    (Status::Error, format!("the job ended without an answer ({status}) {last_words}"))
+    let Some(status) = process.status else { return stopped_at(Limit::Time) };
+    // A check ends as undecided without an answer only if it has no memory left to print one.
+    if status.code() == Some(terminal::Status::Undecided.code().into()) {
+        return stopped_at(Limit::Memory);
+    }
+    let stderr = String::from_utf8_lossy(&process.stderr);
+    let last_lines = stderr.trim_end().lines().tail(LAST_LINES).join(" ");
+    (Status::Error, format!("the job ended without an answer ({status}) {last_lines}"))
 }

@@ -1,4 +1,4 @@
-//! The rows so far, and so which jobs are still to run.
+//! The rows that a result file has already, which tell the jobs that are still to run.
 
 use std::collections::{HashMap, HashSet};
 
@@ -9,7 +9,7 @@ use super::job::{Job, one_line};
 use super::rows::{JobKey, Row, Status};
 
 #[derive(Default)]
-pub(crate) struct Ledger {
+pub(crate) struct CompletedRows {
     by_job: HashMap<JobKey, Rows>,
 }
 
@@ -19,7 +19,7 @@ struct Rows {
     positions: HashMap<String, usize>,
 }
 
-impl Ledger {
+impl CompletedRows {
     /// Takes in the rows that it lacks, and returns them.
     pub fn add(&mut self, mut rows: Vec<Row>) -> Vec<Row> {
         rows.retain(|row| {
@@ -62,10 +62,10 @@ impl Ledger {
 
     /// Drops those of `rows` that belong to `jobs` and are not `ok`, so that they run again.
     pub fn forget_failures(rows: &mut Vec<Row>, jobs: &[Job]) {
-        let mut ledger = Ledger::default();
-        ledger.add(rows.clone());
+        let mut completed = CompletedRows::default();
+        completed.add(rows.clone());
         let identity = |row: &Row| (row.job(), row.asked().to_owned());
-        let failed = ledger.rows(jobs).into_iter().filter(|row| row.status != Status::Ok);
+        let failed = completed.rows(jobs).into_iter().filter(|row| row.status != Status::Ok);
         let failed: HashSet<_> = failed.map(identity).collect();
         rows.retain(|row| !failed.contains(&identity(row)));
     }
@@ -73,7 +73,7 @@ impl Ledger {
 
 /// How many rows there are of each kind.
 #[derive(Clone, Copy, Debug, Default, Serialize)]
-pub(crate) struct Tally {
+pub(crate) struct StatusCounts {
     pub rows: usize,
     pub ok: usize,
     pub skipped: usize,
@@ -84,7 +84,7 @@ pub(crate) struct Tally {
     pub disagree: usize,
 }
 
-impl Tally {
+impl StatusCounts {
     pub fn of(rows: &[&Row]) -> Self {
         let with = |status| rows.iter().filter(|row| row.status == status).count();
         let agreeing = |agrees| rows.iter().filter(|row| row.agrees == Some(agrees)).count();

@@ -17,7 +17,7 @@ pub(crate) enum Event<'a> {
 }
 
 /// Runs `jobs` in order, `width` at once, until `stop` is set or `listen` fails.
-/// No process is left when it returns, and every job that had its answer has been told.
+/// No process is left when it returns, and `listen` has had the rows of every job that finished.
 pub(crate) fn run_jobs<'a>(
     jobs: &[&'a Job],
     width: NonZeroUsize,
@@ -31,7 +31,7 @@ pub(crate) fn run_jobs<'a>(
         while !stop.load(Relaxed)
             && let Some(&job) = jobs.get(next.fetch_add(1, Relaxed))
         {
-            // Nobody listens any more only after `stop` has been set.
+            // Sending fails only after `stop` has been set.
             let _ = sender.send(Ok(Event::Started(job)));
             if let Some(rows) = rows_of(job, launcher, stop).transpose() {
                 let _ = sender.send(rows.map(Event::Finished));
@@ -47,8 +47,8 @@ pub(crate) fn run_jobs<'a>(
             }
         }
         drop(sender);
-        let told = events.iter().try_for_each(|event| listen(event.map_err(Error::plain)?));
-        told.inspect_err(|_| stop.store(true, Relaxed))
+        let listened = events.iter().try_for_each(|event| listen(event.map_err(Error::plain)?));
+        listened.inspect_err(|_| stop.store(true, Relaxed))
     })
 }
 
@@ -58,18 +58,18 @@ fn rows_of(
     stop: &AtomicBool,
 ) -> Result<Option<Vec<Row>>, StartError> {
     let asked = job.instance.asked.as_deref().unwrap_or_default();
-    if let Some((status, reason)) = &job.instance.obstacle {
+    if let Some((status, reason)) = &job.instance.unrunnable {
         return Ok(Some(Reply::failure(*status, reason).rows(job, asked)));
     }
     let ask = |asked: &[String]| {
-        let ending = launcher.check(&job.arguments(asked), job.terms.timeout, stop)?;
-        Ok::<_, StartError>(ending.map(|ending| Reply::of(&ending, launcher.wants_counters)))
+        let process = launcher.check(&job.arguments(asked), job.options.timeout, stop)?;
+        Ok::<_, StartError>(process.map(|process| Reply::of(&process, launcher.wants_counters)))
     };
     let Some(reply) = ask(asked)? else { return Ok(None) };
-    if asked.len() < 2 || !reply.blames_a_property() {
+    if asked.len() < 2 || !reply.is_wrong_property() {
         return Ok(Some(reply.rows(job, asked)));
     }
-    // One property that cannot be read must not cost the rows of the others.
+    // Runs each property alone, so that a wrong one does not lose the rows of the others.
     let alone = asked.chunks(1).map(|one| Ok(ask(one)?.map(|reply| reply.rows(job, one))));
     let rows: Result<Option<Vec<_>>, StartError> = alone.collect();
     Ok(rows?.map(|rows| rows.concat()))

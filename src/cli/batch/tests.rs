@@ -1,4 +1,4 @@
-//! From a job's answer, or its death, to its rows.
+//! From a job's answer, or its crash, to its rows.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -6,10 +6,10 @@ use std::time::Duration;
 use serde_json::{Value, json};
 
 use super::job::{Instance, Job};
-use super::process::{Ending, StartError};
+use super::process::{ProcessOutput, StartError};
 use super::reference::Reference;
 use super::reply::Reply;
-use super::resume::Ledger;
+use super::resume::CompletedRows;
 use super::rows::{Row, Status};
 use crate::base::error::Error;
 use crate::check::Algorithm;
@@ -18,13 +18,13 @@ use crate::check::Class;
 fn job(asked: Option<&[&str]>) -> Job {
     let asked = asked.map(|all| all.iter().map(|&one| one.to_owned()).collect());
     let instance = Arc::new(Instance { model: "-m.prism".into(), asked, ..Instance::default() });
-    Job { instance, ball: None, algorithm: Algorithm::Zielonka, terms: Arc::default() }
+    Job { instance, ball: None, algorithm: Algorithm::Zielonka, options: Arc::default() }
 }
 
 fn rows(job: &Job, status: Option<std::process::ExitStatus>, output: &str) -> Vec<Row> {
-    let complaints = b"last words\n".to_vec();
-    let ending = Ending { status, output: output.into(), complaints, time: Duration::ZERO };
-    Reply::of(&ending, false).rows(job, job.instance.asked.as_deref().unwrap_or_default())
+    let stderr = b"last words\n".to_vec();
+    let process = ProcessOutput { status, stdout: output.into(), stderr, time: Duration::ZERO };
+    Reply::of(&process, false).rows(job, job.instance.asked.as_deref().unwrap_or_default())
 }
 
 fn answered(job: &Job, answer: Value) -> Vec<Row> {
@@ -65,9 +65,9 @@ fn a_limit_costs_only_the_rows_that_it_stopped() {
     let results = json!([
         {"property": "a", "holds": true},
         {"property": "b", "skipped": "reward properties are not supported"},
-        {"property": "c", "skipped": "stopped at the time limit"},
-        {"property": "d", "skipped": "stopped at the limit of memory"},
-        {"property": "e", "skipped": "stopped at the limit of 9 states"},
+        {"property": "c", "skipped": "out of time", "limit": "time"},
+        {"property": "d", "skipped": "out of memory", "limit": "memory"},
+        {"property": "e", "skipped": "too many states", "limit": "states"},
     ]);
     let rows = answered(&job(None), json!({"results": results, "stopped": {"limit": "time"}}));
     use Status::*;
@@ -91,12 +91,12 @@ fn a_job_is_finished_only_with_all_of_its_rows() {
     let results = json!({"results": [{"property": "P=1 [F a]"}, {"property": "P=1 [F b]"}]});
     for job in [job(None), job(Some(&["Pmax=? [F a]", "Pmax=?\n  [F b]"]))] {
         let rows = answered(&job, results.clone());
-        let mut ledger = Ledger::default();
-        assert!(!ledger.is_finished(&job));
-        ledger.add(rows[..1].to_vec());
-        assert!(!ledger.is_finished(&job));
-        assert_eq!(ledger.add(rows.clone()), rows[1..]);
-        assert!(ledger.is_finished(&job));
+        let mut completed = CompletedRows::default();
+        assert!(!completed.is_finished(&job));
+        completed.add(rows[..1].to_vec());
+        assert!(!completed.is_finished(&job));
+        assert_eq!(completed.add(rows.clone()), rows[1..]);
+        assert!(completed.is_finished(&job));
     }
 }
 

@@ -73,7 +73,6 @@ struct UnknownAlgorithm {
 }
 
 pub(crate) fn run(args: &Args) -> Status {
-    super::batch::survive_the_file_size_limit();
     report(args).map_or_else(|error| terminal::fail(&error, args.json), |()| Status::Decided)
 }
 
@@ -126,7 +125,7 @@ impl Args {
         }
     }
 
-    /// Rows may have taken days, so a slip must not replace them.
+    /// Refuses to overwrite a result file, whose rows may have taken days.
     fn check_targets(&self) -> Result<(), ReportError> {
         let holds_rows = |path: &&PathBuf| {
             path.is_file() && read_rows(path).is_ok_and(|(rows, _)| !rows.is_empty())

@@ -12,7 +12,7 @@ use crate::base::input::InputError;
 use crate::cli::batch::job::Instance;
 use crate::cli::batch::rows::Status;
 
-/// With those of other model types, which then get a row that says so.
+/// This includes the extensions of other model types, whose rows then say that they are skipped.
 const PRISM_MODELS: [&str; 7] = ["prism", "pm", "nm", "sm", "ma", "smg", "rprism"];
 const PROPERTY_FILES: [&str; 6] = ["props", "prop", "pctl", "prctl", "csl", "properties"];
 
@@ -29,7 +29,7 @@ pub(super) fn is_property_file(path: &Path) -> bool {
     has_extension(path, &PROPERTY_FILES)
 }
 
-/// False for what can only be a manifest.
+/// Whether the path is a folder, a model or an index, and so no manifest.
 pub(super) fn holds_models(path: &Path) -> bool {
     path.is_dir() || (path.exists() && (language_of(path).is_some() || is_index(path)))
 }
@@ -49,7 +49,7 @@ pub(super) fn instances(
             problems.extend(error.problems().cloned());
             let place = error.first().location().map(|at| format!(" (line {})", at.line));
             let reason = format!("{error}{}", place.unwrap_or_default());
-            Some(vec![blocked(path, Status::Error, reason)])
+            Some(vec![unrunnable(path, Status::Error, reason)])
         })
     };
     let no_models = || Error::plain(PlanError::NoModels { folder: path.to_owned() });
@@ -59,7 +59,7 @@ pub(super) fn instances(
         let folder = path.parent().unwrap_or(Path::new(""));
         let beside = Path::new(".").join(folder).read_dir().into_iter().flatten().flatten();
         let beside = beside.map(|entry| folder.join(entry.file_name())).sorted().collect_vec();
-        return Ok(vec![Neighbours::of(&beside).instance(path, run)]);
+        return Ok(vec![FolderFiles::of(&beside).instance(path, run)]);
     }
     let files = files_under(path)?;
     let indexes = files.iter().filter(|file| file.file_name().is_some_and(|n| n == "index.json"));
@@ -71,12 +71,12 @@ pub(super) fn instances(
     for file in &files {
         folders.entry(file.parent()).or_default().push(file.clone());
     }
-    let found = folders.values().flat_map(|files| Neighbours::of(files).instances(run));
+    let found = folders.values().flat_map(|files| FolderFiles::of(files).instances(run));
     Some(found.collect_vec()).filter(|found| !found.is_empty()).ok_or_else(no_models)
 }
 
-pub(super) fn blocked(model: &Path, status: Status, reason: String) -> Instance {
-    Instance { model: model.to_owned(), obstacle: Some((status, reason)), ..Instance::default() }
+pub(super) fn unrunnable(model: &Path, status: Status, reason: String) -> Instance {
+    Instance { model: model.to_owned(), unrunnable: Some((status, reason)), ..Instance::default() }
 }
 
 /// In the order of their names, and without hidden ones such as `.git`.
@@ -91,7 +91,7 @@ fn files_under(folder: &Path) -> Result<Vec<PathBuf>, Error> {
             Ok(entry) => files.extend(entry.file_type().is_file().then(|| entry.into_path())),
             Err(error) => {
                 let path = error.path().unwrap_or(folder).to_owned();
-                // A link in a circle hides nothing, and one that leads nowhere is a missing file.
+                // A cyclic link is ignored, and a broken one counts as a missing file.
                 match error.into_io_error() {
                     Some(_) if !path.exists() => files.push(path),
                     Some(cause) => {
@@ -107,7 +107,7 @@ fn files_under(folder: &Path) -> Result<Vec<PathBuf>, Error> {
 }
 
 /// The files of one folder, by their names without the extension.
-struct Neighbours<'a> {
+struct FolderFiles<'a> {
     models: BTreeMap<String, Vec<&'a Path>>,
     property_files: BTreeMap<String, &'a Path>,
 }
@@ -116,7 +116,7 @@ fn stem(path: &Path) -> String {
     path.file_stem().unwrap_or_default().to_string_lossy().into_owned()
 }
 
-impl<'a> Neighbours<'a> {
+impl<'a> FolderFiles<'a> {
     fn of(files: &'a [PathBuf]) -> Self {
         let named = files.iter().map(|file| (stem(file), file.as_path()));
         let models = named.clone().filter(|(_, file)| language_of(file).is_some());
@@ -130,9 +130,9 @@ impl<'a> Neighbours<'a> {
     fn instances(&self, run: &Settings) -> Vec<Instance> {
         let is_preferred =
             |model: &Path| language_of(model) == Some(run.preferred.unwrap_or_default());
-        let best = |twins: &Vec<&Path>| {
-            let all = twins.iter().map(|model| self.instance(model, run));
-            all.min_set_by_key(|one| (one.obstacle.is_some(), !is_preferred(&one.model)))
+        let best = |same_stem: &Vec<&Path>| {
+            let all = same_stem.iter().map(|model| self.instance(model, run));
+            all.min_set_by_key(|one| (one.unrunnable.is_some(), !is_preferred(&one.model)))
         };
         self.models.values().flat_map(best).collect()
     }
@@ -145,13 +145,17 @@ impl<'a> Neighbours<'a> {
         };
         let is_told = run.property_file.is_some() || !run.properties.is_empty();
         if !is_jani && !is_told && property_file.is_none() && model.exists() {
-            return blocked(model, Status::Skipped, "no property file lies beside it".to_owned());
+            return unrunnable(
+                model,
+                Status::Skipped,
+                "no property file lies beside it".to_owned(),
+            );
         }
         let property_file = property_file.map(Path::to_owned);
         Instance { model: model.to_owned(), property_file, ..Instance::default() }
     }
 
-    /// A JANI file has its properties within, if a PRISM model beside it claims the property file.
+    /// A JANI file uses the property file of its name, unless a PRISM model has that name too.
     fn own_property_file(&self, model: &Path) -> Option<&'a Path> {
         let is_alone = self.models.get(&stem(model))?.len() == 1;
         self.property_files.get(&stem(model)).copied().filter(|_| is_alone)

@@ -146,16 +146,16 @@ pub(super) fn read(path: &Path, run: &Settings) -> Result<Option<Vec<Instance>>,
     }
     let is_read =
         |kind: &&String| ["mdp", "dtmc"].iter().any(|read| kind.eq_ignore_ascii_case(read));
-    let foreign = index.model_type.as_ref().filter(|kind| !is_read(kind));
-    let foreign = foreign.map(|kind| format!("the model type `{kind}` is not supported"));
+    let other_type = index.model_type.as_ref().filter(|kind| !is_read(kind));
+    let other_type = other_type.map(|kind| format!("the model type `{kind}` is not supported"));
     let folder = path.parent().unwrap_or(Path::new(""));
     let instances = files.iter().flat_map(|file| {
         let (model, property_file) = file.choose(folder, run.preferred.unwrap_or_default());
         let missing = [&model].into_iter().chain(&property_file).find(|file| !file.exists());
         let missing = missing.map(|file| format!("the file `{}` is missing", shown(file)));
-        let obstacle = foreign.clone().or(missing).map(|reason| (Status::Skipped, reason));
+        let unrunnable = other_type.clone().or(missing).map(|reason| (Status::Skipped, reason));
         let asked = asked.clone();
-        file.instances(&Instance { model, property_file, asked, obstacle, ..Instance::default() })
+        file.instances(&Instance { model, property_file, asked, unrunnable, ..Instance::default() })
     });
     Ok(Some(instances.collect()))
 }
@@ -238,7 +238,7 @@ fn reference(value: &RawValue) -> Option<Reference> {
     Some(exact(number.or((class == Some(Class::Zero)).then_some(0.0))?, class))
 }
 
-/// By its digits, since floats round to 0 and to 1.
+/// Decided on the exact digits, because a float may round to 0 or 1.
 fn class_of(numerator: &str, denominator: &str) -> Class {
     let exactly = |text| crate::base::number::parse_decimal(text).ok();
     match exactly(numerator) {

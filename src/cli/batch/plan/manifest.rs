@@ -77,7 +77,7 @@ enum ManifestError {
         #[label("not that")]
         at: Span,
     },
-    /// What the option of the same name would say.
+    /// The error that the command-line option of the same name gives.
     #[error("{message}")]
     #[diagnostic(code(rprism::manifest::value))]
     Value {
@@ -128,7 +128,7 @@ fn syntax_error(cause: &toml::de::Error, source: &Source) -> ManifestError {
     ManifestError::Syntax { cause: cause.message().to_owned(), help, at }
 }
 
-/// As they are written.
+/// The entries of a table, in the order of the file.
 fn entries<'t, 'a>(table: &'t DeTable<'a>) -> Vec<(&'t str, std::ops::Range<usize>, &'t Node<'a>)> {
     let all = table.iter().map(|(key, node)| (key.get_ref().as_ref(), key.span(), node));
     all.sorted_by_key(|(_, range, _)| range.start).collect()
@@ -242,7 +242,7 @@ impl<'t, 'a> Entry<'t, 'a> {
         ManifestError::Mismatch { key: self.key.into(), wanted: wanted.into(), at: self.span() }
     }
 
-    fn blame(self, cause: &dyn Diagnostic) -> ManifestError {
+    fn invalid(self, cause: &dyn Diagnostic) -> ManifestError {
         let help = cause.help().map(|help| help.to_string().replace("`--robust ", "`"));
         let message = cause.to_string().replace("`--robust`", "`robust`");
         ManifestError::Value { message, help, at: self.span() }
@@ -269,7 +269,7 @@ impl<'t, 'a> Entry<'t, 'a> {
         text.map(str::to_owned).ok_or_else(|| self.mismatch("a text in quotes"))
     }
 
-    /// A manifest from Windows works everywhere.
+    /// Accepts `\` too, so that a manifest from Windows works everywhere.
     fn path(self, folder: &Path) -> Result<PathBuf, ManifestError> {
         Ok(folder.join(self.text()?.replace('\\', "/")))
     }
@@ -313,7 +313,7 @@ impl<'t, 'a> Entry<'t, 'a> {
     }
 
     fn balls(self) -> Result<Vec<Option<String>>, ManifestError> {
-        sweep::read_balls(&self.text()?).map_err(|cause| self.blame(&cause))
+        sweep::read_balls(&self.text()?).map_err(|cause| self.invalid(&cause))
     }
 
     fn constants(self) -> Result<Vec<Sweep>, ManifestError> {
@@ -323,7 +323,7 @@ impl<'t, 'a> Entry<'t, 'a> {
         };
         match self.node.get_ref() {
             DeValue::Table(table) => entries(table).into_iter().map(sweep).collect(),
-            DeValue::String(text) => Sweep::read_all(text).map_err(|cause| self.blame(&cause)),
+            DeValue::String(text) => Sweep::read_all(text).map_err(|cause| self.invalid(&cause)),
             _ => Err(self.mismatch("a table, such as { N = [2, 4], p = \"0.1:0.1:0.5\" }")),
         }
     }
@@ -333,7 +333,7 @@ impl<'t, 'a> Entry<'t, 'a> {
             (_, Some(digits)) => Ok(vec![digits]),
             (DeValue::Boolean(truth), _) => Ok(vec![truth.to_string()]),
             (DeValue::String(text), _) => {
-                sweep::read_values(text).map_err(|cause| self.blame(&cause))
+                sweep::read_values(text).map_err(|cause| self.invalid(&cause))
             }
             // `10:10:50` without quotes is a time of day.
             _ => Err(self.mismatch("numbers, true or false, or a range in quotes: \"10:10:50\"")),

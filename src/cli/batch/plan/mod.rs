@@ -16,7 +16,7 @@ use std::time::Duration;
 use itertools::{Itertools, iproduct};
 
 pub(crate) use self::sweep::{Sweep, read_balls};
-use super::job::{Instance, Job, Terms, one_line};
+use super::job::{Instance, Job, JobOptions, one_line};
 use super::reference::References;
 use super::rows::Status;
 use crate::base::error::{Error, Problem};
@@ -59,7 +59,7 @@ pub(crate) enum Language {
     Jani,
 }
 
-/// What a command line, a manifest or one of its runs says. Empty lists say nothing.
+/// The settings of a command line, a manifest or one of its runs. An empty list is not set.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Settings {
     pub models: Vec<PathBuf>,
@@ -97,7 +97,7 @@ fn put<T>(list: &mut Vec<T>, entry: T, name: impl Fn(&T) -> &str) {
 }
 
 impl Settings {
-    /// These settings, and those of `base` where these say nothing.
+    /// These settings, with those of `base` for any that are not set.
     fn over(&self, base: &Settings) -> Settings {
         let mut constants = base.constants.clone();
         for sweep in &self.constants {
@@ -126,8 +126,8 @@ impl Settings {
         }
     }
 
-    fn terms(&self) -> Terms {
-        Terms {
+    fn job_options(&self) -> JobOptions {
+        JobOptions {
             benchmark: self.benchmark.clone(),
             radius_constant: self.radius_constant.clone(),
             support: self.support.unwrap_or_default(),
@@ -141,13 +141,13 @@ impl Settings {
         }
     }
 
-    /// What becomes of an instance that was found, with these values for constants.
+    /// Applies these settings, and one value for each swept constant, to an instance.
     fn adapt(&self, found: &Instance, values: &[&String]) -> Instance {
         let mut instance = found.clone();
         for (sweep, &value) in self.constants.iter().zip(values) {
             put(&mut instance.constants, (sweep.name.clone(), value.clone()), |(name, _)| name);
         }
-        // What an index says holds for its own constants and properties.
+        // The results and sizes in an index apply only to its own constants and properties.
         if instance.constants != found.constants {
             (instance.references, instance.stated_states) = (References::new(), None);
         }
@@ -166,13 +166,13 @@ impl Settings {
             let stated =
                 if stated < 1e15 { grouped(stated as usize) } else { format!("{stated:e}") };
             let reason = format!("its index states {stated} states, more than `--max-states`");
-            instance.obstacle.get_or_insert((Status::Skipped, reason));
+            instance.unrunnable.get_or_insert((Status::Skipped, reason));
         }
         instance
     }
 }
 
-/// One of `count` shares of the jobs. They are dealt in turn, so each share gets some of each size.
+/// One of `count` shares of the jobs. Jobs are assigned round-robin, which mixes their sizes.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Shard {
     position: usize,
@@ -239,7 +239,7 @@ impl Plan {
         if count.fold(1, usize::saturating_mul) > MOST_JOBS - self.jobs.len() {
             return Err(Error::plain(PlanError::TooMany));
         }
-        let terms = Arc::new(run.terms());
+        let options = Arc::new(run.job_options());
         for found in &found {
             for values in run.constants.iter().map(|sweep| &sweep.values).multi_cartesian_product()
             {
@@ -248,7 +248,7 @@ impl Plan {
                     instance: Arc::clone(&instance),
                     ball: ball.clone(),
                     algorithm,
-                    terms: Arc::clone(&terms),
+                    options: Arc::clone(&options),
                 }));
             }
         }

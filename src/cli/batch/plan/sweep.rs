@@ -20,7 +20,7 @@ pub(crate) struct Sweep {
     pub(super) values: Vec<String>,
 }
 
-/// Its caller knows where the text stood.
+/// It has no span: the caller adds one if the text came from a manifest.
 #[derive(Debug, thiserror::Error, Diagnostic)]
 pub(crate) enum SweepError {
     #[error("`{text}` is not NAME=VALUE")]
@@ -104,7 +104,7 @@ pub(crate) fn read_balls(text: &str) -> Result<Vec<Option<String>>, Error> {
     Ok(radii.iter().map(|radius| Some(format!("{norm}:{radius}"))).collect_vec())
 }
 
-/// Finds the faults that every job would have. Only a job knows the names in a radius.
+/// Refuses a ball that no job could read. Names in its radius are left to the job, which has the model.
 fn check_syntax(ball: &str) -> Result<(), Error> {
     let model = Model::parse("", "mdp module m x : bool; endmodule")?;
     let read = on_deep_stack(|| prism::read_ball(&model, &mut model.sources.clone(), ball));

@@ -22,7 +22,7 @@ fn relative(text: &str, folder: &TempDir) -> String {
 
 /// Each job as its arguments, or with the reason that it has none.
 fn calls(folder: &TempDir, target: &str, given: &Settings) -> Vec<String> {
-    let call = |job: &Job| match &job.instance.obstacle {
+    let call = |job: &Job| match &job.instance.unrunnable {
         Some((status, reason)) => format!("{}: {status}, {reason}", job.title()),
         None => {
             let all = job.arguments(job.instance.asked.as_deref().unwrap_or_default());
@@ -175,7 +175,7 @@ fn a_broken_index_is_marked_and_costs_only_its_own_rows() {
     let folder =
         folder(&[("a/index.json", broken), ("b/index.json", r#"{"files": [{"file": "m"}]}"#)]);
     let plan = Plan::of(folder.path(), &Settings::default(), None).unwrap();
-    let statuses = plan.jobs.iter().map(|job| job.instance.obstacle.as_ref().unwrap().0);
+    let statuses = plan.jobs.iter().map(|job| job.instance.unrunnable.as_ref().unwrap().0);
     assert_eq!(statuses.collect_vec(), [Status::Error, Status::Skipped]);
     insta::assert_snapshot!(relative(&plan.problems[0].render(false), &folder));
 }

@@ -26,7 +26,7 @@ pub(crate) fn render(tables: &[Table], markup: Markup) -> String {
     format!("{}\n{comment}{LEGEND}\n", tables.iter().map(render).join("\n"))
 }
 
-/// With three digits that count, and never more than four decimals.
+/// With three significant digits, and at most four decimals.
 fn seconds(time: f64) -> String {
     let decimals = [100.0, 10.0, 1.0, 0.1].iter().take_while(|&&size| time < size).count();
     format!("{time:.decimals$}")
@@ -79,7 +79,7 @@ fn text(table: &Table) -> String {
     format!("{}\n\n{}\n", grid.trim_fmt(), sums(table).join("\n"))
 }
 
-/// Takes the meaning from every sign that has one in Markdown or HTML.
+/// Escapes every character that Markdown or HTML would interpret.
 fn markdown_text(text: &str) -> String {
     let is_markup = |sign| "\\`*_[]<>|&~$#!@:".contains(sign);
     text.chars()

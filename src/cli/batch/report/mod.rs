@@ -25,7 +25,7 @@ struct Run {
     radius: String,
     algorithm: String,
     /// The same for the runs that differ only in their algorithm.
-    task: JobKey,
+    instance: JobKey,
     /// None if it was not solved.
     seconds: Option<f64>,
 }
@@ -45,7 +45,7 @@ impl Run {
             norm: Norm::parse(norm).map_or(norm.to_owned(), |norm| norm.to_string()),
             radius: number.map_or(radius.to_owned(), |number: f64| number.to_string()),
             algorithm: row.algorithm.clone(),
-            task: Row { algorithm: String::new(), ..row.clone() }.job(),
+            instance: Row { algorithm: String::new(), ..row.clone() }.job(),
             seconds: is_solved.then_some(seconds),
         })
     }
@@ -146,12 +146,13 @@ impl Table {
         groups.map(|(labels, runs)| self.line(labels, runs.into_iter())).collect()
     }
 
-    /// Means compare only over the same jobs, so several algorithms get a line for those.
+    /// Mean times are comparable only over the same jobs, so the jobs that all solved get a line.
     fn totals(&self) -> Vec<Line> {
         let solved = self.runs.iter().filter(|run| run.seconds.is_some());
-        let solvers: HashMap<_, usize> = solved.counts_by(|run| (&run.benchmark, &run.task));
-        let is_common =
-            |run: &&Run| solvers.get(&(&run.benchmark, &run.task)) == Some(&self.algorithms.len());
+        let solvers: HashMap<_, usize> = solved.counts_by(|run| (&run.benchmark, &run.instance));
+        let is_common = |run: &&Run| {
+            solvers.get(&(&run.benchmark, &run.instance)) == Some(&self.algorithms.len())
+        };
         let common = match self.algorithms.len() {
             1 => None,
             2 => Some("Solved by both"),

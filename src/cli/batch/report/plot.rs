@@ -9,7 +9,7 @@ use crate::base::text::grouped;
 use crate::cli::plot::{COLOURS, FONT};
 
 const PANEL: (u32, u32) = (520, 380);
-const PANELS_ABREAST: usize = 2;
+const PANEL_COLUMNS: usize = 2;
 /// A logarithmic axis has no 0, and no start of a process is measured more finely.
 const SHORTEST_SECONDS: f64 = 1e-4;
 const LONGEST_SECONDS: f64 = 1e9;
@@ -21,14 +21,14 @@ pub(crate) struct PlotError(#[from] DrawingAreaErrorKind<std::io::Error>);
 
 /// An SVG image with a panel for each table.
 pub(crate) fn cactus(tables: &[Table]) -> Result<String, PlotError> {
-    let abreast = tables.len().clamp(1, PANELS_ABREAST);
-    let down = tables.len().div_ceil(abreast).max(1);
+    let columns = tables.len().clamp(1, PANEL_COLUMNS);
+    let down = tables.len().div_ceil(columns).max(1);
     let algorithms = tables.iter().flat_map(|table| &table.algorithms).unique().collect_vec();
     let mut svg = String::new();
-    let size = (PANEL.0 * abreast as u32, PANEL.1 * down as u32);
+    let size = (PANEL.0 * columns as u32, PANEL.1 * down as u32);
     let image = SVGBackend::with_string(&mut svg, size).into_drawing_area();
     image.fill(&WHITE)?;
-    for (panel, table) in image.split_evenly((down, abreast)).into_iter().zip(tables) {
+    for (panel, table) in image.split_evenly((down, columns)).into_iter().zip(tables) {
         draw(&panel, table, &algorithms)?;
     }
     image.present()?;

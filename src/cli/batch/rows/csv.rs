@@ -17,7 +17,7 @@ const DELIMITERS: [u8; 4] = [b',', b';', b'\t', b'|'];
 const MOST_LINES_ABOVE: usize = 50;
 /// A spreadsheet runs a cell that starts with one of these, unless an apostrophe comes first.
 /// The apostrophe is among them so that reading can take it off again.
-const FORMULA_SIGNS: [char; 5] = ['=', '+', '-', '@', '\''];
+const FORMULA_STARTS: [char; 5] = ['=', '+', '-', '@', '\''];
 
 /// rprism's columns, then any that users have added to `rows`, and last `format`.
 pub(super) fn columns(rows: &[Row]) -> Vec<String> {
@@ -42,7 +42,7 @@ pub(super) fn line(row: &Row, columns: &[String]) -> String {
 }
 
 fn text_cell(text: &str) -> String {
-    let guard = if text.trim_start().starts_with(FORMULA_SIGNS) { "'" } else { "" };
+    let guard = if text.trim_start().starts_with(FORMULA_STARTS) { "'" } else { "" };
     match text.contains([',', ';', '"', '\t', '\n', '\r']) {
         true => format!("\"{guard}{}\"", text.replace('"', "\"\"")),
         false => format!("{guard}{text}"),
@@ -51,7 +51,7 @@ fn text_cell(text: &str) -> String {
 
 fn unguarded(cell: &str) -> &str {
     let rest = cell.strip_prefix('\'');
-    rest.filter(|rest| rest.trim_start().starts_with(FORMULA_SIGNS)).unwrap_or(cell)
+    rest.filter(|rest| rest.trim_start().starts_with(FORMULA_STARTS)).unwrap_or(cell)
 }
 
 /// The member that a column holds: rprism's own in any letter case, and others as they are.
@@ -165,7 +165,7 @@ impl Layout<'_> {
         let is_text = matches!(kind, Kind::Text | Kind::Status);
         let value = match kind {
             // What R, pandas and spreadsheets write for a cell that was empty.
-            _ if is_gap(cell) && (!is_text || name == "robust") => Ok(Value::Null),
+            _ if is_missing(cell) && (!is_text || name == "robust") => Ok(Value::Null),
             Kind::Text | Kind::Status => Ok(unguarded(cell).into()),
             Kind::Count => numerals::count(cell).map(Value::from).ok_or(Misread::NoNumber),
             Kind::Truth => numerals::truth(cell).map(Value::from).ok_or(Misread::NoNumber),
@@ -182,7 +182,7 @@ impl Layout<'_> {
     }
 }
 
-fn is_gap(cell: &str) -> bool {
+fn is_missing(cell: &str) -> bool {
     ["NA", "N/A", "#N/A", "NaN", "null", "None", "-"]
         .iter()
         .any(|gap| gap.eq_ignore_ascii_case(cell))

@@ -58,11 +58,11 @@ pub(crate) struct ResultFile {
 }
 
 impl ResultFile {
-    /// Opens or creates the file, and leaves in it those of its rows that `sift` keeps.
+    /// Opens or creates the file, and leaves in it those of its rows that `filter` keeps.
     /// Returns them too, and a warning if a last line was cut short.
     pub fn open(
         path: &Path,
-        sift: impl FnOnce(&mut Vec<Row>),
+        filter: impl FnOnce(&mut Vec<Row>),
     ) -> Result<(Self, Vec<Row>, Option<Problem>), Error> {
         let is_stream = path.metadata().is_ok_and(|metadata| !metadata.is_file());
         let extension = path.extension().unwrap_or_default().to_ascii_lowercase();
@@ -70,19 +70,19 @@ impl ResultFile {
         if !(is_csv || is_stream || extension == "jsonl" || extension == "ndjson") {
             return Err(Error::plain(FileError::Extension { path: path.to_owned() }));
         }
-        let file = claim(path, is_stream)?;
+        let file = open_locked(path, is_stream)?;
         let (mut rows, warning) = if is_stream { Default::default() } else { read_rows(path)? };
-        sift(&mut rows);
+        filter(&mut rows);
         let format = if is_csv { Format::csv(&rows) } else { Format::JsonLines };
         let text = format.whole_file(&rows);
         let mut this = Self { path: path.to_owned(), file, format, length: None };
-        if is_stream { this.write(&text) } else { this.settle(&text) }?;
+        if is_stream { this.write(&text) } else { this.rewrite(&text) }?;
         Ok((this, rows, warning))
     }
 
     /// Makes `text` the file's content. Only then can rows be added: a spreadsheet may have
     /// changed the encoding or the separators.
-    fn settle(&mut self, text: &str) -> Result<(), Error> {
+    fn rewrite(&mut self, text: &str) -> Result<(), Error> {
         let present = std::fs::read(&self.path).map_err(|cause| self.error(cause))?;
         if let Some(rest) = text.as_bytes().strip_prefix(&present[..]) {
             self.file.write_all(rest).map_err(|cause| self.error(cause))?;
@@ -91,7 +91,7 @@ impl ResultFile {
         } else {
             output::write_file(&self.path, |file| file.write_all(text.as_bytes()))
                 .map_err(Error::plain)?;
-            self.file = claim(&self.path, false)?;
+            self.file = open_locked(&self.path, false)?;
         }
         self.length = Some(text.len() as u64);
         Ok(())
@@ -123,7 +123,7 @@ impl ResultFile {
 }
 
 /// Opens the file to append, and keeps other batches out for as long as it is open.
-fn claim(path: &Path, is_stream: bool) -> Result<File, Error> {
+fn open_locked(path: &Path, is_stream: bool) -> Result<File, Error> {
     let opened = File::options().append(true).create(true).open(path);
     let file = opened.map_err(|cause| Error::plain(WriteError { path: path.to_owned(), cause }))?;
     // On Windows a lock would keep out this process's own reading too.

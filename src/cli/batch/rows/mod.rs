@@ -122,7 +122,7 @@ const COLUMNS: [(&str, Kind); 33] = [
     ("radius", Kind::Real),
 ];
 
-/// So many of the first columns are in every row, if only as `null`.
+/// How many of the first columns every row has, as `null` where nothing is known.
 const CONSTANT_MEMBERS: usize = 9;
 
 /// A row without one of these cannot be told from others, or counted.
@@ -165,7 +165,7 @@ impl Kind {
     }
 }
 
-/// What tells one job's rows from another's.
+/// Identifies the job of a row.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(super) struct JobKey([String; 6]);
 
@@ -182,12 +182,12 @@ impl Row {
         ])
     }
 
-    /// What tells it from the other rows of its job.
+    /// Identifies it among the rows of its job.
     pub fn asked(&self) -> &str {
         self.name.as_deref().unwrap_or(&self.property)
     }
 
-    /// Its job, for a person.
+    /// Its job, as progress and summaries name it.
     pub fn title(&self) -> String {
         let algorithm = Some(&self.algorithm).filter(|algorithm| *algorithm != "zielonka");
         let parts = [&self.model, &self.constants].into_iter().chain(&self.robust).chain(algorithm);

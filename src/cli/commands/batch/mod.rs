@@ -19,7 +19,9 @@ use signal_hook::consts::{SIGTERM, TERM_SIGNALS};
 pub(crate) use self::args::Args;
 use super::check;
 use crate::base::error::Error;
-use crate::cli::batch::{self, Event, Format, Job, Launcher, Ledger, Plan, ResultFile, Row, Tally};
+use crate::cli::batch::{
+    self, CompletedRows, Event, Format, Job, Launcher, Plan, ResultFile, Row, StatusCounts,
+};
 use crate::cli::terminal::{self, Status};
 
 pub(crate) fn run(args: &Args) -> Status {
@@ -44,20 +46,13 @@ fn run_job(arguments: &[OsString]) -> Status {
         .map_or_else(|error| crate::cli::refuse(&error), |call| check::run(&call.check))
 }
 
-/// A file that passes its size limit is then an error to report, like a full disk.
-pub(crate) fn survive_the_file_size_limit() {
-    #[cfg(unix)]
-    let _ = signal_hook::flag::register(signal_hook::consts::SIGXFSZ, Arc::default());
-}
-
 fn run_batch(target: &Path, args: &Args) -> Result<Status, Error> {
     let started = Instant::now();
-    survive_the_file_size_limit();
     let Plan { jobs, problems } = Plan::of(target, &args.settings()?, args.shard)?;
     problems.iter().for_each(terminal::warn);
-    let mut ledger = Ledger::default();
-    let mut file = open(args, &jobs, &mut ledger)?;
-    let due: Vec<&Job> = jobs.iter().filter(|job| !ledger.is_finished(job)).collect();
+    let mut completed = CompletedRows::default();
+    let mut file = open(args, &jobs, &mut completed)?;
+    let due: Vec<&Job> = jobs.iter().filter(|job| !completed.is_finished(job)).collect();
     let earlier = jobs.len() - due.len();
     if args.dry_run {
         due.iter().for_each(|job| terminal::out(&format!("{}\n", job.title())));
@@ -70,7 +65,7 @@ fn run_batch(target: &Path, args: &Args) -> Result<Status, Error> {
         match event {
             Event::Started(job) => bar.set_message(job.title()),
             Event::Finished(rows) => {
-                let rows = ledger.add(rows);
+                let rows = completed.add(rows);
                 file.as_mut().map_or(Ok(()), |file| file.append(&rows))?;
                 bar.inc(1);
                 show(&rows, args, &bar);
@@ -83,13 +78,13 @@ fn run_batch(target: &Path, args: &Args) -> Result<Status, Error> {
     ran?;
     file.map_or(Ok(()), ResultFile::close)?;
 
-    let rows = ledger.rows(&jobs);
+    let rows = completed.rows(&jobs);
     let summary = Summary {
         jobs: jobs.len(),
         earlier,
         unfinished,
         seconds: started.elapsed().as_secs_f64(),
-        tally: Tally::of(&rows),
+        counts: StatusCounts::of(&rows),
     };
     if args.json {
         let rows: Vec<_> = rows.iter().map(|row| row.members()).collect();
@@ -103,7 +98,7 @@ fn run_batch(target: &Path, args: &Args) -> Result<Status, Error> {
     }
 }
 
-/// Of this call's jobs, with the rows that they had before.
+/// Covers the jobs of this call, including those that the file had already.
 #[derive(serde::Serialize)]
 struct Summary {
     jobs: usize,
@@ -112,54 +107,58 @@ struct Summary {
     unfinished: usize,
     seconds: f64,
     #[serde(flatten)]
-    tally: Tally,
+    counts: StatusCounts,
 }
 
 impl Summary {
     fn status(&self) -> Status {
-        match self.tally {
-            Tally { disagree: 1.., .. } => Status::False,
-            Tally { rows, ok, skipped, .. } if ok + skipped == rows => Status::Decided,
+        match self.counts {
+            StatusCounts { disagree: 1.., .. } => Status::False,
+            StatusCounts { rows, ok, skipped, .. } if ok + skipped == rows => Status::Decided,
             _ => Status::Undecided,
         }
     }
 }
 
-/// Opens the result file, if there is to be one, and tells `ledger` what it holds.
-fn open(args: &Args, jobs: &[Job], ledger: &mut Ledger) -> Result<Option<ResultFile>, Error> {
+/// Opens the result file, if there is to be one, and tells `completed` what it holds.
+fn open(
+    args: &Args,
+    jobs: &[Job],
+    completed: &mut CompletedRows,
+) -> Result<Option<ResultFile>, Error> {
     let Some(path) = args.file() else { return Ok(None) };
-    let sift = |rows: &mut Vec<Row>| {
+    let filter = |rows: &mut Vec<Row>| {
         if args.retry {
-            Ledger::forget_failures(rows, jobs);
+            CompletedRows::forget_failures(rows, jobs);
         }
     };
     if args.dry_run {
         let mut rows = if path.is_file() { batch::read_rows(path)?.0 } else { Vec::new() };
-        sift(&mut rows);
-        ledger.add(rows);
+        filter(&mut rows);
+        completed.add(rows);
         return Ok(None);
     }
-    let (file, rows, warning) = ResultFile::open(path, sift)?;
+    let (file, rows, warning) = ResultFile::open(path, filter)?;
     warning.iter().for_each(terminal::warn);
-    ledger.add(rows);
+    completed.add(rows);
     Ok(Some(file))
 }
 
 /// Whether to stop, and which signal has asked for it.
 fn catch_signals() -> (Arc<AtomicBool>, Arc<AtomicUsize>) {
-    const PATIENCE: Duration = Duration::from_secs(3);
+    const SHUTDOWN_TIME: Duration = Duration::from_secs(3);
     let (stop, signal) = (Arc::default(), Arc::default());
     for &number in TERM_SIGNALS {
         // A signal that cannot be caught ends the batch as a kill does, which loses nothing.
         let _ = signal_hook::flag::register_usize(number, Arc::clone(&signal), number as usize);
         let _ = signal_hook::flag::register(number, Arc::clone(&stop));
     }
-    // A batch that waits for a reader of its output would never notice.
+    // A batch that is blocked on its output never looks at `stop`, so this thread ends it.
     let received: Arc<AtomicUsize> = Arc::clone(&signal);
     let _ = std::thread::Builder::new().spawn(move || {
         loop {
             let number = received.load(Relaxed);
-            std::thread::sleep(PATIENCE);
+            std::thread::sleep(SHUTDOWN_TIME);
             if number != 0 {
                 terminal::exit_by_signal(number as i32);
             }
@@ -190,20 +189,20 @@ fn progress_bar(jobs: usize, finished: usize) -> ProgressBar {
     bar
 }
 
-/// Prints a job's rows. Where they are kept elsewhere, only those that need a look.
+/// Prints a job's rows. If they also go to a file or to JSON, it prints only the failures.
 fn show(rows: &[Row], args: &Args, bar: &ProgressBar) {
     if args.streams_rows() {
         let lines = Format::JsonLines.lines(rows);
         bar.suspend(|| terminal::stream(|stdout| stdout.write_all(lines.as_bytes())));
     }
     let is_kept = args.output.is_some() || args.json;
-    let shown: Vec<&Row> = rows.iter().filter(|row| !is_kept || text::needs_a_look(row)).collect();
+    let shown: Vec<&Row> = rows.iter().filter(|row| !is_kept || text::is_failure(row)).collect();
     if !shown.is_empty() {
         bar.suspend(|| tell(args, &text::job(&shown)));
     }
 }
 
-/// Words for a person stay off a standard output that a program reads.
+/// Prints text for a person: to standard error if a program reads standard output.
 fn tell(args: &Args, words: &str) {
     if args.json || args.streams_rows() { terminal::note(words) } else { terminal::out(words) }
 }

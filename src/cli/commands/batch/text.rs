@@ -7,10 +7,10 @@ use serde_json::Value;
 
 use super::Summary;
 use crate::base::text::{counted, grouped};
-use crate::cli::batch::{Row, Status, Tally};
+use crate::cli::batch::{Row, Status, StatusCounts};
 use crate::cli::terminal::{BAD, FAINT, GOOD, OPEN, STRONG};
 
-pub(super) fn needs_a_look(row: &Row) -> bool {
+pub(super) fn is_failure(row: &Row) -> bool {
     row.agrees == Some(false) || !matches!(row.status, Status::Ok | Status::Skipped)
 }
 
@@ -27,8 +27,8 @@ pub(super) fn job(rows: &[&Row]) -> String {
         asked => format!("  {asked}: {}\n", answer(row)),
     };
     // What ended the whole job is said once.
-    let has_one_fate = first.states.is_none() && rows.iter().map(|row| &row.reason).all_equal();
-    let lines: String = match has_one_fate && rows.len() > 1 {
+    let has_one_reason = first.states.is_none() && rows.iter().map(|row| &row.reason).all_equal();
+    let lines: String = match has_one_reason && rows.len() > 1 {
         true => format!("  {}\n", answer(first)),
         false => rows.iter().map(line).chain(warnings).collect(),
     };
@@ -52,8 +52,8 @@ fn answer(row: &Row) -> String {
 }
 
 pub(super) fn summary(summary: &Summary, file: Option<&Path>) -> String {
-    let &Summary { jobs, earlier, unfinished, seconds, tally } = summary;
-    let Tally { rows, ok, skipped, timeout, memory, error, agree, disagree } = tally;
+    let &Summary { jobs, earlier, unfinished, seconds, counts } = summary;
+    let StatusCounts { rows, ok, skipped, timeout, memory, error, agree, disagree } = counts;
     let kinds = [
         (ok, GOOD, Status::Ok),
         (skipped, OPEN, Status::Skipped),
