@@ -53,17 +53,4 @@ mod model;
 mod solve;
 mod space;
 
-pub use analysis::explain::SourceCommand;
-pub use analysis::policy::{NoPolicy, Policy, Purpose, Rule};
-pub use analysis::radius::{CriticalRadius, Robustness};
-pub use analysis::verify::{Refutation, Verification};
-pub use api::{ExploreOptions, StateSpace};
-pub use base::error::{Error, ErrorKind, Problem};
-pub use base::limits::{Cancellation, Limit, Stopped};
-pub use base::number::Rational;
-pub use base::source::Location;
-pub use check::{Algorithm, CheckOptions, Class, Number, Outcome};
-pub use mdp::StateId;
-pub use mdp::graph;
-pub use mdp::uncertainty::{Oracle, Support, SupportKind};
-pub use model::{Model, Property};
+pub use api::*;

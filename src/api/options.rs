@@ -1,22 +1,77 @@
-//! How a model is explored.
+//! How a model is loaded and explored.
 
 use std::num::NonZeroUsize;
+use std::path::PathBuf;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::time::Duration;
 
+use super::literal::Literal;
+use crate::base::limits::Cancellation;
 use crate::base::number::Rational;
 use crate::mdp::uncertainty::{Oracle, SupportKind};
+use crate::model::Property;
 use crate::space::explore::{CustomSets, DefaultSet, Settings};
 
-/// The options of [`Model::explore`](crate::model::Model::explore).
+/// The options of [`Model::load_with`](super::Model::load_with).
+#[derive(Clone, Debug, Default)]
+#[must_use]
+pub struct LoadOptions {
+    pub(super) constants: Vec<String>,
+    pub(super) property_files: Vec<PathBuf>,
+}
+
+impl LoadOptions {
+    /// No constants, and no property file.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Gives one open constant its value.
+    pub fn constant(self, name: &str, value: impl Into<Literal>) -> Self {
+        self.constants(format!("{name}={}", value.into()))
+    }
+
+    /// Gives open constants their values, written as in `N=2,p=1/3`.
+    pub fn constants(mut self, constants: impl Into<String>) -> Self {
+        self.constants.push(constants.into());
+        self
+    }
+
+    /// Also reads a PRISM property file.
+    pub fn property_file(mut self, path: impl Into<PathBuf>) -> Self {
+        self.property_files.push(path.into());
+        self
+    }
+}
+
+/// Lets another thread see how far exploring has got. All its clones share one count.
+#[derive(Clone, Debug, Default)]
+pub struct Progress(Arc<AtomicUsize>);
+
+impl Progress {
+    /// One that has counted nothing yet.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// The number of states found so far.
+    pub fn states(&self) -> usize {
+        self.0.load(Relaxed)
+    }
+}
+
+/// The options of [`Model::explore`](super::Model::explore).
 #[derive(Clone, Debug, Default)]
 #[must_use]
 pub struct ExploreOptions {
     /// Text, since its radius can be read only with the model.
-    pub(crate) ball: Option<String>,
-    pub(crate) threads: Option<NonZeroUsize>,
-    pub(crate) timeout: Option<Duration>,
-    pub(crate) settings: Settings,
+    pub(super) ball: Option<String>,
+    pub(super) threads: Option<NonZeroUsize>,
+    pub(super) timeout: Option<Duration>,
+    pub(super) cancellation: Option<Cancellation>,
+    pub(super) only_for: Vec<Property>,
+    pub(super) settings: Settings,
 }
 
 impl ExploreOptions {
@@ -26,7 +81,7 @@ impl ExploreOptions {
     }
 
     /// Puts a ball around every choice that has no set of its own, as `--robust` does.
-    /// `ball` is `NORM:RADIUS`, such as `L1:0.1` or `Linf:drift`.
+    /// `ball` is a [`Ball`](super::Ball), or the text `NORM:RADIUS`, such as `L1:0.1`.
     pub fn robust(self, ball: impl Into<String>) -> Self {
         Self { ball: Some(ball.into()), ..self }
     }
@@ -55,14 +110,33 @@ impl ExploreOptions {
         Self { threads: Some(threads), ..self }
     }
 
-    /// Fails, with [`Error::stopped`](crate::base::error::Error::stopped), if there are more states than this.
+    /// Fails, with [`Error::stopped`](super::Error::stopped), if there are more states than this.
     pub fn max_states(mut self, states: usize) -> Self {
         self.settings.max_states = Some(states);
         self
     }
 
-    /// Fails, with [`Error::stopped`](crate::base::error::Error::stopped), once exploring has taken this long.
+    /// Fails, with [`Error::stopped`](super::Error::stopped), once exploring has taken this long.
     pub fn timeout(self, timeout: Duration) -> Self {
         Self { timeout: Some(timeout), ..self }
+    }
+
+    /// Fails, with [`Error::stopped`](super::Error::stopped), once this is cancelled.
+    pub fn cancellation(self, cancellation: &Cancellation) -> Self {
+        Self { cancellation: Some(cancellation.clone()), ..self }
+    }
+
+    /// Keeps `progress` at the number of states found.
+    pub fn progress(mut self, progress: &Progress) -> Self {
+        self.settings.progress = Arc::clone(&progress.0);
+        self
+    }
+
+    /// Explores no further from the states that settle all these properties, where that is possible.
+    ///
+    /// The state space may then be [incomplete](super::StateSpace::is_complete). It gives right
+    /// answers only for these properties, and only in the initial states.
+    pub fn only_for(self, properties: &[Property]) -> Self {
+        Self { only_for: properties.to_vec(), ..self }
     }
 }

@@ -1,27 +1,30 @@
 //! An explored model, and checking properties on it.
 
 use std::num::NonZeroUsize;
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
 
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
-use super::ExploreOptions;
+use super::options::ExploreOptions;
 use crate::base::error::{Error, Problem};
 use crate::base::limits::{
     Deadline, Limit, MOST_THREADS, Stopped, WORKER_STACK_BYTES, on_deep_stack,
 };
 use crate::check::{self, CheckOptions, Outcome};
 use crate::lang::prism;
-use crate::mdp::StateId;
-use crate::mdp::graph::Graph;
-use crate::mdp::uncertainty::UncertaintySet;
+use crate::mdp::uncertainty::{SupportKind, UncertaintySet};
 use crate::model::{Model, Property};
 use crate::space::explore::{self, DefaultSet, ExplicitModel};
 
 /// The reachable states of a model, with a set of distributions for each choice.
-#[derive(Debug)]
+///
+/// Cloning is cheap: all clones share the states.
+#[derive(Clone, Debug)]
 pub struct StateSpace {
-    pub(crate) explored: ExplicitModel,
-    pool: ThreadPool,
+    pub(crate) explored: Arc<ExplicitModel>,
+    pub(crate) pool: Arc<ThreadPool>,
+    is_complete: bool,
 }
 
 impl Model {
@@ -30,20 +33,37 @@ impl Model {
         self.clone().into_state_space(options)
     }
 
-    pub(crate) fn into_state_space(
-        mut self,
-        options: &ExploreOptions,
-    ) -> Result<StateSpace, Error> {
+    /// The same without a copy of the model, which [`StateSpace::model`] gives back.
+    pub fn into_state_space(mut self, options: &ExploreOptions) -> Result<StateSpace, Error> {
         let mut settings = options.settings.clone();
-        settings.deadline = Deadline::after(options.timeout);
+        settings.deadline =
+            Deadline::after(options.timeout).or_cancelled(options.cancellation.as_ref());
+        // Under free support every state counts, since each may receive mass.
+        if settings.support == SupportKind::Fixed {
+            settings.stop_at = check::settling_states(&options.only_for);
+        }
         if let Some(ball) = &options.ball {
             let mut sources = self.sources.clone();
             let ball = on_deep_stack(|| prism::read_ball(&self, &mut sources, ball))?;
             (self.sources, settings.default_set) = (sources, Some(DefaultSet::Described(ball)));
         }
-        let pool = thread_pool(options.threads)?;
-        let explored = pool.install(|| explore::explore(self, &settings))?;
-        Ok(StateSpace { explored, pool })
+        let pool = Arc::new(thread_pool(options.threads)?);
+        let explored = pool.install(|| explore::explore(self, &settings));
+        let explored = explored.map_err(|error| with_cause(error, settings.deadline))?;
+        settings.progress.store(explored.mdp().state_count(), Relaxed);
+        Ok(StateSpace {
+            explored: Arc::new(explored),
+            pool,
+            is_complete: settings.stop_at.is_none(),
+        })
+    }
+}
+
+/// Tells a cancellation from the time limit, which the layers below do not.
+pub(super) fn with_cause(error: Error, deadline: Deadline) -> Error {
+    match error.stopped() {
+        Some(stopped) => Stopped { limit: deadline.cause_of(stopped.limit), ..stopped }.into(),
+        None => error,
     }
 }
 
@@ -79,6 +99,21 @@ impl StateSpace {
         self.pool.install(|| work(&self.explored))
     }
 
+    /// The states one by one, for all that the symbolic engine cannot do.
+    pub(crate) fn explicit(&self) -> Result<&Arc<ExplicitModel>, Error> {
+        Ok(&self.explored)
+    }
+
+    /// The model that was explored.
+    pub fn model(&self) -> &Model {
+        self.explored.model()
+    }
+
+    /// False if [`ExploreOptions::only_for`] has left states unexplored.
+    pub fn is_complete(&self) -> bool {
+        self.is_complete
+    }
+
     /// The number of reachable states.
     pub fn state_count(&self) -> usize {
         self.explored.mdp().state_count()
@@ -96,37 +131,16 @@ impl StateSpace {
 
     /// The number of choices whose set has more than one distribution.
     pub fn uncertain_choice_count(&self) -> usize {
-        self.explored.mdp().count_choices(UncertaintySet::is_uncertain)
+        self.on_threads(|space| space.mdp().count_choices(UncertaintySet::is_uncertain))
     }
 
     /// The number of choices that can lose or gain a successor. If it is 0, every qualitative
     /// answer is that of the nominal model.
     pub fn changeable_choice_count(&self) -> usize {
-        self.explored.mdp().count_choices(|set| !set.has_fixed_support())
+        self.on_threads(|space| space.mdp().count_choices(|set| !set.has_fixed_support()))
     }
 
-    /// The initial states. They have the lowest numbers.
-    pub fn initial_states(&self) -> impl ExactSizeIterator<Item = StateId> + use<> {
-        self.explored.initial_states()
-    }
-
-    /// The names of the variables, in the order of [`StateSpace::values`].
-    pub fn variables(&self) -> impl ExactSizeIterator<Item = &str> {
-        self.explored.model().variables.iter().map(|variable| variable.name.as_str())
-    }
-
-    /// The value of each variable in a state, with 0 and 1 for a bool.
-    /// `None` for a state of another, larger state space.
-    pub fn values(&self, state: StateId) -> Option<Vec<i64>> {
-        (state.index() < self.state_count()).then(|| self.explored.values(state))
-    }
-
-    /// The states and transitions, for petgraph's algorithms.
-    pub fn graph(&self) -> Graph<'_> {
-        self.explored.mdp().graph()
-    }
-
-    /// What exploring has mended: deadlocks, and sums that were not quite 1.
+    /// Warnings about the model's states: deadlocks, and sums that were not quite 1.
     pub fn warnings(&self) -> &[Problem] {
         self.explored.warnings()
     }

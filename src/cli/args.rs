@@ -6,8 +6,7 @@ use std::time::Duration;
 
 use clap::{Args, ValueEnum, ValueHint};
 
-use crate::check::Algorithm;
-use crate::mdp::uncertainty::SupportKind;
+use crate::api::{Algorithm, SupportKind};
 
 #[derive(Args)]
 pub(super) struct ModelArgs {

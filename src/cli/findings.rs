@@ -7,12 +7,7 @@ use serde_json::{Map, Value, json};
 
 use super::terminal::{self, Status};
 use super::{result_json, text, watchdog};
-use crate::api::StateSpace;
-use crate::base::error::Problem;
-use crate::base::limits::{Limit, Stopped};
-use crate::check::Outcome;
-use crate::model::Property;
-use crate::solve::qualitative::Counters;
+use crate::api::{Error, Limit, Outcome, Problem, Property, StateSpace, Stopped};
 
 /// A property's outcome, with what a command has to add to it.
 pub(super) struct Answer {
@@ -45,25 +40,37 @@ pub(super) struct Size {
 }
 
 impl Size {
-    pub fn of(space: &StateSpace, complete: bool) -> Self {
+    pub fn of(space: &StateSpace, _: bool) -> Self {
+        space.into()
+    }
+}
+
+impl From<&StateSpace> for Size {
+    fn from(space: &StateSpace) -> Self {
         Self {
-            kind: space.explored.model().kind.keyword(),
+            kind: if space.model().is_dtmc() { "dtmc" } else { "mdp" },
             states: space.state_count(),
             choices: space.choice_count(),
             transitions: space.transition_count(),
             initial: space.initial_states().len(),
             uncertain_choices: space.uncertain_choice_count(),
             changeable_choices: space.changeable_choice_count(),
-            complete,
+            complete: space.is_complete(),
         }
     }
+}
+
+#[derive(Clone, Copy, Default)]
+pub(super) struct Calls {
+    pub oracle: u64,
+    pub recursive: u64,
 }
 
 pub(super) struct Stats {
     pub stages: Vec<(&'static str, Duration)>,
     pub total: Duration,
     pub peak_megabytes: Option<f64>,
-    pub counters: Counters,
+    pub calls: Calls,
 }
 
 pub(super) struct Findings {
@@ -78,7 +85,7 @@ pub(super) struct Findings {
     warnings: Vec<Value>,
     /// Further members of the whole JSON object.
     members: Map<String, Value>,
-    counters: Counters,
+    calls: Calls,
     limit: Option<Limit>,
     status: Status,
 }
@@ -95,7 +102,7 @@ impl Findings {
             results: Vec::new(),
             warnings: Vec::new(),
             members: Map::new(),
-            counters: Counters::default(),
+            calls: Calls::default(),
             limit: None,
             status: Status::Decided,
         }
@@ -131,7 +138,8 @@ impl Findings {
     pub fn add(&mut self, answer: Answer) {
         let Answer { outcome, members, text: more } = answer;
         self.pending.pop_front();
-        self.counters += outcome.counters;
+        self.calls.oracle += outcome.oracle_calls();
+        self.calls.recursive += outcome.recursive_calls();
         self.limit = self.limit.or(outcome.limit());
         self.status = self.status.max(match (outcome.holds(), outcome.skipped()) {
             (Some(false), _) => Status::False,
@@ -151,7 +159,7 @@ impl Findings {
     /// Prints what is left to print. `stopped` leaves every pending property undecided.
     pub fn conclude(&mut self, stopped: Option<Stopped>) -> Status {
         if let Some(stopped) = stopped {
-            terminal::warn(crate::base::error::Error::from(stopped).first());
+            terminal::warn(Error::from(stopped).first());
             self.status = self.status.max(Status::Undecided);
             while let Some(property) = self.pending.front() {
                 self.add(Outcome::stopped_at(property, stopped.limit).into());
@@ -163,7 +171,7 @@ impl Findings {
             stages: self.stages.clone(),
             total: self.started.elapsed(),
             peak_megabytes: watchdog::peak_megabytes(),
-            counters: self.counters,
+            calls: self.calls,
         });
         match (self.is_json, stats) {
             (true, stats) => terminal::json(&self.to_json(stopped, stats)),
@@ -185,14 +193,14 @@ impl Findings {
             let limit = result_json::limit_code(limit);
             all.insert("stopped".to_owned(), json!({"limit": limit, "states": states}));
         }
-        if let Some(Stats { stages, total, peak_megabytes, counters }) = stats {
+        if let Some(Stats { stages, total, peak_megabytes, calls }) = stats {
             let stages = stages.into_iter().chain([("total", total)]);
             let seconds = stages.map(|(name, time)| (name.to_owned(), json!(time.as_secs_f64())));
             let stats = json!({
                 "seconds": seconds.collect::<Map<_, _>>(),
                 "megabytes": peak_megabytes,
-                "oracle_calls": counters.oracle_calls,
-                "recursive_calls": counters.recursive_calls,
+                "oracle_calls": calls.oracle,
+                "recursive_calls": calls.recursive,
             });
             all.insert("stats".to_owned(), stats);
         }

@@ -64,7 +64,7 @@ pub fn main() -> ExitCode {
     allocator::prepare();
     // A write past `ulimit -f` then fails with an error, in place of a signal that ends the process.
     #[cfg(unix)]
-    let _ = signal_hook::flag::register(signal_hook::consts::SIGXFSZ, Default::default());
+    let _ = signal_hook::flag::register(signal_hook::consts::SIGXFSZ, std::sync::Arc::default());
     let status = match Cli::try_parse() {
         Ok(cli) => match cli.command {
             Command::Check(args) => check::run(&args),

@@ -2,8 +2,7 @@
 
 use serde_json::{Map, Value, json};
 
-use crate::base::limits::Limit;
-use crate::check::{Number, Outcome};
+use crate::api::{Limit, Number, Outcome};
 
 fn number(number: Number) -> Value {
     match number {

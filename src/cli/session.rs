@@ -9,14 +9,10 @@ use super::args::{ModelArgs, RunArgs, SolverArgs};
 use super::findings::{Answer, Findings, Size};
 use super::terminal::{self, Status};
 use super::watchdog::Watchdog;
-use crate::api::ExploreOptions;
-use crate::api::StateSpace;
-use crate::base::error::Error;
+use crate::api::{
+    CheckOptions, Error, ExploreOptions, LoadOptions, Model, Problem, Property, StateSpace,
+};
 use crate::base::limits::{MOST_THREADS, on_deep_stack};
-use crate::check;
-use crate::check::CheckOptions;
-use crate::model::Model;
-use crate::model::Property;
 
 #[derive(Debug, thiserror::Error, miette::Diagnostic)]
 enum CallError {
@@ -73,54 +69,45 @@ impl Session<'_> {
     pub fn load(&self) -> Result<(Model, Vec<Property>), Error> {
         let args = self.model;
         check_quoting(args).map_err(Error::plain)?;
-        let model = Model::load_with(&args.model, args.properties.as_deref(), &args.constants)?;
-        self.tell(|findings| model.warnings().iter().for_each(|warning| findings.warn(warning)));
-        let (mut properties, mut errors) = (Vec::new(), Vec::new());
-        for asked in &args.asked {
-            match model.property(asked) {
-                Ok(property) => properties.push(property),
-                Err(error) => errors.push(error),
-            }
+        let options = args.constants.iter().fold(LoadOptions::new(), LoadOptions::constants);
+        let options = args.properties.iter().fold(options, LoadOptions::property_file);
+        let mut model = Model::load_with(&args.model, &options)?;
+        self.warn(model.warnings());
+        if !args.asked.is_empty() {
+            model.select_properties(&args.asked)?;
         }
-        errors.into_iter().reduce(Error::and).map_or(Ok(()), Err)?;
-        if args.asked.is_empty() {
-            properties.extend(model.properties().iter().map(|own| model.with_all_sources(own)));
+        if args.almost_sure {
+            model.ask_almost_surely();
         }
+        let properties = model.properties().to_vec();
         if let Some(file) = args.properties.as_ref().filter(|_| properties.is_empty()) {
             let warning = Error::plain(CallError::NoProperty { file: file.display().to_string() });
             self.tell(|findings| findings.warn(warning.first()));
-        }
-        if args.almost_sure {
-            properties = properties.iter().map(|p| check::almost_sure(&model, p)).collect();
         }
         self.tell(|findings| findings.end_stage("read"));
         Ok((model, properties))
     }
 
     pub fn explore_options(&self, ball: Option<&str>) -> ExploreOptions {
-        let mut options = ExploreOptions::new().support(self.model.support.into());
-        options.ball = ball.map(str::to_owned);
-        options.threads = self.run.threads;
-        options.settings.max_states = self.run.max_states;
-        options.settings.progress = Arc::clone(&self.watchdog.states);
-        options
+        let options = ExploreOptions::new().support(self.model.support.into());
+        let options = ball.into_iter().fold(options, ExploreOptions::robust);
+        let options = self.run.threads.into_iter().fold(options, ExploreOptions::threads);
+        let options = self.run.max_states.into_iter().fold(options, ExploreOptions::max_states);
+        let options = self.time_left().into_iter().fold(options, ExploreOptions::timeout);
+        options.progress(&self.watchdog.progress)
     }
 
-    /// Explores without a word, for a command whose output is something else.
+    /// Explores, and prints nothing but warnings.
     pub fn explore_quietly(
         &self,
         model: Model,
-        mut options: ExploreOptions,
+        options: ExploreOptions,
     ) -> Result<StateSpace, Error> {
-        options.timeout = self.time_left();
         self.watchdog.announce("exploring");
         let space = model.into_state_space(&options)?;
-        self.watchdog.states.store(space.state_count(), std::sync::atomic::Ordering::Relaxed);
         self.watchdog.announce("working on");
-        self.tell(|findings| {
-            space.warnings().iter().for_each(|warning| findings.warn(warning));
-            findings.end_stage("explore");
-        });
+        self.warn(space.warnings());
+        self.tell(|findings| findings.end_stage("explore"));
         Ok(space)
     }
 
@@ -132,11 +119,10 @@ impl Session<'_> {
         options: ExploreOptions,
         mut answer: impl FnMut(&StateSpace, &Property) -> Result<Answer, Error>,
     ) -> Result<(), Error> {
-        check::validate(&model, properties)?;
+        model.validate(properties)?;
         self.tell(|findings| findings.expect(properties));
-        let is_complete = options.settings.stop_at.is_none();
         let space = self.explore_quietly(model, options)?;
-        let size = space.on_threads(|_| Size::of(&space, is_complete));
+        let size = Size::from(&space);
         self.tell(|findings| findings.set_size(&self.model.model.display().to_string(), size));
         for property in properties {
             let answer = answer(&space, property)?;
@@ -148,18 +134,22 @@ impl Session<'_> {
         Ok(())
     }
 
-    /// For one property: it gets the time that is left.
+    /// The options for the next property, which gets the time that is left.
     pub fn check_options(&self, solver: &SolverArgs) -> CheckOptions {
         let options = CheckOptions::new()
             .algorithm(solver.algorithm.into())
             .precision(solver.precision)
             .qualitative(solver.qualitative)
             .initial_only(solver.initial_only);
-        CheckOptions { timeout: self.time_left(), ..options }
+        self.time_left().into_iter().fold(options, CheckOptions::timeout)
     }
 
     pub fn time_left(&self) -> Option<Duration> {
         self.run.timeout.map(|timeout| timeout.saturating_sub(self.started.elapsed()))
+    }
+
+    pub fn warn(&self, warnings: &[Problem]) {
+        self.tell(|findings| warnings.iter().for_each(|warning| findings.warn(warning)));
     }
 
     /// Gives `tell` the findings, with the progress line out of the way.

@@ -5,7 +5,7 @@ use std::io::{self, ErrorKind, Write};
 use anstream::ColorChoice;
 use anstyle::{AnsiColor, Style};
 
-use crate::base::error::{Error, Problem};
+use crate::api::{Error, Problem};
 use crate::base::output;
 
 pub(super) const STRONG: Style = Style::new().bold();
@@ -52,10 +52,35 @@ pub(super) fn out(text: &str) {
     finish_output(stdout.write_all(text.as_bytes()).and_then(|()| stdout.flush()));
 }
 
-/// Streams to standard output, byte for byte.
+/// Standard output, byte for byte and buffered. A failure to write ends the process.
+pub(super) struct Stream(io::BufWriter<io::Stdout>);
+
+impl Stream {
+    pub fn new() -> Self {
+        Self(io::BufWriter::new(io::stdout()))
+    }
+}
+
+impl Write for Stream {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        finish_output(self.0.write_all(bytes));
+        Ok(bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        finish_output(self.0.flush());
+        Ok(())
+    }
+}
+
+impl Drop for Stream {
+    fn drop(&mut self) {
+        finish_output(self.0.flush());
+    }
+}
+
 pub(super) fn stream(write: impl FnOnce(&mut dyn Write) -> io::Result<()>) {
-    let mut stdout = io::BufWriter::new(io::stdout().lock());
-    finish_output(write(&mut stdout).and_then(|()| stdout.flush()));
+    finish_output(write(&mut Stream::new()));
 }
 
 pub(super) fn json(value: &serde_json::Value) {

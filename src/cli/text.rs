@@ -4,8 +4,8 @@ use itertools::Itertools;
 
 use super::findings::{Size, Stats};
 use super::terminal::{BAD, FAINT, GOOD, OPEN, STRONG};
+use crate::api::{Class, Number, Outcome};
 use crate::base::text::{counted, grouped};
-use crate::check::{Class, Number, Outcome};
 
 pub(super) fn size(file: &str, size: &Size) -> String {
     let Size { kind, states, choices, transitions, initial, .. } = *size;
@@ -100,10 +100,7 @@ pub(super) fn stats(stats: &Stats) -> String {
     let stages = stats.stages.iter().copied().chain([("total", stats.total)]);
     let seconds = stages.map(|(name, time)| (name, format!("{:.3} s", time.as_secs_f64())));
     let memory = stats.peak_megabytes.map(|peak| ("peak memory", format!("{peak:.0} MB")));
-    let calls = [
-        ("oracle calls", stats.counters.oracle_calls),
-        ("recursive calls", stats.counters.recursive_calls),
-    ];
+    let calls = [("oracle calls", stats.calls.oracle), ("recursive calls", stats.calls.recursive)];
     let rows =
         seconds.chain(memory).chain(calls.map(|(name, count)| (name, grouped(count as usize))));
     format!("\n{}", rows.map(|(name, figure)| format!("{name:<16}{figure:>14}\n")).join(""))

@@ -10,7 +10,7 @@ use signal_hook::consts::TERM_SIGNALS;
 use super::args::RunArgs;
 use super::findings::Findings;
 use super::terminal::{self, Status};
-use crate::base::limits::{Limit, Stopped};
+use crate::api::{Limit, Progress, Stopped};
 use crate::base::sync::lock;
 use crate::base::text::counted;
 
@@ -26,8 +26,7 @@ const RESERVE_MEGABYTES: f64 = 256.0;
 static RUNNING: OnceLock<Arc<Watchdog>> = OnceLock::new();
 
 pub(super) struct Watchdog {
-    /// The number of states found so far.
-    pub states: Arc<AtomicUsize>,
+    pub progress: Progress,
     activity: Mutex<&'static str>,
     /// None once the run has been concluded.
     findings: Mutex<Option<Findings>>,
@@ -37,7 +36,7 @@ pub(super) struct Watchdog {
 impl Watchdog {
     pub fn start(findings: Findings, args: &RunArgs) -> Arc<Watchdog> {
         let watchdog = Arc::new(Watchdog {
-            states: Arc::default(),
+            progress: Progress::new(),
             activity: Mutex::new("reading"),
             findings: Mutex::new(Some(findings)),
             progress_line: OnceLock::new(),
@@ -114,7 +113,7 @@ impl Watchdog {
             ProgressBar::new_spinner().with_style(ProgressStyle::default_spinner())
         });
         let (activity, seconds) = (*lock(&self.activity), elapsed.as_secs());
-        progress_line.set_message(match self.states.load(Relaxed) {
+        progress_line.set_message(match self.progress.states() {
             0 => format!("{activity}, {seconds} s"),
             states => format!("{activity} {}, {seconds} s", counted(states, "state")),
         });
@@ -127,8 +126,7 @@ impl Watchdog {
             self.findings.try_lock().ok().and_then(|mut findings| findings.take())
         {
             self.clear_line();
-            let status =
-                findings.conclude(Some(Stopped { limit, states: self.states.load(Relaxed) }));
+            let status = findings.conclude(Some(Stopped { limit, states: self.progress.states() }));
             terminal::exit(status.code().into());
         }
     }

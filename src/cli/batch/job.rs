@@ -9,8 +9,7 @@ use itertools::Itertools;
 
 use super::reference::References;
 use super::rows::{JobKey, Row, Status};
-use crate::check::Algorithm;
-use crate::mdp::uncertainty::SupportKind;
+use crate::api::{Algorithm, SupportKind};
 
 /// The precision of `rprism check`.
 const USUAL_PRECISION: f64 = 1e-6;

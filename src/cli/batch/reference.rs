@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use serde_json::{Map, Value};
 
-use crate::check::Class;
+use crate::api::Class;
 
 /// By the name of the property.
 pub(super) type References = HashMap<String, Reference>;

@@ -7,7 +7,7 @@ use serde_json::{Map, Value};
 use super::job::{Job, one_line};
 use super::process::ProcessOutput;
 use super::rows::{Row, Status};
-use crate::base::limits::Limit;
+use crate::api::Limit;
 use crate::cli::terminal;
 
 #[derive(Default, Deserialize)]

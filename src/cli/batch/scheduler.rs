@@ -9,7 +9,7 @@ use super::job::Job;
 use super::process::{Launcher, StartError};
 use super::reply::Reply;
 use super::rows::Row;
-use crate::base::error::Error;
+use crate::api::Error;
 
 pub(crate) enum Event<'a> {
     Started(&'a Job),

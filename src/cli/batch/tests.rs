@@ -11,9 +11,7 @@ use super::reference::Reference;
 use super::reply::Reply;
 use super::resume::CompletedRows;
 use super::rows::{Row, Status};
-use crate::base::error::Error;
-use crate::check::Algorithm;
-use crate::check::Class;
+use crate::api::{Algorithm, Class, Error};
 
 fn job(asked: Option<&[&str]>) -> Job {
     let asked = asked.map(|all| all.iter().map(|&one| one.to_owned()).collect());

@@ -1,9 +1,7 @@
 //! `rprism check`.
 
-use crate::base::error::Error;
-use crate::check;
-use crate::check::CheckOptions;
-use crate::cli::args::{BallArgs, ModelArgs, RunArgs, SolverArgs, SupportArg};
+use crate::api::Error;
+use crate::cli::args::{BallArgs, ModelArgs, RunArgs, SolverArgs};
 use crate::cli::session::{self, Session};
 use crate::cli::terminal::Status;
 use crate::cli::{explain, policy};
@@ -40,12 +38,11 @@ fn check_all(args: &Args, session: &Session) -> Result<(), Error> {
     args.explain.validate(&model, &properties)?;
     let keeps_evidence = args.policy.is_wanted() || args.explain.is_wanted();
     let mut options = session.explore_options(args.ball.robust.as_deref());
-    // Under free support every state counts, since each may receive mass.
-    if args.solver.initial_only && args.model.support == SupportArg::Fixed && !keeps_evidence {
-        options.settings.stop_at = check::settling_states(&properties);
+    if args.solver.initial_only && !keeps_evidence {
+        options = options.only_for(&properties);
     }
     session.answer_each(model, &properties, options, |space, property| {
-        let options = || CheckOptions { keeps_evidence, ..session.check_options(&args.solver) };
+        let options = || session.check_options(&args.solver).evidence(keeps_evidence);
         let mut answer = space.check_with(property, &options())?.into();
         args.explain.add_to(&mut answer, space, session)?;
         args.policy.add_to(&mut answer, space, &options(), session)?;

@@ -6,7 +6,7 @@ use clap::{CommandFactory, ValueHint};
 use clap_complete::Shell;
 use clap_mangen::Man;
 
-use crate::base::error::Error;
+use crate::api::Error;
 use crate::base::output;
 use crate::cli::Cli;
 use crate::cli::terminal::{self, Status};

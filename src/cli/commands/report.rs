@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use clap::{ValueEnum, ValueHint};
 
-use crate::base::error::Error;
+use crate::api::Error;
 use crate::base::output;
 use crate::base::text::counted;
 use crate::cli::batch::read_rows;

@@ -7,7 +7,7 @@ use itertools::Itertools;
 use walkdir::WalkDir;
 
 use super::{Language, PlanError, Settings, index};
-use crate::base::error::{Error, Problem};
+use crate::api::{Error, Problem};
 use crate::base::input::InputError;
 use crate::cli::batch::job::Instance;
 use crate::cli::batch::rows::Status;

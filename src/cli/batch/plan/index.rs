@@ -8,10 +8,9 @@ use serde_json::value::RawValue;
 
 use super::folder::{is_property_file, language_of};
 use super::{Language, Settings};
-use crate::base::error::Error;
+use crate::api::{Class, Error};
 use crate::base::input;
 use crate::base::source::{Source, Sources, Span};
-use crate::check::Class;
 use crate::cli::batch::job::{Instance, one_line, shown};
 use crate::cli::batch::reference::Reference;
 use crate::cli::batch::rows::Status;

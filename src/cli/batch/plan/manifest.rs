@@ -10,11 +10,11 @@ use toml::de::{DeTable, DeValue};
 
 use super::sweep::{self, Sweep};
 use super::{Language, Settings};
+use crate::api::SupportKind;
 use crate::base::error::{Error, did_you_mean};
 use crate::base::input;
 use crate::base::source::{Source, Sources, Span};
 use crate::cli::batch::job::ALGORITHMS;
-use crate::mdp::uncertainty::SupportKind;
 
 /// A manifest that names no format has this one. Keys may be added, but none may change.
 const FORMAT: &str = "rprism-batch/1";

@@ -19,10 +19,8 @@ pub(crate) use self::sweep::{Sweep, read_balls};
 use super::job::{Instance, Job, JobOptions, one_line};
 use super::reference::References;
 use super::rows::Status;
-use crate::base::error::{Error, Problem};
+use crate::api::{Algorithm, Error, Problem, SupportKind};
 use crate::base::text::{counted, grouped};
-use crate::check::Algorithm;
-use crate::mdp::uncertainty::SupportKind;
 
 /// How many jobs a batch may have, in all of its shards together.
 const MOST_JOBS: usize = 1_000_000;

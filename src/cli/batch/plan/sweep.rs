@@ -1,17 +1,15 @@
 //! Lists and ranges of values, for constants and for radii.
 
+use std::num::NonZeroUsize;
+
 use itertools::Itertools;
 use miette::Diagnostic;
 
 use super::MOST_JOBS;
-use crate::base::error::Error;
-use crate::base::limits::on_deep_stack;
+use crate::api::{Error, ExploreOptions, Model, Norm};
 use crate::base::number::{self, Rational, parse_decimal};
 use crate::base::text::counted;
 use crate::cli::batch::job::one_line;
-use crate::lang::prism;
-use crate::mdp::uncertainty::Norm;
-use crate::model::Model;
 
 /// A constant, and each value that it is to take.
 #[derive(Clone, Debug, PartialEq)]
@@ -107,7 +105,7 @@ pub(crate) fn read_balls(text: &str) -> Result<Vec<Option<String>>, Error> {
 /// Refuses a ball that no job could read. Names in its radius are left to the job, which has the model.
 fn check_syntax(ball: &str) -> Result<(), Error> {
     let model = Model::parse("", "mdp module m x : bool; endmodule")?;
-    let read = on_deep_stack(|| prism::read_ball(&model, &mut model.sources.clone(), ball));
+    let read = model.explore(&ExploreOptions::new().robust(ball).threads(NonZeroUsize::MIN));
     let is_of_syntax = |error: &Error| {
         let code = error.code().map(|code| code.to_string()).unwrap_or_default();
         code.starts_with("rprism::option::") || code.starts_with("rprism::syntax::")

@@ -2,7 +2,7 @@ use serde_json::json;
 use tempfile::TempDir;
 
 use super::*;
-use crate::check::Class;
+use crate::api::Class;
 use crate::cli::batch::reference::Reference;
 
 /// Files without a text are empty: planning reads no model.

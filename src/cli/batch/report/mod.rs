@@ -15,7 +15,7 @@ pub(crate) use self::layout::{Markup, render};
 pub(crate) use self::plot::cactus;
 use super::job::ALGORITHMS;
 use super::rows::{JobKey, Row, Status};
-use crate::mdp::uncertainty::Norm;
+use crate::api::Norm;
 
 /// A job that was tried.
 #[derive(Clone, Debug)]

@@ -5,7 +5,7 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 use super::{Row, csv, jsonl, read_rows};
-use crate::base::error::{Error, Problem};
+use crate::api::{Error, Problem};
 use crate::base::output::{self, WriteError};
 
 #[derive(Debug, thiserror::Error, miette::Diagnostic)]

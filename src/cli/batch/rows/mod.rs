@@ -16,7 +16,7 @@ use serde_json::{Map, Value};
 
 pub(crate) use self::file::{Format, ResultFile};
 use super::job::one_line;
-use crate::base::error::{Error, Problem};
+use crate::api::{Error, Problem};
 use crate::base::input;
 use crate::base::source::{Source, Sources, Span};
 

@@ -8,7 +8,7 @@ use std::time::Duration;
 use clap::{ValueEnum, ValueHint};
 use itertools::Itertools;
 
-use crate::base::error::Error;
+use crate::api::Error;
 use crate::cli::args::{AlgorithmArg, SupportArg, precision, seconds};
 use crate::cli::batch::{JOB_FLAG, Language, Settings, Shard, Sweep, read_balls};
 

@@ -18,7 +18,7 @@ use signal_hook::consts::{SIGTERM, TERM_SIGNALS};
 
 pub(crate) use self::args::Args;
 use super::check;
-use crate::base::error::Error;
+use crate::api::Error;
 use crate::cli::batch::{
     self, CompletedRows, Event, Format, Job, Launcher, Plan, ResultFile, Row, StatusCounts,
 };
