@@ -1,6 +1,6 @@
 //! Policy iteration on one component of the game, whose successors have been solved.
 
-use super::chain::{Chain, Value};
+use super::chain::{Evaluation, Value};
 use crate::base::limits::{Deadline, Timeout};
 use crate::base::number;
 use crate::mdp::reduction::Reduction;
@@ -10,7 +10,7 @@ const OUTSIDE: u32 = u32::MAX;
 
 /// A policy for each player, and the values that they give.
 #[derive(Clone)]
-pub(super) struct Play {
+pub(super) struct Profile {
     /// For each state, a position among its choices.
     choices: Vec<u32>,
     /// For each choice, a position among its corners.
@@ -18,7 +18,7 @@ pub(super) struct Play {
     values: Vec<Value>,
 }
 
-impl Play {
+impl Profile {
     /// Each node takes its first move.
     pub fn first(mdp: &Mdp, goal: &StateSet) -> Self {
         let value = |state| if goal.contains(state) { Value::ONE } else { Value::ZERO };
@@ -34,11 +34,11 @@ impl Play {
     }
 }
 
-pub(super) struct Iteration<'a> {
+pub(super) struct PolicyIteration<'a> {
     mdp: &'a Mdp,
     /// The corners of each set: the positions of their successors, with the probabilities.
     corners: Vec<Vec<Vec<(usize, f64)>>>,
-    chain: Chain,
+    chain: Evaluation,
     /// The node of each state in the chain.
     nodes: Vec<u32>,
     deadline: Deadline,
@@ -46,37 +46,37 @@ pub(super) struct Iteration<'a> {
     unpolled: usize,
 }
 
-impl<'a> Iteration<'a> {
+impl<'a> PolicyIteration<'a> {
     pub fn new(mdp: &'a Mdp, reduction: &Reduction, deadline: Deadline) -> Self {
         let corners = reduction.map(|corner| {
             let taken = corner.iter().enumerate().filter(|(_, exact)| !exact.is_zero());
             taken.map(|(at, exact)| (at, number::nearest(exact).max(f64::MIN_POSITIVE))).collect()
         });
         let nodes = vec![OUTSIDE; mdp.state_count()];
-        Self { mdp, corners, chain: Chain::default(), nodes, deadline, unpolled: 0 }
+        Self { mdp, corners, chain: Evaluation::default(), nodes, deadline, unpolled: 0 }
     }
 
     /// Makes both policies optimal for the game that each step ends with probability `ending`.
     pub fn solve_discounted(
         &mut self,
         states: &[StateId],
-        play: &mut Play,
+        profile: &mut Profile,
         ending: f64,
     ) -> Result<(), Timeout> {
         loop {
-            self.evaluate(states, play, ending)?;
-            if !self.improve_environment(states, play) && !self.improve_agent(states, play) {
+            self.evaluate(states, profile, ending)?;
+            if !self.improve_environment(states, profile) && !self.improve_agent(states, profile) {
                 return Ok(());
             }
         }
     }
 
-    /// The agent's best answer to the environment's policy, undiscounted: an upper bound.
-    pub fn answer_environment(
+    /// The agent's best response to the environment's policy, undiscounted: an upper bound.
+    pub fn respond_to_environment(
         &mut self,
         states: &[StateId],
-        fixed: &Play,
-        answer: &mut Play,
+        fixed: &Profile,
+        answer: &mut Profile,
     ) -> Result<(), Timeout> {
         self.copy_policies(states, fixed, answer);
         self.win_where_possible(states, answer)?;
@@ -88,12 +88,12 @@ impl<'a> Iteration<'a> {
         }
     }
 
-    /// The environment's best answer to the agent's policy, undiscounted: a lower bound.
-    pub fn answer_agent(
+    /// The environment's best response to the agent's policy, undiscounted: a lower bound.
+    pub fn respond_to_agent(
         &mut self,
         states: &[StateId],
-        fixed: &Play,
-        answer: &mut Play,
+        fixed: &Profile,
+        answer: &mut Profile,
     ) -> Result<(), Timeout> {
         self.copy_policies(states, fixed, answer);
         self.stall_where_possible(states, answer)?;
@@ -105,7 +105,7 @@ impl<'a> Iteration<'a> {
         }
     }
 
-    fn copy_policies(&self, states: &[StateId], from: &Play, to: &mut Play) {
+    fn copy_policies(&self, states: &[StateId], from: &Profile, to: &mut Profile) {
         for &state in states {
             let choices = self.mdp.choice_indices(state);
             to.choices[state.index()] = from.choices[state.index()];
@@ -114,8 +114,8 @@ impl<'a> Iteration<'a> {
     }
 
     /// The choice that the agent takes in each state.
-    fn taken(&self, state: StateId, play: &Play) -> Option<Choice<'a>> {
-        self.mdp.choices(state).nth(play.choices[state.index()] as usize)
+    fn taken(&self, state: StateId, profile: &Profile) -> Option<Choice<'a>> {
+        self.mdp.choices(state).nth(profile.choices[state.index()] as usize)
     }
 
     fn branches(&self, choice: Choice, corner: u32) -> impl Iterator<Item = (StateId, f64)> {
@@ -125,8 +125,8 @@ impl<'a> Iteration<'a> {
             .map(move |&(position, probability)| (choice.successors[position], probability))
     }
 
-    fn expectation(&self, choice: Choice, corner: u32, play: &Play) -> Value {
-        let add = |sum: Value, (next, probability)| sum.plus(probability, play.value(next));
+    fn expectation(&self, choice: Choice, corner: u32, profile: &Profile) -> Value {
+        let add = |sum: Value, (next, probability)| sum.plus(probability, profile.value(next));
         self.branches(choice, corner).fold(Value::default(), add)
     }
 
@@ -147,63 +147,63 @@ impl<'a> Iteration<'a> {
     fn evaluate(
         &mut self,
         states: &[StateId],
-        play: &mut Play,
+        profile: &mut Profile,
         ending: f64,
     ) -> Result<(), Timeout> {
         self.poll(states.len())?;
         let mut chain = std::mem::take(&mut self.chain);
         chain.reset(states.len());
         states.iter().zip(0..).for_each(|(state, node)| self.nodes[state.index()] = node);
-        for (node, &state) in states.iter().enumerate() {
-            let Some(choice) = self.taken(state, play) else { continue };
-            chain.add_exit(node, Value::ZERO, ending);
-            for (next, probability) in self.branches(choice, play.corners[choice.index]) {
+        for &state in states {
+            let Some(choice) = self.taken(state, profile) else { continue };
+            chain.add_exit(Value::ZERO, ending);
+            for (next, probability) in self.branches(choice, profile.corners[choice.index]) {
                 let weight = probability * (1.0 - ending);
                 match self.nodes[next.index()] {
-                    OUTSIDE => chain.add_exit(node, play.value(next), weight),
-                    inside => chain.add_edge(node, inside as usize, weight),
+                    OUTSIDE => chain.add_exit(profile.value(next), weight),
+                    inside => chain.add_edge(inside as usize, weight),
                 }
             }
+            chain.end_node();
         }
-        chain.solve(self.deadline)?;
-        for (node, state) in states.iter().enumerate() {
-            (play.values[state.index()], self.nodes[state.index()]) = (chain.value(node), OUTSIDE);
+        for (state, &value) in states.iter().zip(chain.solve(self.deadline)?) {
+            (profile.values[state.index()], self.nodes[state.index()]) = (value, OUTSIDE);
         }
         self.chain = chain;
         Ok(())
     }
 
     /// Returns whether a corner has changed in a choice that the agent takes.
-    fn improve_environment(&self, states: &[StateId], play: &mut Play) -> bool {
+    fn improve_environment(&self, states: &[StateId], profile: &mut Profile) -> bool {
         let mut matters = false;
         for &state in states {
             for (position, choice) in (0..).zip(self.mdp.choices(state)) {
                 if self.corners_of(choice).len() == 1 {
                     continue;
                 }
-                let old = play.corners[choice.index];
-                let valued = |corner| (corner, self.expectation(choice, corner, play));
+                let old = profile.corners[choice.index];
+                let valued = |corner| (corner, self.expectation(choice, corner, profile));
                 let keep_worse = |best: (u32, Value), new: (u32, Value)| {
                     if best.1.exceeds(new.1) { new } else { best }
                 };
                 let (new, _) = self.corners_of(choice).map(valued).fold(valued(old), keep_worse);
-                play.corners[choice.index] = new;
-                matters |= new != old && position == play.choices[state.index()];
+                profile.corners[choice.index] = new;
+                matters |= new != old && position == profile.choices[state.index()];
             }
         }
         matters
     }
 
     /// Returns whether a choice has changed.
-    fn improve_agent(&self, states: &[StateId], play: &mut Play) -> bool {
+    fn improve_agent(&self, states: &[StateId], profile: &mut Profile) -> bool {
         let mut has_changed = false;
         for &state in states {
-            let Some(taken) = self.taken(state, play) else { continue };
-            let mut best = self.expectation(taken, play.corners[taken.index], play);
+            let Some(taken) = self.taken(state, profile) else { continue };
+            let mut best = self.expectation(taken, profile.corners[taken.index], profile);
             for (position, choice) in (0..).zip(self.mdp.choices(state)) {
-                let value = self.expectation(choice, play.corners[choice.index], play);
+                let value = self.expectation(choice, profile.corners[choice.index], profile);
                 if value.exceeds(best) {
-                    (best, play.choices[state.index()], has_changed) = (value, position, true);
+                    (best, profile.choices[state.index()], has_changed) = (value, position, true);
                 }
             }
         }
@@ -212,59 +212,67 @@ impl<'a> Iteration<'a> {
 
     /// Lets the environment keep a run from the goal for ever, wherever it can. Without a
     /// discount, no single improving step would show that.
-    fn stall_where_possible(&mut self, states: &[StateId], play: &mut Play) -> Result<(), Timeout> {
-        self.raise(states, Value::ZERO, play, |this, state, play| {
-            let Some(choice) = this.taken(state, play) else { return true };
-            let is_lost = |(next, _)| play.value(next).won == 0.0;
+    fn stall_where_possible(
+        &mut self,
+        states: &[StateId],
+        profile: &mut Profile,
+    ) -> Result<(), Timeout> {
+        self.least_fixed_point(states, Value::ZERO, profile, |this, state, profile| {
+            let Some(choice) = this.taken(state, profile) else { return true };
+            let is_lost = |(next, _)| profile.value(next).won == 0.0;
             let stall = this.corners_of(choice).find(|&at| this.branches(choice, at).all(is_lost));
-            stall.map(|corner| play.corners[choice.index] = corner).is_none()
+            stall.map(|corner| profile.corners[choice.index] = corner).is_none()
         })
         .map(drop)
     }
 
     /// Lets the agent reach the goal almost surely, wherever it can. On a long way there, each
     /// single step may gain less than a tie.
-    fn win_where_possible(&mut self, states: &[StateId], play: &mut Play) -> Result<(), Timeout> {
+    fn win_where_possible(
+        &mut self,
+        states: &[StateId],
+        profile: &mut Profile,
+    ) -> Result<(), Timeout> {
         // A state that is neither won nor lost is safe to enter, but no progress.
         const OPEN: Value = Value { won: 0.0, lost: 0.0 };
         let mut safe = states.to_vec();
         loop {
-            let stuck = self.raise(&safe, OPEN, play, |this, state, play| {
+            let stuck = self.least_fixed_point(&safe, OPEN, profile, |this, state, profile| {
                 let advances = |choice: Choice| {
                     let values = || {
-                        this.branches(choice, play.corners[choice.index])
-                            .map(|(next, _)| play.value(next))
+                        this.branches(choice, profile.corners[choice.index])
+                            .map(|(next, _)| profile.value(next))
                     };
                     values().all(Value::is_one) && values().any(|value| value != OPEN)
                 };
                 let position = this.mdp.choices(state).position(advances);
-                position.map(|position| play.choices[state.index()] = position as u32).is_some()
+                position.map(|position| profile.choices[state.index()] = position as u32).is_some()
             })?;
             if stuck.is_empty() {
                 return Ok(());
             }
-            stuck.iter().for_each(|state| play.values[state.index()] = Value::ZERO);
-            safe.retain(|&state| play.value(state).is_one());
+            stuck.iter().for_each(|state| profile.values[state.index()] = Value::ZERO);
+            safe.retain(|&state| profile.value(state).is_one());
         }
     }
 
     /// Gives the states the value `start`, and raises each to 1 once it `rises`.
     /// Returns those that never do.
-    fn raise(
+    fn least_fixed_point(
         &mut self,
         states: &[StateId],
         start: Value,
-        play: &mut Play,
-        rises: impl Fn(&Self, StateId, &mut Play) -> bool,
+        profile: &mut Profile,
+        rises: impl Fn(&Self, StateId, &mut Profile) -> bool,
     ) -> Result<Vec<StateId>, Timeout> {
-        states.iter().for_each(|state| play.values[state.index()] = start);
+        states.iter().for_each(|state| profile.values[state.index()] = start);
         let mut left = states.to_vec();
         loop {
             self.poll(left.len())?;
             let before = left.len();
             left.retain(|&state| {
-                let stays = !rises(self, state, play);
-                play.values[state.index()] = if stays { start } else { Value::ONE };
+                let stays = !rises(self, state, profile);
+                profile.values[state.index()] = if stays { start } else { Value::ONE };
                 stays
             });
             if left.len() == before {

@@ -1,6 +1,7 @@
 //! Robust polytopic policy iteration: the baseline for almost-sure reachability.
 //!
-//! `docs/rppi.md` describes the method.
+//! The method is that of Chatterjee, Goharshady, Karrabi, Novotný and Žikelić (IJCAI 2024). It
+//! compares floats, so unlike the other solvers it proves nothing. `docs/rppi.md` describes it.
 
 mod chain;
 mod iteration;
@@ -8,7 +9,7 @@ mod iteration;
 mod tests;
 
 use self::chain::Value;
-use self::iteration::{Iteration, Play};
+use self::iteration::{PolicyIteration, Profile};
 use crate::base::limits::{Deadline, Timeout};
 use crate::mdp::components::components;
 use crate::mdp::reduction::{Reduction, ReductionError};
@@ -20,7 +21,7 @@ pub(crate) const CAVEAT: &str =
     "RPPI compares floating-point values, so this result rests on a tolerance";
 
 /// One minus the discount factor of the first round. Each round halves it.
-const FIRST_IMPATIENCE: f64 = 0.9;
+const FIRST_STOP_PROBABILITY: f64 = 0.9;
 const MOST_ROUNDS: usize = 400;
 /// How close the bounds that the two policies give must come.
 const EPSILON: f64 = 1e-3;
@@ -55,20 +56,20 @@ pub(crate) fn almost_sure(
         ReductionError::Timeout(timeout) => RppiError::Timeout(timeout),
     })?;
     let components = components(mdp, &(stay - goal));
-    let mut iteration = Iteration::new(mdp, &reduction, deadline);
-    let mut play = Play::first(mdp, goal);
-    let (mut upper, mut lower) = (play.clone(), play.clone());
-    let mut impatience = FIRST_IMPATIENCE;
+    let mut iteration = PolicyIteration::new(mdp, &reduction, deadline);
+    let mut profile = Profile::first(mdp, goal);
+    let (mut upper, mut lower) = (profile.clone(), profile.clone());
+    let mut stop_probability = FIRST_STOP_PROBABILITY;
     'rounds: for _ in 0..MOST_ROUNDS {
         // A step of the model is two moves of the game, and each is discounted.
-        let ending = impatience * (2.0 - impatience);
-        impatience /= 2.0;
+        let ending = stop_probability * (2.0 - stop_probability);
+        stop_probability /= 2.0;
         for component in components.iter() {
-            iteration.solve_discounted(component, &mut play, ending)?;
+            iteration.solve_discounted(component, &mut profile, ending)?;
         }
         for component in components.iter() {
-            iteration.answer_environment(component, &play, &mut upper)?;
-            iteration.answer_agent(component, &play, &mut lower)?;
+            iteration.respond_to_environment(component, &profile, &mut upper)?;
+            iteration.respond_to_agent(component, &profile, &mut lower)?;
             if !component.iter().all(|&state| agree(lower.value(state), upper.value(state))) {
                 continue 'rounds;
             }

@@ -3,7 +3,7 @@ use std::time::Duration;
 use fastrand::Rng;
 use nalgebra::{DMatrix, DVector};
 
-use super::chain::{Chain, Value};
+use super::chain::{Evaluation, Value};
 use super::*;
 use crate::base::error::Error;
 use crate::base::number::ratio;
@@ -51,7 +51,7 @@ fn it_agrees_with_the_attractor_algorithm() {
 
 #[test]
 fn evaluation_agrees_with_a_matrix_inverse() {
-    let mut chain = Chain::default();
+    let mut chain = Evaluation::default();
     for seed in 0..40 {
         let rng = &mut Rng::with_seed(seed);
         let size = rng.usize(1..60);
@@ -62,15 +62,16 @@ fn evaluation_agrees_with_a_matrix_inverse() {
             let successors = rng.choose_multiple(0..size, width);
             let (weight, exit) = (0.9 / successors.len() as f64, rng.f64());
             for next in successors {
-                chain.add_edge(node, next, weight);
+                chain.add_edge(next, weight);
                 matrix[(node, next)] -= weight;
             }
-            chain.add_exit(node, Value { won: exit, lost: 1.0 - exit }, 0.1);
+            chain.add_exit(Value { won: exit, lost: 1.0 - exit }, 0.1);
+            chain.end_node();
             won[node] = 0.1 * exit;
         }
-        chain.solve(Deadline::default()).unwrap();
+        let values = chain.solve(Deadline::default()).unwrap();
         for (node, expected) in matrix.lu().solve(&won).unwrap().iter().enumerate() {
-            let Value { won, lost } = chain.value(node);
+            let Value { won, lost } = values[node];
             assert!((won - expected).abs() + (1.0 - lost - expected).abs() < 1e-12, "seed {seed}");
         }
     }

@@ -2,21 +2,20 @@
 
 use smallvec::SmallVec;
 
-use super::direction::{Direction, FLOOR};
-use super::inner::{Responder, Rule, Step};
+use super::direction::FLOOR;
 use crate::base::limits::{Deadline, Timeout};
 use crate::base::number::{self, Rational};
 use crate::mdp::StateId;
 
 /// A distribution: its support, with the probabilities.
-pub(super) type Row<N> = SmallVec<[(StateId, N); 2]>;
+pub(in crate::solve) type Row<N> = SmallVec<[(StateId, N); 2]>;
 
 /// Why a direct method gave no values.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Stop {
+pub(in crate::solve) enum Stop {
     Timeout,
     OverBudget,
-    /// Rounding led it astray.
+    /// A chain never leaves, or rounding makes the players switch in a circle.
     Stuck,
 }
 
@@ -29,7 +28,7 @@ impl From<Timeout> for Stop {
 /// Counts work, in products of floats. No clock decides which method is used,
 /// so the bounds are the same on every run.
 #[derive(Debug)]
-pub(super) struct Meter {
+pub(in crate::solve) struct Meter {
     pub spent: u64,
     pub budget: u64,
     pub has_underflowed: bool,
@@ -55,12 +54,12 @@ impl Meter {
 
 /// Looks at the clock at every so many items of a loop.
 #[inline]
-pub(super) fn poll(deadline: Deadline, item: usize) -> Result<(), Timeout> {
+pub(in crate::solve) fn poll(deadline: Deadline, item: usize) -> Result<(), Timeout> {
     if item.is_multiple_of(256) { deadline.check() } else { Ok(()) }
 }
 
 /// The default is 0.
-pub(super) trait Number:
+pub(in crate::solve) trait Number:
     Clone + Default + PartialOrd + for<'a> std::ops::AddAssign<&'a Self>
 {
     const ONE: Self;
@@ -72,18 +71,10 @@ pub(super) trait Number:
     /// By how much another number must differ, so that rounding cannot be the cause.
     fn noise(&self, relative: f64) -> Self;
 
-    /// The probabilities of a rule that leaves the environment no say.
-    fn certain(rule: &Rule) -> Option<&[Self]>;
+    fn to_float(&self) -> f64;
 
-    /// Writes the environment's best distribution. Where that is irrational, one stands in for it
-    /// that errs to `side`, and the result is the margin by which it must beat the last one.
-    fn reply(
-        responder: &mut Responder<Self>,
-        step: Step,
-        values: &[Self],
-        side: Direction,
-        row: &mut Row<Self>,
-    ) -> Result<Self, Stop>;
+    /// None for a fraction, which must stay exact.
+    const FROM_FLOAT: Option<fn(f64) -> Self>;
 }
 
 impl Number for f64 {
@@ -109,20 +100,11 @@ impl Number for f64 {
     }
 
     #[inline]
-    fn certain(rule: &Rule) -> Option<&[Self]> {
-        if let Rule::Point { rounded, .. } = rule { Some(rounded) } else { None }
+    fn to_float(&self) -> f64 {
+        *self
     }
 
-    fn reply(
-        responder: &mut Responder<Self>,
-        step: Step,
-        values: &[Self],
-        _: Direction,
-        row: &mut Row<Self>,
-    ) -> Result<Self, Stop> {
-        responder.reply(step, values, row);
-        Ok(0.0)
-    }
+    const FROM_FLOAT: Option<fn(f64) -> Self> = Some(|float| float);
 }
 
 impl Number for Rational {
@@ -142,23 +124,15 @@ impl Number for Rational {
         Rational::ZERO
     }
 
-    fn certain(rule: &Rule) -> Option<&[Self]> {
-        if let Rule::Point { exact, .. } = rule { Some(exact.probabilities()) } else { None }
+    fn to_float(&self) -> f64 {
+        number::nearest(self)
     }
 
-    fn reply(
-        responder: &mut Responder<Self>,
-        step: Step,
-        values: &[Self],
-        side: Direction,
-        row: &mut Row<Self>,
-    ) -> Result<Self, Stop> {
-        responder.reply_exactly(step, values, side, row).ok_or(Stop::Stuck)
-    }
+    const FROM_FLOAT: Option<fn(f64) -> Self> = None;
 }
 
 #[inline]
-pub(super) fn mean<'a, N: Number + 'a>(
+pub(in crate::solve) fn mean<'a, N: Number + 'a>(
     terms: impl IntoIterator<Item = (&'a StateId, &'a N)>,
     values: &[N],
     meter: &mut Meter,
@@ -172,6 +146,6 @@ pub(super) fn mean<'a, N: Number + 'a>(
 }
 
 #[inline]
-pub(super) fn terms<N>(row: &[(StateId, N)]) -> impl Iterator<Item = (&StateId, &N)> {
+pub(in crate::solve) fn terms<N>(row: &[(StateId, N)]) -> impl Iterator<Item = (&StateId, &N)> {
     row.iter().map(|(target, probability)| (target, probability))
 }

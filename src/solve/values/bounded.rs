@@ -1,10 +1,11 @@
-//! The probability of an until within a window of steps.
+//! Values with a step bound, by backward induction. A step is monotone, so steps that are rounded
+//! down give a lower bound, and steps that are rounded up an upper one.
 
 use super::arithmetic::{Meter, Number, Row, Stop, mean, poll, terms};
 use super::direction::{Direction, Pair, Roles};
 use super::exact::{EXACT_WORK, ExactValues, exact_reach, unless_stopped};
-use super::inner::{Aim, Rules};
-use super::sub_mdp::{Cutter, Part, reachable};
+use super::inner::{InnerProblems, Respond, Rounding};
+use super::sub_mdp::{SubMdp, SubMdpBuilder, reachable};
 use super::{Goal, Request, ValueError, Values, reach};
 use crate::base::limits::{Deadline, Timeout};
 use crate::base::number::Rational;
@@ -12,33 +13,34 @@ use crate::mdp::objective::{Objective, ObjectiveRef, Owners, Window};
 use crate::mdp::{Mdp, StateId, StateSet};
 use crate::solve::qualitative::{Settings, classify};
 
-/// `stay U goal` in a window is two stretches: the wait until the window opens, in which the run
+/// `stay U goal` in a window is two phases: the wait until the window opens, in which the run
 /// must be in `stay`, and the window itself.
-struct Stretches<'a> {
-    waiting: Part<'a>,
+struct Phases<'a> {
+    waiting: SubMdp<'a>,
     /// The states whose values matter when the window opens.
     opening: StateSet,
     /// With its length, if the window closes.
-    open: Option<(Part<'a>, u64)>,
+    open: Option<(SubMdp<'a>, u64)>,
 }
 
-impl<'a> Stretches<'a> {
+impl<'a> Phases<'a> {
     fn new(
-        rules: &'a Rules<'a>,
+        problems: &'a InnerProblems<'a>,
         stay: &StateSet,
         goal: &StateSet,
         window: Window,
         states: &StateSet,
     ) -> Result<Self, ValueError> {
-        let (mdp, mut cutter) = (rules.mdp, Cutter::new(rules));
-        let mut cut =
-            |starts, within| cutter.cut(&reachable(mdp, starts, within).iter().collect::<Vec<_>>());
+        let (mdp, mut builder) = (problems.mdp, SubMdpBuilder::new(problems));
+        let mut build = |starts, within| {
+            builder.build(&reachable(mdp, starts, within).iter().collect::<Vec<_>>())
+        };
         let nothing = StateSet::none(mdp.state_count());
-        let waiting = cut(states, if window.from > 0 { stay } else { &nothing })?;
+        let waiting = build(states, if window.from > 0 { stay } else { &nothing })?;
         let opening = states | &StateSet::of(mdp.state_count(), waiting.states.iter().copied());
         let undecided = stay - goal;
         let open = match window.to {
-            Some(to) => Some((cut(&opening, &undecided)?, to.saturating_sub(window.from))),
+            Some(to) => Some((build(&opening, &undecided)?, to.saturating_sub(window.from))),
             None => None,
         };
         Ok(Self { waiting, opening, open })
@@ -74,7 +76,7 @@ fn repeat<N: Number, E>(
 /// The values of the nodes after some steps. From the first step on, the exits have the value
 /// `exit`, if there is one. `image` writes the values inside.
 fn run<N: Number, E>(
-    part: &Part,
+    part: &SubMdp,
     steps: u64,
     initial: impl Fn(StateId) -> N,
     exit: Option<N>,
@@ -89,7 +91,7 @@ fn run<N: Number, E>(
 
 /// Takes the bounds of the states inside a part some steps back, one side on each thread.
 fn step_bounds(
-    part: &Part,
+    part: &SubMdp,
     steps: u64,
     exit: Option<f64>,
     roles: Roles,
@@ -97,18 +99,18 @@ fn step_bounds(
     deadline: Deadline,
 ) -> Result<(), Timeout> {
     let run_side = |side: Direction, bounds: &mut Vec<f64>| {
-        let (mut responder, aim) =
-            (part.responder(roles), Aim { side, slack: 0.0, is_clamped: true });
+        let (mut response, rounding) =
+            (part.response(roles), Rounding { side, slack: 0.0, is_clamped: true });
         let after = run(
             part,
             steps,
             |state| bounds[state.index()],
             exit,
             |values, next| {
-                responder.refresh(values);
+                response.refresh(values);
                 for (node, next) in next.iter_mut().enumerate() {
                     poll(deadline, node)?;
-                    *next = part.best(node, roles.agent, &mut responder, values, aim).0;
+                    *next = part.best(node, roles.agent, &mut response, values, rounding).0;
                 }
                 Ok(())
             },
@@ -148,15 +150,15 @@ pub(crate) fn bounded(
     request: Request,
     settings: Settings,
 ) -> Result<Values, ValueError> {
-    let (rules, roles) = (Rules::new(mdp), Roles::new(owners, request.complement));
+    let (problems, roles) = (InnerProblems::new(mdp), Roles::new(owners, request.complement));
     let nothing = StateSet::none(mdp.state_count());
     if is_empty(window) {
         return Values::from_regions(&!&nothing, &nothing, roles).finish(request, Ok(()));
     }
     let timed_out =
         |Timeout| ValueError::Timeout(Box::new(Values::from_regions(&nothing, &nothing, roles)));
-    let Stretches { waiting, opening, open } =
-        Stretches::new(&rules, stay, goal, window, request.states)?;
+    let Phases { waiting, opening, open } =
+        Phases::new(&problems, stay, goal, window, request.states)?;
     let mut values = if let Some((part, steps)) = open {
         let mut values = Values::from_regions(&!goal, goal, roles);
         step_bounds(&part, steps, None, roles, &mut values.bounds, request.deadline)
@@ -190,25 +192,25 @@ pub(crate) fn bounded(
 
 /// [`step_bounds`] in fractions. States without a value have the value 0.
 fn step_exactly(
-    part: &Part,
+    part: &SubMdp,
     steps: u64,
     exit: Option<Rational>,
     roles: Roles,
     known: &mut ExactValues,
     meter: &mut Meter,
 ) -> Result<(), Stop> {
-    if part.has_round_ball() {
+    if part.has_lp_ball() {
         return Err(Stop::Stuck);
     }
-    let (mut responder, mut row) = (part.responder(roles), Row::new());
+    let (mut response, mut row) = (part.response(roles), Row::new());
     let initial = |state| known.get(&state).cloned().unwrap_or_default();
     let after = run(part, steps, initial, exit, |values, next| {
-        responder.refresh(values);
+        response.refresh(values);
         for (node, next) in next.iter_mut().enumerate() {
             *next = roles.agent.pick(Rational::ONE, Rational::ZERO);
             for choice in part.choices(node) {
                 Rational::reply(
-                    &mut responder,
+                    &mut response,
                     part.step(node, choice),
                     values,
                     roles.goal,
@@ -237,9 +239,8 @@ pub(crate) fn exact_bounded(
     states: &StateSet,
     settings: Settings,
 ) -> Result<Option<ExactValues>, Timeout> {
-    let (rules, roles) = (Rules::new(mdp), Roles::new(owners, false));
-    let Ok(Stretches { waiting, opening, open }) =
-        Stretches::new(&rules, stay, goal, window, states)
+    let (problems, roles) = (InnerProblems::new(mdp), Roles::new(owners, false));
+    let Ok(Phases { waiting, opening, open }) = Phases::new(&problems, stay, goal, window, states)
     else {
         return Ok(None);
     };

@@ -10,33 +10,24 @@
 use super::arithmetic::{Meter, Stop, poll};
 use super::direction::{Direction, FLOOR, Pair, Roles};
 use super::exact::{self, EXACT_WORK, unless_stopped};
-use super::inductive_bound::inflated;
-use super::inner::{Aim, Responder};
-use super::strategy_iteration::{Move, Search, unless_stuck};
-use super::sub_mdp::Part;
+use super::inductive_bound::with_step_bonus;
+use super::inner::{BestResponse, Rounding};
+use super::schedule::{Methods, Schedule};
+use super::strategy_iteration::{Move, StrategyIteration, unless_stuck};
+use super::sub_mdp::SubMdp;
 use crate::base::limits::{Deadline, Timeout};
 use crate::base::number;
 
-/// The methods that may be used. Tests try each alone.
-#[derive(Clone, Copy, Debug)]
-pub(super) struct Methods {
-    pub sweeps: bool,
-    pub strategies: bool,
-    pub fractions: bool,
-}
-
-impl Methods {
-    pub const ALL: Self = Self { sweeps: true, strategies: true, fractions: true };
-}
-
-/// Sweeps come in rounds of doubling length, up to one that has this many and this much work.
-const MOST_SWEEPS: u64 = 1 << 15;
-const MOST_WORK: u64 = 1 << 29;
-/// A part whose sweeps cost no more is solved directly at once, which gives closer bounds.
-const SMALL_WORK: usize = 20_000;
+/// The step bonus of strategy iteration is this share of the tolerance, and at most `MOST_BONUS`.
+const BONUS_SHARE: f64 = 1e-5;
+const MOST_BONUS: f64 = 1e-12;
+/// A guess from strategy iteration may need this many sweeps to be confirmed.
+const REPAIR_SWEEPS: u64 = 512;
+/// The error bound of an elimination is of the first order, so it is trusted only up to here.
+const MOST_ELIMINATION_ERROR: f64 = 1e-3;
 
 pub(super) struct Component<'a> {
-    part: &'a Part<'a>,
+    part: &'a SubMdp<'a>,
     roles: Roles,
     deadline: Deadline,
     /// For all nodes. They are proven at all times.
@@ -44,7 +35,7 @@ pub(super) struct Component<'a> {
     /// The relative gap that comes from the exits, and how much may be added to it.
     inherited: f64,
     tolerance: f64,
-    responder: Responder<f64>,
+    response: BestResponse<f64>,
     /// Fractions prove bounds that one step in floats cannot confirm, so they bring their strategy.
     exact_strategy: Option<Vec<usize>>,
 }
@@ -52,13 +43,13 @@ pub(super) struct Component<'a> {
 impl<'a> Component<'a> {
     /// `bounds` are right for the exits, and 0 and 1 inside.
     pub fn new(
-        part: &'a Part<'a>,
+        part: &'a SubMdp<'a>,
         roles: Roles,
         bounds: Pair<Vec<f64>>,
         tolerance: f64,
         deadline: Deadline,
     ) -> Self {
-        let responder = part.responder(roles);
+        let response = part.response(roles);
         let mut component = Self {
             part,
             roles,
@@ -66,7 +57,7 @@ impl<'a> Component<'a> {
             bounds,
             inherited: 0.0,
             tolerance,
-            responder,
+            response,
             exact_strategy: None,
         };
         component.inherited = component.gap(part.inside..part.states.len());
@@ -91,67 +82,55 @@ impl<'a> Component<'a> {
         self.excess() <= 1.0
     }
 
-    /// Narrows the bounds until they are precise, or no method helps. Sweeps suit a part that mixes
-    /// fast, and elimination one that is sparse, so they take turns with growing budgets.
-    pub fn solve(&mut self, mut methods: Methods) -> Result<(), Timeout> {
-        let (work, is_small) = (self.part.work as u64, self.part.work <= SMALL_WORK);
-        let mut slack = (self.tolerance / 256.0).max(self.part.noise);
-        let (mut sweeps, mut searched, mut change) = (if is_small { 2 } else { 8 }, 0, 1.0);
-        while methods.sweeps || methods.strategies {
-            // Sweeps also give the search its start, so they run even where they may not finish.
-            let before = std::mem::replace(
-                &mut change,
-                self.tighten(self.roles.goal.opposite(), sweeps, slack)?,
-            );
-            if change <= slack && methods.sweeps && sweeps > 2 && self.climb(slack, 4 * sweeps)? {
-                methods.sweeps = slack > self.part.noise;
-                slack = (slack / (4.0 * self.excess()).clamp(1.0, 1e3)).max(self.part.noise);
+    /// Narrows the bounds until they are precise, or no method helps.
+    pub fn solve(&mut self, methods: Methods) -> Result<(), Timeout> {
+        let mut schedule = Schedule::new(methods, self.part, self.tolerance);
+        while schedule.has_float_method() {
+            // Sweeps also give strategy iteration its start, so they run even if they cannot finish.
+            let change =
+                self.tighten(self.roles.goal.opposite(), schedule.sweeps, schedule.slack)?;
+            schedule.record_sweeps(change);
+            if let Some(sweeps) = schedule.sweeps_for_proof()
+                && self.prove_other_side(schedule.slack, sweeps)?
+            {
+                schedule.record_proof(self.excess());
             }
-            let to_go = sweeps as f64 * (change / slack).ln() / (before / change).ln();
-            let is_promising = sweeps < 16 || (sweeps < 256 && change < before && to_go < 100.0);
-            let is_turn = is_small || !methods.sweeps || !is_promising;
-            let budget = 2_000_000 + sweeps.max(512) * work;
-            if methods.strategies && is_turn && budget >= 4 * searched && !self.is_precise() {
-                searched = budget;
-                match self.search(budget) {
-                    Err(Stop::Timeout) => return Err(Timeout),
-                    outcome => methods.strategies = outcome == Err(Stop::OverBudget),
-                }
-                // The chain is too slow for floats, so more sweeps are the last thing to try.
-                let is_too_slow = !methods.strategies && !self.is_precise();
-                if is_too_slow && std::mem::take(&mut methods.fractions) && self.solve_exactly()? {
+            if let Some(budget) = schedule.strategy_budget().filter(|_| !self.is_precise()) {
+                let outcome = self.iterate_strategies(budget);
+                schedule.record_strategies(budget, outcome)?;
+                if !self.is_precise() && schedule.take_fractions_early() && self.solve_exactly()? {
                     return Ok(());
                 }
             }
             if self.is_precise() {
                 return Ok(());
             }
-            if sweeps >= MOST_SWEEPS && sweeps * work >= MOST_WORK {
+            if !schedule.next_round() {
                 break;
             }
-            sweeps *= 2;
         }
-        if !(methods.fractions && self.solve_exactly()?) {
-            self.tighten(self.roles.goal, sweeps / 8, 0.0)?;
+        if !(schedule.has_fractions() && self.solve_exactly()?) {
+            self.tighten(self.roles.goal, schedule.sweeps / 8, 0.0)?;
         }
         Ok(())
     }
 
-    fn aim(&self, side: Direction) -> Aim {
-        Aim { side, slack: 0.0, is_clamped: side == self.roles.goal }
+    fn rounding(&self, side: Direction) -> Rounding {
+        Rounding { side, slack: 0.0, is_clamped: side == self.roles.goal }
     }
 
-    /// Sweeps one bound towards the value, until no node moves by more than the relative `calm`.
+    /// Sweeps one bound towards the value, until no node moves by more than the relative `enough`.
     /// Returns the largest move of the last sweep.
-    fn tighten(&mut self, side: Direction, sweeps: u64, calm: f64) -> Result<f64, Timeout> {
-        let (aim, agent, values) = (self.aim(side), self.roles.agent, &mut self.bounds[side]);
+    fn tighten(&mut self, side: Direction, sweeps: u64, enough: f64) -> Result<f64, Timeout> {
+        let (rounding, agent, values) =
+            (self.rounding(side), self.roles.agent, &mut self.bounds[side]);
         let mut change = 1.0;
         for _ in 0..sweeps {
-            self.responder.refresh(values);
+            self.response.refresh(values);
             change = 0.0;
             for node in 0..self.part.inside {
                 poll(self.deadline, node)?;
-                let (new, _) = self.part.best(node, agent, &mut self.responder, values, aim);
+                let (new, _) = self.part.best(node, agent, &mut self.response, values, rounding);
                 let (old, new) = (values[node], side.nearest(new, values[node]));
                 if old != new {
                     change =
@@ -159,7 +138,7 @@ impl<'a> Component<'a> {
                     values[node] = new;
                 }
             }
-            if change <= calm {
+            if change <= enough {
                 break;
             }
         }
@@ -167,7 +146,7 @@ impl<'a> Component<'a> {
     }
 
     /// Takes the bound that sweeps have found as a guess at the other one.
-    fn climb(&mut self, slack: f64, sweeps: u64) -> Result<bool, Timeout> {
+    fn prove_other_side(&mut self, slack: f64, sweeps: u64) -> Result<bool, Timeout> {
         let (goal, inside) = (self.roles.goal, ..self.part.inside);
         let mut guess = self.bounds[goal].clone();
         guess[inside].copy_from_slice(&self.bounds[goal.opposite()][inside]);
@@ -182,20 +161,20 @@ impl<'a> Component<'a> {
         slack: f64,
         sweeps: u64,
     ) -> Result<bool, Timeout> {
-        let (aim, agent, inside) = (self.aim(side), self.roles.agent, self.part.inside);
+        let (rounding, agent, inside) = (self.rounding(side), self.roles.agent, self.part.inside);
         guess[..inside].iter_mut().for_each(|value| {
             *value = if value.is_nan() { side.end() } else { value.clamp(0.0, 1.0) }
         });
         for _ in 0..sweeps {
-            self.responder.refresh(&guess);
+            self.response.refresh(&guess);
             let mut is_proven = true;
             for node in 0..inside {
                 poll(self.deadline, node)?;
-                let (image, _) = self.part.best(node, agent, &mut self.responder, &guess, aim);
+                let (image, _) = self.part.best(node, agent, &mut self.response, &guess, rounding);
                 if side.is_beyond(&image, &guess[node]) {
-                    let aim = Aim { slack, ..aim };
+                    let rounding = Rounding { slack, ..rounding };
                     (guess[node], _) =
-                        self.part.best(node, agent, &mut self.responder, &guess, aim);
+                        self.part.best(node, agent, &mut self.response, &guess, rounding);
                     is_proven = false;
                 }
             }
@@ -213,11 +192,11 @@ impl<'a> Component<'a> {
     }
 
     /// Strategy iteration in floats.
-    fn search(&mut self, budget: u64) -> Result<(), Stop> {
+    fn iterate_strategies(&mut self, budget: u64) -> Result<(), Stop> {
         let (part, short) = (self.part, self.roles.goal.opposite());
         let is_hinted = |value: &f64| *value != short.end();
         let (hint, meter) = (self.bounds[short].clone(), Meter::new(budget, self.deadline));
-        let mut search = Search::start(part, self.roles, short, hint, is_hinted, meter)?;
+        let mut search = StrategyIteration::start(part, self.roles, short, hint, is_hinted, meter)?;
         if part.choice_count() == part.inside
             && !part.has_uncertainty
             && self.solve_chain(&mut search)?
@@ -225,15 +204,15 @@ impl<'a> Component<'a> {
             return Ok(());
         }
         let least = 16.0 * part.noise;
-        let usual = (self.tolerance * 1e-5).clamp(least, least.max(1e-12));
+        let usual = (self.tolerance * BONUS_SHARE).clamp(least, least.max(MOST_BONUS));
         for bonus in [usual, least, 256.0 * usual] {
             unless_stuck(search.optimise(bonus / 4.0))?;
             // What is left is a few rounds, for which it is worth going over the budget.
             search.meter.budget += budget;
             for side in [short, self.roles.goal] {
                 let guess = match side == short {
-                    true => search.discounted(bonus, self.tolerance / 4.0)?,
-                    false => inflated(
+                    true => search.with_step_cost(bonus, self.tolerance / 4.0)?,
+                    false => with_step_bonus(
                         part,
                         self.roles,
                         &mut search,
@@ -241,7 +220,7 @@ impl<'a> Component<'a> {
                         &self.bounds[side][part.inside..],
                     )?,
                 };
-                self.prove(side, guess, bonus / 16.0, 512)?;
+                self.prove(side, guess, bonus / 16.0, REPAIR_SWEEPS)?;
             }
             if self.is_precise() {
                 break;
@@ -250,14 +229,14 @@ impl<'a> Component<'a> {
         Ok(())
     }
 
-    /// Where nobody has a say, elimination bounds its own error. True if that is precise.
-    fn solve_chain(&mut self, search: &mut Search<f64>) -> Result<bool, Stop> {
+    /// In a Markov chain, elimination bounds its own error. True if that is precise.
+    fn solve_chain(&mut self, search: &mut StrategyIteration<f64>) -> Result<bool, Stop> {
         let inside = self.part.inside;
         for side in Direction::BOTH {
             search.values[inside..].copy_from_slice(&self.bounds[side][inside..]);
             search.meter.has_underflowed = false;
             let error = search.evaluate()?;
-            if search.meter.has_underflowed || error > 1e-3 {
+            if search.meter.has_underflowed || error > MOST_ELIMINATION_ERROR {
                 return Ok(false);
             }
             self.keep(side, search.values.iter().map(|&value| side.widen(value, error)));
@@ -297,10 +276,11 @@ impl<'a> Component<'a> {
     /// For each node, the position of a choice by which the agent secures its bound.
     pub fn strategy(&mut self) -> Vec<usize> {
         let (part, agent) = (self.part, self.roles.agent);
-        let (aim, values) = (self.aim(agent.opposite()), &self.bounds[agent.opposite()]);
-        self.responder.refresh(values);
+        let (rounding, values) = (self.rounding(agent.opposite()), &self.bounds[agent.opposite()]);
+        self.response.refresh(values);
         let choose = |node| {
-            part.best(node, agent, &mut self.responder, values, aim).1 - part.choices(node).start
+            part.best(node, agent, &mut self.response, values, rounding).1
+                - part.choices(node).start
         };
         self.exact_strategy.take().unwrap_or_else(|| (0..part.inside).map(choose).collect())
     }

@@ -1,12 +1,13 @@
-//! Values as exact fractions.
+//! Values as exact fractions, by strategy iteration. It ends, since the sets have finitely many
+//! corners and each switch is a strict gain.
 
 use rustc_hash::FxHashMap;
 
 use super::arithmetic::{Meter, Stop};
 use super::direction::{Direction, Roles};
-use super::inner::Rules;
-use super::strategy_iteration::Search;
-use super::sub_mdp::{Cutter, Part, reachable};
+use super::inner::InnerProblems;
+use super::strategy_iteration::StrategyIteration;
+use super::sub_mdp::{SubMdp, SubMdpBuilder, reachable};
 use super::{Goal, in_order};
 use crate::base::limits::{Deadline, Timeout};
 use crate::base::number::Rational;
@@ -18,16 +19,16 @@ pub(super) const EXACT_WORK: u64 = 2_000_000_000;
 /// The values of the states that were asked for.
 pub(crate) type ExactValues = FxHashMap<StateId, Rational>;
 
-/// Solves a part exactly, given the values of its exits. Round balls err to `side`.
+/// Solves a part exactly, given the values of its exits. Lp balls err to `side`.
 pub(super) fn solve<'a>(
-    part: &'a Part<'a>,
+    part: &'a SubMdp<'a>,
     roles: Roles,
     side: Direction,
     exits: impl Iterator<Item = Rational>,
     meter: Meter,
-) -> Result<Search<'a, Rational>, Stop> {
+) -> Result<StrategyIteration<'a, Rational>, Stop> {
     let values = std::iter::repeat_n(Rational::ZERO, part.inside).chain(exits).collect();
-    let mut search = Search::start(part, roles, side, values, |_| false, meter)?;
+    let mut search = StrategyIteration::start(part, roles, side, values, |_| false, meter)?;
     search.optimise(0.0)?;
     Ok(search)
 }
@@ -50,8 +51,9 @@ pub(crate) fn exact_reach(
     let settled = |state: StateId| Rational::from(u8::from(goal.one.contains(state)));
     let mut values: ExactValues = states.iter().map(|state| (state, settled(state))).collect();
     let inside = in_order(mdp, &reachable(mdp, states, &goal.undecided()));
-    let rules = Rules::new(mdp);
-    let Some(part) = Cutter::new(&rules).cut(&inside).ok().filter(|part| !part.has_round_ball())
+    let problems = InnerProblems::new(mdp);
+    let Some(part) =
+        SubMdpBuilder::new(&problems).build(&inside).ok().filter(|part| !part.has_lp_ball())
     else {
         return Ok(None);
     };

@@ -1,29 +1,29 @@
-//! A guess at the bound on the side of the goal, with room for rounding at every step.
+//! A guess at the bound on the side of the goal that one rounded step can confirm.
 //!
-//! It is the value of a game in which each step pays a small bonus. Circling in an end component,
-//! or in a region that is nearly one, would then pay without end. So a move also names one
-//! successor as its top, and is worth no more than that. Such a region gets one value throughout,
-//! which a step confirms without any rounding.
+//! The guess is the value of a game in which each step earns a small bonus, which leaves room for
+//! rounding. In an end component, or a region that is nearly one, the bonuses would add up without
+//! end. So each node also has a *cap*: one successor whose value it may not pass. Such a region then
+//! gets one value throughout, which a step confirms without any rounding.
 //!
-//! Following the tops leads to an exit from the start, and a top changes only for a strict gain,
-//! so every chain that is evaluated leaves the part. The opponents keep their best moves.
+//! At the start the caps lead to an exit, and one changes only for a strict gain, so every chain
+//! that is evaluated leaves the sub-MDP. The opponents keep their best moves.
 
 use itertools::Itertools;
 
 use super::arithmetic::{Meter, Number, Row, Stop, mean, terms};
 use super::direction::{Direction, Roles};
 use super::eliminate::{Chain, Eliminator};
-use super::inner::Responder;
-use super::strategy_iteration::{Move, Search, most_rounds, unless_stuck};
-use super::sub_mdp::Part;
+use super::inner::BestResponse;
+use super::strategy_iteration::{Move, StrategyIteration, most_rounds, unless_stuck};
+use super::sub_mdp::SubMdp;
 use crate::mdp::StateId;
 
 struct Node {
     made: Move<f64>,
     bonus: f64,
     /// As a row.
-    top: [(StateId, f64); 1],
-    /// Whether the node has the value of its top, and not its mean with the bonus.
+    cap: [(StateId, f64); 1],
+    /// Whether the node has the value of its cap, and not its mean with the bonus.
     is_capped: bool,
 }
 
@@ -34,7 +34,7 @@ impl Chain<f64> for Vec<Node> {
 
     #[inline]
     fn row(&self, node: usize) -> &[(StateId, f64)] {
-        if self[node].is_capped { &self[node].top } else { &self[node].made.row }
+        if self[node].is_capped { &self[node].cap } else { &self[node].made.row }
     }
 
     #[inline]
@@ -43,56 +43,56 @@ impl Chain<f64> for Vec<Node> {
     }
 }
 
-struct Inflation<'a> {
-    part: &'a Part<'a>,
+struct BonusGame<'a> {
+    part: &'a SubMdp<'a>,
     roles: Roles,
     nodes: Vec<Node>,
     /// The values without a bonus, to which an opposing environment replies.
     found: &'a [f64],
     values: Vec<f64>,
-    responder: Responder<f64>,
+    response: BestResponse<f64>,
     meter: &'a mut Meter,
 }
 
 /// The values that `search` has found, with a relative `bonus` for each step and these `exits`.
-pub(super) fn inflated(
-    part: &Part,
+pub(super) fn with_step_bonus(
+    part: &SubMdp,
     roles: Roles,
-    search: &mut Search<f64>,
+    search: &mut StrategyIteration<f64>,
     bonus: f64,
     exits: &[f64],
 ) -> Result<Vec<f64>, Stop> {
     let node = |(made, value): (&Move<f64>, &f64)| Node {
         made: made.clone(),
         bonus: roles.goal.sign() * value.noise(bonus),
-        top: [(StateId::default(), 1.0)],
+        cap: [(StateId::default(), 1.0)],
         is_capped: false,
     };
     let nodes = search.moves().iter().zip(&search.values).map(node).collect();
     let values = [&search.values[..part.inside], exits].concat();
-    let (found, meter, responder) = (&search.values, &mut search.meter, part.responder(roles));
-    let mut inflation = Inflation { part, roles, nodes, found, values, responder, meter };
-    unless_stuck(inflation.run())?;
-    Ok(inflation.values)
+    let (found, meter, response) = (&search.values, &mut search.meter, part.response(roles));
+    let mut game = BonusGame { part, roles, nodes, found, values, response, meter };
+    unless_stuck(game.run())?;
+    Ok(game.values)
 }
 
-impl Inflation<'_> {
+impl BonusGame<'_> {
     fn run(&mut self) -> Result<(), Stop> {
-        self.root()?;
-        self.responder.refresh(self.found);
-        self.cap();
+        self.choose_caps()?;
+        self.response.refresh(self.found);
+        self.apply_caps();
         let mut eliminator = Eliminator::default();
         for _ in 0..most_rounds(self.part) {
             eliminator.solve(&self.nodes, &mut self.values, self.meter)?;
-            if !self.cap() && !self.raise()? {
+            if !self.apply_caps() && !self.improve()? {
                 return Ok(());
             }
         }
         Err(Stop::Stuck)
     }
 
-    /// Gives each node a top that leads to an exit, and has its value or more, up to rounding.
-    fn root(&mut self) -> Result<(), Stop> {
+    /// Gives each node a cap that leads to an exit, and has its value or more, up to rounding.
+    fn choose_caps(&mut self) -> Result<(), Stop> {
         let (goal, found, inside) = (self.roles.goal, self.found, self.part.inside);
         let mut is_rooted = (0..found.len()).map(|node| node >= inside).collect_vec();
         let mut pending =
@@ -104,9 +104,9 @@ impl Inflation<'_> {
             pending.retain(|&node| {
                 let row = self.nodes[node].made.row.iter().map(|(target, _)| *target);
                 let least = goal.opposite().widen(found[node], tolerated);
-                let top = furthest(goal, row.filter(|target| is_rooted[target.index()]), found);
-                if let Some(top) = top.filter(|top| !goal.is_beyond(&least, &found[top.index()])) {
-                    (self.nodes[node].top[0].0, is_rooted[node]) = (top, true);
+                let cap = furthest(goal, row.filter(|target| is_rooted[target.index()]), found);
+                if let Some(cap) = cap.filter(|cap| !goal.is_beyond(&least, &found[cap.index()])) {
+                    (self.nodes[node].cap[0].0, is_rooted[node]) = (cap, true);
                 }
                 !is_rooted[node]
             });
@@ -118,20 +118,20 @@ impl Inflation<'_> {
         Ok(())
     }
 
-    /// The mean with the bonus, and the value of the top.
+    /// The mean with the bonus, and the value of the cap.
     #[inline]
     fn options(&mut self, node: usize) -> (f64, f64) {
-        let Node { made, bonus, top, .. } = &self.nodes[node];
-        (mean(terms(&made.row), &self.values, self.meter) + bonus, self.values[top[0].0.index()])
+        let Node { made, bonus, cap, .. } = &self.nodes[node];
+        (mean(terms(&made.row), &self.values, self.meter) + bonus, self.values[cap[0].0.index()])
     }
 
     /// Lets each node take the lesser of its options. True if that changed something.
-    fn cap(&mut self) -> bool {
+    fn apply_caps(&mut self) -> bool {
         let mut has_changed = false;
         for node in 0..self.part.inside {
-            let (mean, top) = self.options(node);
+            let (mean, cap) = self.options(node);
             let Node { bonus, is_capped, .. } = &mut self.nodes[node];
-            let (own, other) = if *is_capped { (top, mean) } else { (mean, top) };
+            let (own, other) = if *is_capped { (cap, mean) } else { (mean, cap) };
             let switches = self.roles.goal.is_beyond(
                 &own,
                 &(other + *bonus / 32.0 + self.roles.goal.sign() * own.noise(2.0 * f64::EPSILON)),
@@ -146,35 +146,35 @@ impl Inflation<'_> {
     }
 
     /// Lets the players that head for the goal switch. True if one gained.
-    fn raise(&mut self) -> Result<bool, Stop> {
+    fn improve(&mut self) -> Result<bool, Stop> {
         let Roles { agent, environment, goal } = self.roles;
         if environment == goal {
-            self.responder.refresh(&self.values);
+            self.response.refresh(&self.values);
         }
         let (mut has_gained, mut row) = (false, Row::new());
         for node in 0..self.part.inside {
-            let (mean_now, top_now) = self.options(node);
+            let (mean_now, cap_now) = self.options(node);
             let Node { made: Move { choice: own, .. }, bonus, .. } = self.nodes[node];
-            let mut best = goal.nearest(mean_now, top_now);
+            let mut best = goal.nearest(mean_now, cap_now);
             let mut hurdle = best + bonus / 2.0 + goal.sign() * best.noise(4.0 * f64::EPSILON);
             for choice in if agent == goal { self.part.choices(node) } else { own..own + 1 } {
                 let step = self.part.step(node, choice);
                 let seen = if environment == goal { &self.values } else { self.found };
-                self.responder.reply(step, seen, &mut row);
-                self.meter.charge(step.rule.work(step.targets.len()))?;
-                let Some(top) =
+                self.response.reply(step, seen, &mut row);
+                self.meter.charge(step.problem.work(step.targets.len()))?;
+                let Some(cap) =
                     furthest(goal, terms(&row).map(|(target, _)| *target), &self.values)
                 else {
                     continue;
                 };
-                let (mean, cap) =
-                    (mean(terms(&row), &self.values, self.meter) + bonus, self.values[top.index()]);
-                if goal.is_beyond(&goal.nearest(mean, cap), &hurdle) {
-                    (best, has_gained) = (goal.nearest(mean, cap), true);
+                let (mean, limit) =
+                    (mean(terms(&row), &self.values, self.meter) + bonus, self.values[cap.index()]);
+                if goal.is_beyond(&goal.nearest(mean, limit), &hurdle) {
+                    (best, has_gained) = (goal.nearest(mean, limit), true);
                     hurdle = best;
                     let made = Move { choice, row: std::mem::take(&mut row) };
                     self.nodes[node] =
-                        Node { made, bonus, top: [(top, 1.0)], is_capped: best == cap };
+                        Node { made, bonus, cap: [(cap, 1.0)], is_capped: best == limit };
                 }
             }
             if has_gained {

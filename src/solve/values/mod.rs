@@ -1,15 +1,18 @@
 //! Values: proven bounds on the probability of an until, for any two owners.
 //!
-//! `docs/values.md` explains the method and its limits.
+//! Any method may guess a vector, but it becomes a bound only when one step of the game, rounded
+//! outward, confirms it in every state (optimistic value iteration: Hartmanns and Kaminski,
+//! CAV 2020). `docs/values.md` explains the method and its limits.
 
-mod arithmetic;
+pub(super) mod arithmetic;
 mod bounded;
 mod component;
 mod direction;
-mod eliminate;
+pub(super) mod eliminate;
 mod exact;
 mod inductive_bound;
 mod inner;
+mod schedule;
 mod strategy_iteration;
 mod sub_mdp;
 #[cfg(test)]

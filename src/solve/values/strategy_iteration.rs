@@ -1,4 +1,4 @@
-//! Strategy iteration on a part, in floats or exactly.
+//! Strategy iteration on a sub-MDP, in floats or exactly (Hoffman and Karp, 1966; Condon, 1993).
 //!
 //! The players that head for the goal start from a strategy that leaves the part for sure, and
 //! switch only for a strict gain, after the others have replied in full. That keeps their strategy
@@ -7,8 +7,8 @@
 use super::arithmetic::{Meter, Number, Row, Stop, mean, terms};
 use super::direction::{Direction, Roles};
 use super::eliminate::{Chain, Eliminator};
-use super::inner::Responder;
-use super::sub_mdp::Part;
+use super::inner::{BestResponse, Respond};
+use super::sub_mdp::SubMdp;
 use crate::mdp::StateId;
 
 /// What both players do in a node.
@@ -25,7 +25,7 @@ struct Profile<N> {
     bonuses: Vec<N>,
 }
 
-impl<N> Chain<N> for Profile<N> {
+impl<N: Number> Chain<N> for Profile<N> {
     fn inside(&self) -> usize {
         self.moves.len()
     }
@@ -41,20 +41,20 @@ impl<N> Chain<N> for Profile<N> {
     }
 }
 
-pub(super) struct Search<'a, N> {
-    part: &'a Part<'a>,
+pub(super) struct StrategyIteration<'a, N> {
+    part: &'a SubMdp<'a>,
     roles: Roles,
     /// Of all nodes.
     pub values: Vec<N>,
     pub meter: Meter,
-    /// The side to which a stand-in for an irrational distribution errs.
+    /// The side to which a fraction in place of an irrational probability errs.
     side: Direction,
     /// A relative gain that rounding cannot feign.
     threshold: f64,
     profile: Profile<N>,
     /// For each choice, if only the environment heads for the goal: the distribution that it holds.
     held: Vec<Row<N>>,
-    responder: Responder<N>,
+    response: BestResponse<N>,
     eliminator: Eliminator<N>,
     reply: Row<N>,
 }
@@ -66,11 +66,11 @@ fn clears<N: Number>(direction: Direction, a: &N, b: &N, mut margin: N) -> bool 
     margin < *direction.pick(b, a)
 }
 
-impl<'a, N: Number> Search<'a, N> {
+impl<'a, N: Respond> StrategyIteration<'a, N> {
     /// The values of the exits are given. The others are a hint, which is used where `is_hinted`:
     /// there it must lie strictly short of its own image under one step.
     pub fn start(
-        part: &'a Part<'a>,
+        part: &'a SubMdp<'a>,
         roles: Roles,
         side: Direction,
         values: Vec<N>,
@@ -88,13 +88,13 @@ impl<'a, N: Number> Search<'a, N> {
             threshold: 0.0,
             profile: Profile { moves: vec![Move::default(); part.inside], bonuses: Vec::new() },
             held: vec![Row::new(); if is_held { part.choice_count() } else { 0 }],
-            responder: part.responder(roles),
+            response: part.response(roles),
             eliminator: Eliminator::default(),
             reply: Row::new(),
         };
         let (hinted, rest): (Vec<_>, _) =
             (0..part.inside).partition(|&n| is_hinted(&search.values[n]));
-        search.responder.refresh(&search.values);
+        search.response.refresh(&search.values);
         hinted.into_iter().try_for_each(|node| search.adopt_best(node))?;
         search.attract(rest)?;
         Ok(search)
@@ -105,7 +105,7 @@ impl<'a, N: Number> Search<'a, N> {
         let mut best = None;
         for choice in self.part.choices(node) {
             let step = self.part.step(node, choice);
-            N::reply(&mut self.responder, step, &self.values, self.side, &mut self.reply)?;
+            N::reply(&mut self.response, step, &self.values, self.side, &mut self.reply)?;
             if let Some(held) = self.held.get_mut(choice) {
                 held.clone_from(&self.reply);
             }
@@ -130,7 +130,7 @@ impl<'a, N: Number> Search<'a, N> {
         let values = std::mem::replace(&mut self.values, marks);
         pending.iter().for_each(|&node| self.values[node] = unsettled.clone());
         while !pending.is_empty() {
-            self.responder.refresh(&self.values);
+            self.response.refresh(&self.values);
             let (mut left, mut found) = (Vec::new(), Vec::new());
             for &node in pending.iter() {
                 self.adopt_best(node)?;
@@ -163,7 +163,7 @@ impl<'a, N: Number> Search<'a, N> {
         self.eliminator.solve(&self.profile, &mut self.values, &mut self.meter)
     }
 
-    fn has_a_say(&self, direction: Direction) -> bool {
+    fn can_choose(&self, direction: Direction) -> bool {
         let has_choices = self.part.choice_count() > self.part.inside;
         (self.roles.agent == direction && has_choices)
             || (self.roles.environment == direction && self.part.has_uncertainty)
@@ -172,7 +172,7 @@ impl<'a, N: Number> Search<'a, N> {
     /// Lets the players that push in these directions switch until none can gain. The first
     /// replies in full to each switch of the second.
     fn equilibrate(&mut self, directions: &[Direction]) -> Result<(), Stop> {
-        let active: Vec<_> = directions.iter().copied().filter(|&d| self.has_a_say(d)).collect();
+        let active: Vec<_> = directions.iter().copied().filter(|&d| self.can_choose(d)).collect();
         'rounds: for _ in 0..most_rounds(self.part) {
             self.evaluate()?;
             for &direction in &active {
@@ -210,7 +210,7 @@ impl<'a, N: Number> Search<'a, N> {
 
     /// True if a player that pushes in `direction` has gained.
     fn pass(&mut self, direction: Direction, is_in_place: bool) -> Result<bool, Stop> {
-        self.responder.refresh(&self.values);
+        self.response.refresh(&self.values);
         let mut has_gained = false;
         for node in 0..self.part.inside {
             let current = mean(terms(&self.profile.moves[node].row), &self.values, &mut self.meter);
@@ -241,7 +241,7 @@ impl<'a, N: Number> Search<'a, N> {
         for choice in if may_choose { self.part.choices(node) } else { own..own + 1 } {
             let step = self.part.step(node, choice);
             if agent == direction {
-                let is_no_gain = match N::certain(step.rule) {
+                let is_no_gain = match N::certain(step.problem) {
                     Some(probabilities) if choice != own => {
                         let terms = step.targets.iter().zip(probabilities);
                         !clears(
@@ -280,8 +280,8 @@ impl<'a, N: Number> Search<'a, N> {
         let step = self.part.step(node, choice);
         let mut margin = N::default();
         if self.held.is_empty() || direction == self.roles.goal {
-            margin = N::reply(&mut self.responder, step, &self.values, self.side, &mut self.reply)?;
-            self.meter.spent += step.rule.work(step.targets.len()) as u64;
+            margin = N::reply(&mut self.response, step, &self.values, self.side, &mut self.reply)?;
+            self.meter.spent += step.problem.work(step.targets.len()) as u64;
         }
         if let Some(held) = self.held.get_mut(choice) {
             if direction == self.roles.goal {
@@ -298,14 +298,14 @@ impl<'a, N: Number> Search<'a, N> {
     }
 }
 
-impl Search<'_, f64> {
-    /// A guess at the bound short of the goal: the values if each step costs a relative `toll`.
-    pub fn discounted(&mut self, toll: f64, tolerance: f64) -> Result<Vec<f64>, Stop> {
+impl StrategyIteration<'_, f64> {
+    /// A guess at the bound short of the goal: the values if each step costs a relative `cost`.
+    pub fn with_step_cost(&mut self, cost: f64, tolerance: f64) -> Result<Vec<f64>, Stop> {
         let (inside, short) = (self.part.inside, self.roles.goal.opposite());
         let found = (self.values.clone(), self.profile.clone(), self.held.clone());
-        let tolls = self.values[..inside].iter().map(|value| short.sign() * value.noise(toll));
-        self.profile.bonuses = tolls.collect();
-        // The strategy that was found will do, unless it dawdles.
+        let costs = self.values[..inside].iter().map(|value| short.sign() * value.noise(cost));
+        self.profile.bonuses = costs.collect();
+        // The strategy that was found will do, unless it takes needlessly many steps.
         let mut outcome = self.equilibrate(&[short]);
         if self
             .values
@@ -315,14 +315,14 @@ impl Search<'_, f64> {
         {
             outcome = outcome.and_then(|()| self.equilibrate(&[short, self.roles.goal]));
         }
-        let discounted = std::mem::take(&mut self.values);
+        let with_step_cost = std::mem::take(&mut self.values);
         (self.values, self.profile, self.held) = found;
-        unless_stuck(outcome).map(|()| discounted)
+        unless_stuck(outcome).map(|()| with_step_cost)
     }
 }
 
 /// Floats may switch in a circle.
-pub(super) fn most_rounds(part: &Part) -> usize {
+pub(super) fn most_rounds(part: &SubMdp) -> usize {
     100 + 4 * part.choice_count()
 }
 

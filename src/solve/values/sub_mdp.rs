@@ -7,42 +7,42 @@ use itertools::Itertools;
 use super::ValueError;
 use super::arithmetic::Number;
 use super::direction::{Direction, Roles};
-use super::inner::{Aim, Responder, Rule, Rules, Step};
+use super::inner::{BestResponse, InnerProblem, InnerProblems, Rounding, Step};
 use crate::mdp::{Mdp, StateId, StateSet};
 
 /// Its nodes are the states inside it, and then the exits: the other states that those can reach.
-pub(super) struct Part<'a> {
+pub(super) struct SubMdp<'a> {
     /// The state of each node.
     pub states: Vec<StateId>,
     /// The number of nodes inside.
     pub inside: usize,
     /// The nodes of each layer that free support may reach.
     pub layers: Vec<Vec<StateId>>,
-    /// The largest [`Rule::noise`].
+    /// The largest [`InnerProblem::noise`].
     pub noise: f64,
     /// What one sweep costs.
     pub work: usize,
     pub has_uncertainty: bool,
     /// For each node inside: its first choice, and the layer of its successors.
     heads: Vec<(u32, u32)>,
-    choices: Vec<(&'a Rule, Range<u32>)>,
+    choices: Vec<(&'a InnerProblem, Range<u32>)>,
     targets: Vec<StateId>,
 }
 
 /// Makes parts of one model, each at a cost in proportion to the part.
-pub(super) struct Cutter<'a> {
-    rules: &'a Rules<'a>,
+pub(super) struct SubMdpBuilder<'a> {
+    problems: &'a InnerProblems<'a>,
     /// For each state, 1 more than its node, or 0.
     nodes: Vec<u32>,
     has_free_sets: bool,
 }
 
-impl<'a> Cutter<'a> {
-    pub fn new(rules: &'a Rules<'a>) -> Self {
+impl<'a> SubMdpBuilder<'a> {
+    pub fn new(problems: &'a InnerProblems<'a>) -> Self {
         Self {
-            rules,
-            nodes: vec![0; rules.mdp.state_count()],
-            has_free_sets: has_free_sets(rules.mdp),
+            problems,
+            nodes: vec![0; problems.mdp.state_count()],
+            has_free_sets: problems.mdp.has_free_sets(),
         }
     }
 
@@ -50,7 +50,7 @@ impl<'a> Cutter<'a> {
     /// a cycle leads to a later one, so a sweep carries values a long way.
     pub fn successors_first(&mut self, states: &[StateId]) -> Vec<StateId> {
         const UNSEEN: u32 = 1;
-        let mdp = self.rules.mdp;
+        let mdp = self.problems.mdp;
         states.iter().for_each(|state| self.nodes[state.index()] = UNSEEN);
         let mut is_new = |state: &StateId| std::mem::take(&mut self.nodes[state.index()]) == UNSEEN;
         let (mut order, mut path) = (Vec::with_capacity(states.len()), Vec::new());
@@ -69,8 +69,8 @@ impl<'a> Cutter<'a> {
         order
     }
 
-    pub fn cut(&mut self, inside: &[StateId]) -> Result<Part<'a>, ValueError> {
-        let mdp = self.rules.mdp;
+    pub fn build(&mut self, inside: &[StateId]) -> Result<SubMdp<'a>, ValueError> {
+        let mdp = self.problems.mdp;
         let mut states = Vec::with_capacity(2 * inside.len());
         let mut node_of = |state: StateId| {
             let node = &mut self.nodes[state.index()];
@@ -81,7 +81,7 @@ impl<'a> Cutter<'a> {
             StateId::new(*node as usize - 1)
         };
         inside.iter().for_each(|&state| _ = node_of(state));
-        let mut part = Part {
+        let mut part = SubMdp {
             states: Vec::new(),
             inside: inside.len(),
             layers: Vec::new(),
@@ -98,12 +98,12 @@ impl<'a> Cutter<'a> {
             let layer = layer.map_or(0, |range| layers.insert_full(range).0);
             part.heads.push((part.choices.len() as u32, layer as u32));
             for choice in mdp.choices(state) {
-                let (rule, start) = (self.rules.get(choice.set)?, part.targets.len() as u32);
+                let (problem, start) = (self.problems.get(choice.set)?, part.targets.len() as u32);
                 part.targets.extend(choice.successors.iter().map(|&target| node_of(target)));
-                part.choices.push((rule, start..part.targets.len() as u32));
-                part.noise = part.noise.max(rule.noise(choice.successors.len()));
-                part.work += 1 + rule.work(choice.successors.len());
-                part.has_uncertainty |= !matches!(rule, Rule::Point { .. });
+                part.choices.push((problem, start..part.targets.len() as u32));
+                part.noise = part.noise.max(problem.noise(choice.successors.len()));
+                part.work += 1 + problem.work(choice.successors.len());
+                part.has_uncertainty |= !matches!(problem, InnerProblem::Point { .. });
             }
         }
         part.heads.push((part.choices.len() as u32, 0));
@@ -112,11 +112,11 @@ impl<'a> Cutter<'a> {
             part.layers.push(layer.map(|state| node_of(StateId::new(state))).collect());
         }
         states.iter().for_each(|state| self.nodes[state.index()] = 0);
-        Ok(Part { states, ..part })
+        Ok(SubMdp { states, ..part })
     }
 }
 
-impl Part<'_> {
+impl SubMdp<'_> {
     pub fn choice_count(&self) -> usize {
         self.choices.len()
     }
@@ -128,9 +128,9 @@ impl Part<'_> {
 
     #[inline]
     pub fn step(&self, node: usize, choice: usize) -> Step<'_> {
-        let (rule, span) = &self.choices[choice];
+        let (problem, span) = &self.choices[choice];
         let targets = &self.targets[span.start as usize..span.end as usize];
-        Step { rule, targets, layer: self.heads[node].1 as usize }
+        Step { problem, targets, layer: self.heads[node].1 as usize }
     }
 
     /// A proven bound on the value of a node after one step, and the choice that gives it.
@@ -139,14 +139,14 @@ impl Part<'_> {
         &self,
         node: usize,
         agent: Direction,
-        responder: &mut Responder<f64>,
+        response: &mut BestResponse<f64>,
         values: &[f64],
-        aim: Aim,
+        rounding: Rounding,
     ) -> (f64, usize) {
         let choices = self.choices(node);
         let mut best = (agent.opposite().end(), choices.start);
         for choice in choices {
-            let bound = responder.bound(self.step(node, choice), values, aim);
+            let bound = response.bound(self.step(node, choice), values, rounding);
             if agent.is_beyond(&bound, &best.0) {
                 best = (bound, choice);
             }
@@ -154,17 +154,13 @@ impl Part<'_> {
         best
     }
 
-    pub fn responder<N: Number>(&self, roles: Roles) -> Responder<N> {
-        Responder::new(roles.environment, &self.layers)
+    pub fn response<N: Number>(&self, roles: Roles) -> BestResponse<N> {
+        BestResponse::new(roles.environment, &self.layers)
     }
 
-    pub fn has_round_ball(&self) -> bool {
-        self.choices.iter().any(|(rule, _)| matches!(rule, Rule::Round(_)))
+    pub fn has_lp_ball(&self) -> bool {
+        self.choices.iter().any(|(problem, _)| matches!(problem, InnerProblem::LpBall(_)))
     }
-}
-
-pub(super) fn has_free_sets(mdp: &Mdp) -> bool {
-    mdp.sets().iter().any(|set| set.is_free())
 }
 
 /// The states to which a state may move mass under free support, if it has such a choice.
@@ -176,7 +172,7 @@ pub(super) fn free_targets(mdp: &Mdp, state: StateId) -> Option<Range<usize>> {
 pub(super) fn reachable(mdp: &Mdp, starts: &StateSet, within: &StateSet) -> StateSet {
     let mut unseen = within - starts;
     let mut pending = (starts & within).iter().collect_vec();
-    let has_free_sets = has_free_sets(mdp);
+    let has_free_sets = mdp.has_free_sets();
     let mut layers = rustc_hash::FxHashSet::default();
     while let Some(state) = pending.pop() {
         let layer = has_free_sets.then(|| free_targets(mdp, state)).flatten();

@@ -5,7 +5,7 @@ use std::time::Duration;
 use fastrand::Rng;
 use itertools::Itertools;
 
-use super::component::Methods;
+use super::schedule::Methods;
 use super::unbounded::reach_by;
 use super::*;
 use crate::base::error::Error;

@@ -1,10 +1,14 @@
-//! The probability of reaching a goal at any time, component by component.
+//! Values without a step bound: one strongly connected component at a time, successors first.
+//!
+//! A component needs only the bounds of its exits, because a step is monotone in them. This is
+//! topological value iteration (Dai, Mausam, Weld and Goldsmith, JAIR 2011).
 
 use super::arithmetic::poll;
-use super::component::{Component, Methods};
+use super::component::Component;
 use super::direction::{Direction, Pair, Roles, rounding_error};
-use super::inner::{Aim, Responder, Rule, Rules, Step};
-use super::sub_mdp::{Cutter, free_targets, has_free_sets, reachable};
+use super::inner::{BestResponse, InnerProblem, InnerProblems, Rounding, Step};
+use super::schedule::Methods;
+use super::sub_mdp::{SubMdpBuilder, free_targets, reachable};
 use super::{Goal, Request, ValueError, Values};
 use crate::base::limits::Timeout;
 use crate::mdp::Strategy;
@@ -25,27 +29,27 @@ pub(super) fn reach_by(
     request: Request,
     methods: Methods,
 ) -> Result<Values, ValueError> {
-    let rules = Rules::new(mdp);
+    let problems = InnerProblems::new(mdp);
     let roles = Roles::new(goal.owners, request.complement);
     let mut values = Values::from_regions(goal.zero, goal.one, roles);
     values.strategy = request.wants_strategy.then(|| Strategy::undecided(mdp.state_count()));
     let relevant = reachable(mdp, request.states, &goal.undecided());
     let components = components(mdp, &relevant);
-    let mut walk = Walk {
-        rules: &rules,
-        cutter: Cutter::new(&rules),
-        responder: Responder::new(roles.environment, &[]),
+    let mut solver = TopologicalSolver {
+        problems: &problems,
+        builder: SubMdpBuilder::new(&problems),
+        response: BestResponse::new(roles.environment, &[]),
         roles,
         request,
         methods,
         values,
     };
-    let has_free_sets = has_free_sets(mdp);
+    let has_free_sets = mdp.has_free_sets();
     let is_finished =
         if has_free_sets && relevant.iter().any(|state| free_targets(mdp, state).is_some()) {
             // Each part sorts all the states that it may reach, so there is only one.
             let states: Vec<_> = components.iter().flatten().copied().collect();
-            walk.solve_part(&states, 1.0)?
+            solver.solve_component(&states, 1.0)?
         } else {
             let is_cyclic = |states: &&[StateId]| {
                 states.len() > 1 || mdp.successors(states[0]).contains(&states[0])
@@ -54,44 +58,47 @@ pub(super) fn reach_by(
             let mut is_finished = true;
             for (count, states) in components.iter().enumerate() {
                 is_finished = poll(request.deadline, count).is_ok()
-                    && (matches!(states, &[state] if walk.solve_state(state)?)
-                        || walk.solve_part(states, states.len() as f64 / cyclic as f64)?);
+                    && (matches!(states, &[state] if solver.solve_state(state)?)
+                        || solver.solve_component(states, states.len() as f64 / cyclic as f64)?);
                 if !is_finished {
                     break;
                 }
             }
             is_finished
         };
-    walk.values.finish(request, if is_finished { Ok(()) } else { Err(Timeout) })
+    solver.values.finish(request, if is_finished { Ok(()) } else { Err(Timeout) })
 }
 
-struct Walk<'a> {
-    rules: &'a Rules<'a>,
-    cutter: Cutter<'a>,
-    responder: Responder<f64>,
+struct TopologicalSolver<'a> {
+    problems: &'a InnerProblems<'a>,
+    builder: SubMdpBuilder<'a>,
+    response: BestResponse<f64>,
     roles: Roles,
     request: Request<'a>,
     methods: Methods,
     values: Values,
 }
 
-impl Walk<'_> {
-    /// Solves a component of one state in one step. False if the environment has a say in its loop.
+impl TopologicalSolver<'_> {
+    /// Solves a component of one state in one step. False if it has an uncertain loop.
     fn solve_state(&mut self, state: StateId) -> Result<bool, ValueError> {
         let agent = self.roles.agent;
         let mut best = Pair::from_fn(|_| agent.opposite().end());
         let mut chosen = 0;
-        for (position, choice) in self.rules.mdp.choices(state).enumerate() {
-            let step =
-                Step { rule: self.rules.get(choice.set)?, targets: choice.successors, layer: 0 };
+        for (position, choice) in self.problems.mdp.choices(state).enumerate() {
+            let step = Step {
+                problem: self.problems.get(choice.set)?,
+                targets: choice.successors,
+                layer: 0,
+            };
             let loops = choice.successors.contains(&state);
             for side in Direction::BOTH {
                 let values = &self.values.bounds[side];
                 let bound = match loops {
-                    false => self.responder.bound(
+                    false => self.response.bound(
                         step,
                         values,
-                        Aim { side, slack: 0.0, is_clamped: true },
+                        Rounding { side, slack: 0.0, is_clamped: true },
                     ),
                     true => match after_loop(state, step, values, side, self.roles) {
                         Some(bound) => bound,
@@ -113,11 +120,11 @@ impl Walk<'_> {
 
     /// Errors add up along a path, so each part gets a `share` of the precision.
     /// False if time ran out.
-    fn solve_part(&mut self, states: &[StateId], share: f64) -> Result<bool, ValueError> {
+    fn solve_component(&mut self, states: &[StateId], share: f64) -> Result<bool, ValueError> {
         let Request { precision, deadline, .. } = self.request;
-        let reordered = (states.len() > LARGE).then(|| self.cutter.successors_first(states));
+        let reordered = (states.len() > LARGE).then(|| self.builder.successors_first(states));
         let states = reordered.as_deref().unwrap_or(states);
-        let part = self.cutter.cut(states)?;
+        let part = self.builder.build(states)?;
         let gather =
             |side| part.states.iter().map(|s| self.values.bounds[side][s.index()]).collect();
         // Few of very many parts lie on one path, so none need go below what floats give easily.
@@ -148,7 +155,7 @@ fn after_loop(
     side: Direction,
     roles: Roles,
 ) -> Option<f64> {
-    let Rule::Point { rounded, .. } = step.rule else { return None };
+    let InnerProblem::Point { rounded, .. } = step.problem else { return None };
     let leaving = || step.targets.iter().zip(rounded).filter(|(target, _)| **target != state);
     let total: f64 = leaving().map(|(_, probability)| probability).sum();
     if total == 0.0 {

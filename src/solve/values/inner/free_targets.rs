@@ -1,4 +1,4 @@
-//! The states to which free support may move mass, sorted by how the environment likes them.
+//! The states to which free support may move mass, sorted with the environment's best value first.
 
 use std::ops::Range;
 
@@ -8,7 +8,7 @@ use crate::solve::values::direction::Direction;
 
 /// A snapshot of the values. Equal ones form a group, so that a plateau costs as much as a state.
 #[derive(Debug, Default)]
-pub(super) struct Pools<N> {
+pub(super) struct SortedTargets<N> {
     /// Layer after layer, the best first.
     nodes: Vec<StateId>,
     /// The range of each layer, in `nodes` and in `groups`.
@@ -35,16 +35,16 @@ impl Place {
     }
 }
 
-impl<N: Clone + Default + PartialOrd> Pools<N> {
+impl<N: Clone + Default + PartialOrd> SortedTargets<N> {
     pub fn new(layers: &[Vec<StateId>]) -> Self {
-        let mut pools = Self::default();
+        let mut sorted = Self::default();
         for layer in layers {
-            let start = pools.nodes.len();
-            pools.nodes.extend(layer);
-            pools.layers.push((start..pools.nodes.len(), 0..0));
+            let start = sorted.nodes.len();
+            sorted.nodes.extend(layer);
+            sorted.layers.push((start..sorted.nodes.len(), 0..0));
         }
-        pools.group_of = vec![0; pools.nodes.iter().max().map_or(0, |last| last.index() + 1)];
-        pools
+        sorted.group_of = vec![0; sorted.nodes.iter().max().map_or(0, |last| last.index() + 1)];
+        sorted
     }
 
     pub fn refresh(&mut self, values: &[N], environment: Direction) {

@@ -5,7 +5,7 @@
 use dashu_int::UBig;
 use itertools::Itertools;
 
-use super::free_targets::{Place, Pools};
+use super::free_targets::{Place, SortedTargets};
 use super::{Step, rounded};
 use crate::base::number::{self, Rational};
 use crate::mdp::uncertainty::{Interval, Units};
@@ -60,7 +60,7 @@ impl Greedy {
         step: Step,
         values: &[N],
         environment: Direction,
-        pools: &Pools<N>,
+        sorted: &SortedTargets<N>,
         order: &mut Vec<usize>,
         mut emit: impl FnMut(Place, &N, UBig),
     ) {
@@ -68,7 +68,7 @@ impl Greedy {
         order.clear();
         order.extend(0..self.listed.len());
         order.sort_unstable_by(|a, b| environment.order(value(a), value(b)));
-        let mut unlisted = pools.unlisted(step, self.unlisted_room.is_some()).peekable();
+        let mut unlisted = sorted.unlisted(step, self.unlisted_room.is_some()).peekable();
         let (mut spare, mut extra) = (self.spare.clone(), self.extra_room.clone());
         for index in order.iter() {
             while let Some(each) = &self.unlisted_room

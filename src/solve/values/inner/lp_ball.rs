@@ -11,7 +11,7 @@ use crate::mdp::uncertainty::{Support, UncertaintySet};
 use crate::solve::values::direction::rounding_error;
 
 #[derive(Debug)]
-pub(in crate::solve::values) struct Round {
+pub(in crate::solve::values) struct LpBall {
     pub set: UncertaintySet,
     order: f64,
     /// Floats below and above it.
@@ -99,7 +99,7 @@ fn norm_above(entries: impl Iterator<Item = (f64, f64)> + Clone, order: f64) -> 
     largest * power(sum, order.recip()) * (1.0 + rounding_error(terms + 60))
 }
 
-impl Round {
+impl LpBall {
     pub fn new(set: &UncertaintySet, order: usize, radius: &Rational) -> Self {
         // No two distributions are further apart than 2.
         let radius = number::enclose(radius.min(&number::ratio(4, 1)));
@@ -206,12 +206,12 @@ impl Round {
         items[best].shift = 0.0;
         let gained: f64 = kept(items).map(|item| item.count * item.shift).sum();
         items[best].shift = (dropped_mass(items) - gained) / items[best].count;
-        let doubt = doubt(items) / items[best].count;
+        let mass_error = mass_error(items) / items[best].count;
         let distances = items.iter().enumerate().map(|(at, item)| match item.is_dropped {
             true => (item.centre.next_up(), f64::from(u8::from(item.centre > 0.0))),
-            false => (item.shift.abs() + if at == best { doubt } else { 0.0 }, item.count),
+            false => (item.shift.abs() + if at == best { mass_error } else { 0.0 }, item.count),
         });
-        items[best].mass() >= 2.0 * doubt && norm_above(distances, self.order) <= radius
+        items[best].mass() >= 2.0 * mass_error && norm_above(distances, self.order) <= radius
     }
 
     /// A ball that just touches a face leaves traces of mass in floats. The oracle knows better.
@@ -296,7 +296,7 @@ impl Optimum {
         let items = kept(&self.items);
         let mean: f64 = items.clone().map(|item| item.count * item.mass() * item.value).sum();
         let size = items.map(|i| i.count * (i.centre + i.shift.abs()) * i.value.abs()).sum::<f64>();
-        let balancing = doubt(&self.items) * self.items[best_of(&self.items)].value.abs();
+        let balancing = mass_error(&self.items) * self.items[best_of(&self.items)].value.abs();
         mean + rounding_error(self.items.len()) * size + balancing
     }
 }
@@ -307,7 +307,7 @@ fn best_of(items: &[Item]) -> usize {
 }
 
 /// A bound on the rounding error of the best item's mass.
-fn doubt(items: &[Item]) -> f64 {
+fn mass_error(items: &[Item]) -> f64 {
     let moved: f64 = kept(items).map(|item| item.count * item.shift.abs()).sum();
     rounding_error(items.len()) * (moved + dropped_mass(items))
 }

@@ -37,7 +37,7 @@ fn random_values(random: &mut Rng, count: usize) -> Vec<f64> {
 
 /// The first nodes are the successors, and all are in its layer.
 struct Question {
-    rule: Rule,
+    problem: InnerProblem,
     nodes: Vec<StateId>,
     width: usize,
     values: Vec<f64>,
@@ -47,11 +47,17 @@ struct Question {
 impl Question {
     fn new(set: &UncertaintySet, values: Vec<f64>, environment: Direction) -> Self {
         let nodes = (0..values.len()).map(StateId::new).collect();
-        Self { rule: Rule::new(set).unwrap(), nodes, width: set.width(), values, environment }
+        Self {
+            problem: InnerProblem::new(set).unwrap(),
+            nodes,
+            width: set.width(),
+            values,
+            environment,
+        }
     }
 
     fn step(&self) -> Step<'_> {
-        Step { rule: &self.rule, targets: &self.nodes[..self.width], layer: 0 }
+        Step { problem: &self.problem, targets: &self.nodes[..self.width], layer: 0 }
     }
 
     fn exact_values(&self) -> Vec<Rational> {
@@ -59,18 +65,18 @@ impl Question {
     }
 
     fn bounds(&self) -> [f64; 2] {
-        let mut responder = Responder::new(self.environment, std::slice::from_ref(&self.nodes));
-        responder.refresh(&self.values);
-        let aim = |side| Aim { side, slack: 0.0, is_clamped: true };
-        Direction::BOTH.map(|side| responder.bound(self.step(), &self.values, aim(side)))
+        let mut response = BestResponse::new(self.environment, std::slice::from_ref(&self.nodes));
+        response.refresh(&self.values);
+        let rounding = |side| Rounding { side, slack: 0.0, is_clamped: true };
+        Direction::BOTH.map(|side| response.bound(self.step(), &self.values, rounding(side)))
     }
 
     /// Over all nodes.
     fn exact_reply(&self, side: Direction) -> Option<Vec<Rational>> {
-        let mut responder = Responder::new(self.environment, std::slice::from_ref(&self.nodes));
+        let mut response = BestResponse::new(self.environment, std::slice::from_ref(&self.nodes));
         let (values, mut row) = (self.exact_values(), Row::new());
-        responder.refresh(&values);
-        responder.reply_exactly(self.step(), &values, side, &mut row)?;
+        response.refresh(&values);
+        response.reply_exactly(self.step(), &values, side, &mut row)?;
         let mut dense = vec![Rational::ZERO; values.len()];
         row.iter().for_each(|(node, p)| dense[node.index()] += p);
         assert!(dense.iter().fold(Rational::ZERO, |sum, p| sum + p).is_one());
@@ -83,8 +89,8 @@ impl Question {
         let best = means.min_by(|a, b| self.environment.order(a, b)).unwrap();
         assert_eq!(dot(&self.exact_reply(Direction::Up).unwrap(), &values), best);
         let [lower, upper] = self.bounds();
-        assert!(exact(lower) <= best && best <= exact(upper), "{:?}", self.rule);
-        assert!(upper - lower <= 1e-14 * lower, "{lower} {upper} {:?}", self.rule);
+        assert!(exact(lower) <= best && best <= exact(upper), "{:?}", self.problem);
+        assert!(upper - lower <= 1e-14 * lower, "{lower} {upper} {:?}", self.problem);
     }
 }
 
@@ -107,7 +113,7 @@ fn a_reply_is_as_good_as_the_best_corner() {
             let mut question = Question::new(&set, random_values(&mut random, 5), environment);
             question.assert_reaches(&corners);
             if let Shape::Polytope(polytope) = set.shape() {
-                question.rule = Rule::Program(polytope.clone());
+                question.problem = InnerProblem::Program(polytope.clone());
                 question.assert_reaches(&corners);
             }
         }
