@@ -12,6 +12,8 @@ pub(super) mod eliminate;
 mod exact;
 mod inductive_bound;
 mod inner;
+mod reward;
+mod reward_bounded;
 mod schedule;
 mod strategy_iteration;
 mod sub_mdp;
@@ -23,6 +25,8 @@ pub(crate) use bounded::{bounded, exact_bounded};
 pub(crate) use exact::exact_reach;
 pub(crate) use inner::Unsupported;
 pub(crate) use unbounded::reach;
+#[allow(unused_imports)]
+pub(crate) use {reward::Sum, reward_bounded::RewardBound};
 
 use self::direction::{Direction, Pair, Roles};
 use crate::base::limits::{Deadline, Timeout};
