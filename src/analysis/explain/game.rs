@@ -1,4 +1,5 @@
-//! A qualitative question, turned so that the side that is `For` wants the property to hold.
+//! The game in which a counterexample is sought: that of a qualitative property, without a step
+//! bound, and with the side that wants the property to hold as `For`.
 
 use crate::base::limits::Timeout;
 use crate::base::text::grouped;
@@ -14,34 +15,49 @@ use crate::solve::qualitative::{self, Settings, Solution};
 const MOST_UNROLLED_TRANSITIONS: u64 = 50_000_000;
 
 #[derive(Debug)]
-pub(crate) struct Contest {
+pub(crate) struct QualitativeGame {
     pub mdp: Mdp,
-    pub aim: Objective,
+    pub objective: Objective,
     pub owners: Owners,
     pub certainty: Certainty,
-    /// The states in which a run has missed the aim, whatever follows.
-    pub broken: StateSet,
+    /// The states in which a run has missed the objective, whatever follows.
+    pub violating: StateSet,
     pub settings: Settings,
-    /// Present if `mdp` counts the steps.
-    counter: Option<Product>,
+    /// Where the runs that matter begin.
+    pub starts: StateSet,
+    /// Whether `mdp` has a copy of the model for each step.
+    pub counts_steps: bool,
+    /// The model's state behind each of `mdp`.
+    origins: Vec<StateId>,
 }
 
-impl Contest {
+impl QualitativeGame {
     pub fn new(
         mdp: Mdp,
-        aim: Objective,
+        objective: Objective,
         owners: Owners,
         certainty: Certainty,
         settings: Settings,
     ) -> Self {
-        let broken = match &aim {
+        let violating = match &objective {
             Objective::Until { stay, goal } | Objective::WeakUntil { stay, goal } => {
                 !&(stay | goal)
             }
             Objective::Bounded { .. } | Objective::Parity(_) => StateSet::none(mdp.state_count()),
         };
         let settings = Settings { wants_strategy: true, ..settings };
-        Self { mdp, aim, owners, certainty, broken, settings, counter: None }
+        let (starts, origins) = (StateSet::all(mdp.state_count()), mdp.states().collect());
+        Self {
+            mdp,
+            objective,
+            owners,
+            certainty,
+            violating,
+            settings,
+            starts,
+            counts_steps: false,
+            origins,
+        }
     }
 
     /// For the runs that begin in the model's `starts`.
@@ -51,7 +67,7 @@ impl Contest {
         starts: &StateSet,
         settings: Settings,
     ) -> Result<Self, Failure> {
-        let (aim, counter) = match &game.target {
+        let (objective, counter) = match &game.target {
             Objective::Bounded { stay, goal, window } => {
                 let (counter, stay, goal) =
                     unroll(&game.mdp, stay, goal, *window, starts, settings)?;
@@ -59,45 +75,42 @@ impl Contest {
             }
             unbounded => (unbounded.clone(), None),
         };
-        let aim = aim.negated().filter(|_| !claim.has_it).unwrap_or(aim);
+        let objective = objective.negated().filter(|_| !claim.has_it).unwrap_or(objective);
         let (owners, certainty) = match claim.has_it {
             true => (claim.owners, claim.certainty),
             false => (claim.owners.opposite(), claim.certainty.dual()),
         };
         let mdp = counter.as_ref().map_or(&game.mdp, |counter| &counter.mdp).clone();
-        let mut contest = Self { counter, ..Self::new(mdp, aim, owners, certainty, settings) };
-        if let (Objective::Parity(_), Some(memory)) = (&contest.aim, &game.memory) {
-            contest.broken = StateSet::from_fn(game.mdp.state_count(), |state| {
+        let mut own = Self::new(mdp, objective, owners, certainty, settings);
+        own.starts = game.entries(starts);
+        if let Some(counter) = counter {
+            let entries = own.starts.iter().filter_map(|state| counter.entry(state));
+            own.starts = StateSet::of(own.mdp.state_count(), entries);
+            own.origins.iter_mut().for_each(|state| *state = counter.origin(*state).0);
+            own.counts_steps = true;
+        }
+        own.origins.iter_mut().for_each(|state| *state = game.origin(*state).0);
+        if let (Objective::Parity(_), Some(memory)) = (&own.objective, &game.memory) {
+            own.violating = StateSet::from_fn(game.mdp.state_count(), |state| {
                 let (state, current) = memory.product.origin(state);
                 let (next, _) = memory.automaton.step(current, memory.alphabet.letter(state));
                 memory.automaton.sink(next) == Some(!claim.has_it)
             });
         }
-        Ok(contest)
+        Ok(own)
     }
 
-    pub fn counts_steps(&self) -> bool {
-        self.counter.is_some()
+    pub fn origin(&self, state: StateId) -> StateId {
+        self.origins[state.index()]
     }
 
-    /// Where the runs from the model's `states` begin.
-    pub fn entries(&self, game: &Game, states: &StateSet) -> StateSet {
-        let Some(counter) = &self.counter else { return game.entries(states) };
-        StateSet::of(self.mdp.state_count(), states.iter().filter_map(|state| counter.entry(state)))
-    }
-
-    /// The model's state behind one of the contest.
-    pub fn origin(&self, game: &Game, state: StateId) -> StateId {
-        self.counter.as_ref().map_or_else(|| game.origin(state).0, |c| c.origin(state).0)
-    }
-
-    /// `mdp` has the contest's states, and perhaps other sets or fewer choices.
+    /// `mdp` has this game's states, and perhaps other sets or fewer choices.
     pub fn solve(&self, mdp: &Mdp, certainty: Certainty) -> Result<Solution, Timeout> {
-        qualitative::solve(mdp, self.aim.as_ref(), self.owners, certainty, self.settings)
+        qualitative::solve(mdp, self.objective.as_ref(), self.owners, certainty, self.settings)
     }
 }
 
-/// The model with a step counter, and the two sides of an until without a window on it.
+/// The product with a step counter, and the `stay` and `goal` of the unbounded until on it.
 fn unroll(
     mdp: &Mdp,
     stay: &StateSet,

@@ -1,30 +1,32 @@
-//! Why a property is false. `docs/radius.md` has the method.
+//! Why a property is false: a counterexample, in the model's own names.
+//!
+//! `docs/explanations.md` has the method.
 
 mod commands;
+mod counterexample;
 mod game;
-mod refute;
 mod report;
-mod route;
 mod subgame;
 #[cfg(test)]
 mod tests;
 mod text;
+mod trace;
 mod trap;
 mod words;
 
 pub use commands::SourceCommand;
 pub(crate) use commands::{clip, deciding_commands};
-pub(crate) use game::{Contest, rebuild};
-pub(crate) use refute::{Reference, Refuter};
+pub(crate) use counterexample::{Baseline, CounterexampleSearch};
+pub(crate) use game::{QualitativeGame, rebuild};
 pub(crate) use report::Explanation;
 pub(crate) use text::{WIDTH, paragraph};
 
 use rustc_hash::FxHashSet;
 
 use self::report::Reporter;
-use self::route::{Roads, Route};
-use self::words::Story;
-use super::explain::subgame::Zone;
+use self::subgame::Subgame;
+use self::trace::{PathSearch, Trace};
+use self::words::Wording;
 use crate::base::error::Error;
 use crate::base::limits::Timeout;
 use crate::base::source::Sources;
@@ -153,9 +155,9 @@ impl Explainer<'_> {
                     _ => None,
                 };
                 let targets = chosen.map_or(failing, |s| StateSet::of(start.universe(), [s]));
-                let Some(route) = self.approach(&targets)? else { return Ok(()) };
-                self.reporter.approach(&route);
-                return self.formula(&filter.property, route.end);
+                let Some(trace) = self.approach(&targets)? else { return Ok(()) };
+                self.reporter.approach(&trace);
+                return self.formula(&filter.property, trace.end);
             }
             _ => return Err(Failure::skipped("it is of a kind that is not checked")),
         };
@@ -167,15 +169,19 @@ impl Explainer<'_> {
     }
 
     /// A shortest path from an initial state, on the nominal model if it has one.
-    fn approach(&self, targets: &StateSet) -> Result<Option<Route>, Timeout> {
+    fn approach(&self, targets: &StateSet) -> Result<Option<Trace>, Timeout> {
         let (mdp, initial) = (self.space.mdp(), self.space.initial_set());
         let search = |mdp: &Mdp| {
-            let (whole, deadline) = (Zone::whole(mdp), self.checker.solver_settings().deadline);
-            let roads =
-                Roads { plan: &|_, _| true, through: &whole.states, zones: &[&whole], deadline };
-            roads.shortest(&initial, targets)
+            let (whole, deadline) = (Subgame::whole(mdp), self.checker.solver_settings().deadline);
+            let path_search = PathSearch {
+                allowed: &|_, _| true,
+                through: &whole.states,
+                subgames: &[&whole],
+                deadline,
+            };
+            path_search.shortest(&initial, targets)
         };
-        search(&nominal(mdp))?.map_or_else(|| search(mdp), |route| Ok(Some(route)))
+        search(&nominal(mdp))?.map_or_else(|| search(mdp), |trace| Ok(Some(trace)))
     }
 
     /// Explains a bound that fails in the model's `starts`.
@@ -194,47 +200,45 @@ impl Explainer<'_> {
             Ask::Qualitative { certainty, has_it } => {
                 game.claim(question.owners, certainty, has_it)
             }
-            // A probability that misses its bound also misses the end of the scale.
+            // A probability below its lower bound is not 1, and one above its upper bound not 0.
             _ if wants_formula => game.claim(question.owners, Certainty::AlmostSure, true),
             _ => game.claim(question.owners, Certainty::Positive, false),
         };
-        let contest = Contest::of(game, claim, starts, self.checker.solver_settings())?;
-        let mut entries = contest.entries(game, starts);
+        let atoms = self.atoms(path, game)?;
+        let game = QualitativeGame::of(game, claim, starts, self.checker.solver_settings())?;
         let is_qualitative = matches!(question.ask, Ask::Qualitative { .. });
-        let is_uncertain = contest.mdp.sets().iter().any(UncertaintySet::is_uncertain);
+        let is_uncertain = game.mdp.sets().iter().any(UncertaintySet::is_uncertain);
 
-        let nominal = nominal(&contest.mdp);
-        let on_nominal = (is_uncertain && contest.owners.environment == Side::Against)
-            .then(|| contest.solve(&nominal, contest.certainty))
+        let nominal = nominal(&game.mdp);
+        let on_nominal = (is_uncertain && game.owners.environment == Side::Against)
+            .then(|| game.solve(&nominal, game.certainty))
             .transpose()?;
-        let holds_nominally = on_nominal.as_ref().map(|s| entries.is_subset(&s.region));
-        let (mdp, losing, reference) = match &on_nominal {
+        let holds_nominally = on_nominal.as_ref().map(|s| game.starts.is_subset(&s.region));
+        let (mdp, losing, baseline) = match &on_nominal {
             Some(solution) if holds_nominally == Some(false) => (&nominal, !&solution.region, None),
             solution => {
-                let losing = !&contest.solve(&contest.mdp, contest.certainty)?.region;
-                let reference =
-                    solution.as_ref().map(|solution| Reference { mdp: &nominal, solution });
-                (&contest.mdp, losing, reference)
+                let losing = !&game.solve(&game.mdp, game.certainty)?.region;
+                let baseline =
+                    solution.as_ref().map(|solution| Baseline { mdp: &nominal, solution });
+                (&game.mdp, losing, baseline)
             }
         };
-        entries = &entries & &losing;
-        let refuter = Refuter { contest: &contest, mdp, losing: &losing, reference };
-        let Some(refutation) = refuter.refute(&entries)? else {
+        let search = CounterexampleSearch { game: &game, mdp, losing: &losing, baseline };
+        let Some(counterexample) = search.find(&game.starts)? else {
             return Err(Failure::skipped("the runs that go wrong, if any, have probability 0"));
         };
-        let story = Story {
+        let wording = Wording {
             space: self.space,
-            contest: &contest,
-            game,
-            refutation: &refutation,
+            game: &game,
+            counterexample: &counterexample,
             wants_formula,
             is_qualitative,
             is_uncertain,
             holds_nominally: holds_nominally.filter(|_| !path.has_nested_operator()),
-            atoms: self.atoms(path, game)?,
+            atoms,
             ranks: self.ranks(path)?,
         };
-        self.reporter.tell(&story, mdp);
+        self.reporter.tell(&wording, mdp);
         Ok(())
     }
 

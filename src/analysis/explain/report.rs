@@ -7,10 +7,10 @@ use serde::Serialize;
 use serde_json::{Map, Value};
 
 use super::commands::{SourceCommand, clip, deciding_commands};
-use super::route::Route;
 use super::subgame::{Move, Response};
+use super::trace::Trace;
 use super::trap::Trap;
-use super::words::Story;
+use super::words::Wording;
 use crate::base::number::{self, Rational};
 use crate::base::source::Span;
 use crate::lang::prism;
@@ -172,9 +172,9 @@ impl<'a> Reporter<'a> {
     }
 
     /// Begins the path anew, with the way to a state that a filter selects.
-    pub fn approach(&mut self, route: &Route) {
+    pub fn approach(&mut self, trace: &Trace) {
         (self.explanation.path, self.steps) = (Vec::new(), 0);
-        self.follow(route, self.space.mdp(), &|state| state);
+        self.follow(trace, self.space.mdp(), &|state| state);
     }
 
     /// Says which operator the rest is about, where that is not the whole property.
@@ -188,36 +188,38 @@ impl<'a> Reporter<'a> {
         self.end = Some(state);
     }
 
-    /// `mdp` is the model on which the story's refutation was found.
-    pub fn tell(&mut self, story: &Story, mdp: &Mdp) {
-        let route = &story.refutation.route;
-        self.explanation.summary.extend(story.cause());
-        self.explanation.holds_nominally = story.holds_nominally.filter(|_| story.is_qualitative);
+    /// `mdp` is the model on which the counterexample was found.
+    pub fn tell(&mut self, wording: &Wording, mdp: &Mdp) {
+        let trace = &wording.counterexample.trace;
+        self.explanation.summary.extend(wording.cause());
+        self.explanation.holds_nominally =
+            wording.holds_nominally.filter(|_| wording.is_qualitative);
         self.explanation.choices =
-            story.choices().filter(|_| self.steps == 0 && story.is_qualitative);
-        self.follow(route, mdp, &|state| story.origin(state));
+            wording.choices().filter(|_| self.steps == 0 && wording.is_qualitative);
+        self.follow(trace, mdp, &|state| wording.origin(state));
         self.explanation.violation =
-            story.contest.broken.contains(route.end).then(|| story.violation());
-        self.explanation.trap = story.refutation.trap.as_ref().map(|t| self.trap(t, story, mdp));
+            wording.game.violating.contains(trace.end).then(|| wording.violation());
+        self.explanation.trap =
+            wording.counterexample.trap.as_ref().map(|t| self.trap(t, wording, mdp));
     }
 
-    fn follow(&mut self, route: &Route, mdp: &Mdp, origin: &dyn Fn(StateId) -> StateId) {
-        let (moves, mut bent) = (&route.moves, 0);
+    fn follow(&mut self, trace: &Trace, mdp: &Mdp, origin: &dyn Fn(StateId) -> StateId) {
+        let (moves, mut bent) = (&trace.moves, 0);
         for (at, step) in moves.iter().enumerate() {
             let is_bent = step.response != Response::Nominal;
             bent += usize::from(is_bent);
             if at < PATH_ENDS || moves.len() - at < PATH_ENDS || (is_bent && bent <= PATH_ENDS) {
-                let next = moves.get(at + 1).map_or(route.end, |next| next.state);
+                let next = moves.get(at + 1).map_or(trace.end, |next| next.state);
                 let visit = self.played(step, Some(next), mdp, origin);
                 self.explanation.path.push(Visit { step: Some(self.steps + at), ..visit });
             }
         }
         self.steps += moves.len();
-        self.end = Some(origin(route.end));
+        self.end = Some(origin(trace.end));
     }
 
-    fn trap(&mut self, trap: &Trap, story: &Story, mdp: &Mdp) -> TrapReport {
-        let origin = |state| story.origin(state);
+    fn trap(&mut self, trap: &Trap, wording: &Wording, mdp: &Mdp) -> TrapReport {
+        let origin = |state| wording.origin(state);
         // A product has several states for one of the model. The nearest stands for them all.
         let mut seen = StateSet::none(self.space.mdp().state_count());
         let mut distinct = trap.states.clone();
@@ -236,16 +238,17 @@ impl<'a> Reporter<'a> {
         };
         let states = distinct.iter().take(LISTED).map(show).collect();
 
-        let reckless = trap.states.iter().flat_map(|&state| {
+        let unsafe_choices = trap.states.iter().flat_map(|&state| {
             let choices = mdp.choice_indices(state);
-            let positions = choices.positions(|at| story.refutation.reckless.contains(at));
+            let positions =
+                choices.positions(|at| wording.counterexample.unsafe_choices.contains(at));
             positions.map(move |position| nominal(state, position))
         });
-        let exits = self.by_command(reckless, mdp, &origin);
+        let exits = self.by_command(unsafe_choices, mdp, &origin);
         let bends = self.by_command(trap.bends.iter().cloned(), mdp, &origin);
         let members = distinct.iter().map(|&state| origin(state)).collect_vec();
         TrapReport {
-            summary: story.trap(trap, &members, !exits.is_empty()),
+            summary: wording.trap(trap, &members, !exits.is_empty()),
             size: members.len(),
             states,
             bounds: self.bounds(&members),

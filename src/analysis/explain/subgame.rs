@@ -1,4 +1,4 @@
-//! How the environment keeps a single step within a set of states.
+//! Subgames: sets of states, and the distributions by which the environment stays in one.
 
 use super::game::layer_size;
 use crate::base::number::Rational;
@@ -20,11 +20,11 @@ pub(crate) struct Move {
     pub response: Response,
 }
 
-/// Which of the distributions that stay in a zone the environment takes.
+/// Which of the distributions that stay in a subgame the environment takes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Manner {
+pub(super) enum Preference {
     /// The nominal one if it can, and else one without new successors if it can.
-    Sparing,
+    Nominal,
     /// One that reaches all it can.
     Widest,
 }
@@ -51,18 +51,18 @@ impl Move {
         mdp.choices(self.state).nth(self.position)
     }
 
-    /// Whether the sets of `reference` lack the response.
-    pub fn is_beyond(&self, reference: &Mdp) -> bool {
-        let (Response::Bent(support), Some(choice)) = (&self.response, self.choice(reference))
+    /// Whether the sets of `baseline` lack the response.
+    pub fn is_beyond(&self, baseline: &Mdp) -> bool {
+        let (Response::Bent(support), Some(choice)) = (&self.response, self.choice(baseline))
         else {
             return false;
         };
-        reference.set(choice.set).widest(support).as_ref() != Some(support)
+        baseline.set(choice.set).widest(support).as_ref() != Some(support)
     }
 }
 
-/// A set of states of one model.
-pub(super) struct Zone<'a> {
+/// A set of states of one model, within which the environment tries to stay.
+pub(super) struct Subgame<'a> {
     pub mdp: &'a Mdp,
     pub states: StateSet,
     /// How many of them lie in each layer.
@@ -70,7 +70,7 @@ pub(super) struct Zone<'a> {
     layer_size: usize,
 }
 
-impl<'a> Zone<'a> {
+impl<'a> Subgame<'a> {
     pub fn new(mdp: &'a Mdp, states: StateSet) -> Self {
         let layer_size = layer_size(mdp);
         let mut counts = vec![0; mdp.state_count() / layer_size];
@@ -96,7 +96,7 @@ impl<'a> Zone<'a> {
         all.filter(|&state| self.states.contains(state))
     }
 
-    /// The zone, as a choice of `state` sees it.
+    /// The successors of a choice of `state` that lie in the subgame.
     pub fn support(&self, state: StateId, choice: Choice) -> Support {
         let successors = choice.successors;
         let listed = Support::from_fn(successors.len(), |at| self.states.contains(successors[at]));
@@ -111,7 +111,7 @@ impl<'a> Zone<'a> {
         choice.successors.iter().all(|&successor| self.states.contains(successor))
     }
 
-    /// Whether no distribution of the choice leaves the zone.
+    /// Whether no distribution of the choice leaves the subgame.
     pub fn encloses(&self, state: StateId, choice: Choice) -> bool {
         let set = self.mdp.set(choice.set);
         if set.is_free() {
@@ -122,25 +122,30 @@ impl<'a> Zone<'a> {
             || set.widest(&Support::all(set.width())).is_some_and(|all| all.members().all(stays))
     }
 
-    /// None if every distribution of the choice leaves the zone.
-    pub fn confine(&self, state: StateId, choice: Choice, manner: Manner) -> Option<Response> {
+    /// None if every distribution of the choice leaves the subgame.
+    pub fn confine(
+        &self,
+        state: StateId,
+        choice: Choice,
+        preference: Preference,
+    ) -> Option<Response> {
         let set = self.mdp.set(choice.set);
         let nominal = set.nominal().probabilities();
         let nominal_is_widest = || !set.is_free() && nominal.iter().all(|p| !p.is_zero());
         let stays = |(&to, p): (&StateId, &Rational)| self.states.contains(to) || p.is_zero();
         if choice.successors.iter().zip(nominal).all(stays)
-            && (manner == Manner::Sparing || nominal_is_widest())
+            && (preference == Preference::Nominal || nominal_is_widest())
         {
             return Some(Response::Nominal);
         }
         let allowed = self.support(state, choice);
-        let listed = (manner == Manner::Sparing && allowed.others() > 0)
+        let listed = (preference == Preference::Nominal && allowed.others() > 0)
             .then(|| set.widest(&allowed.clone().with_others(0)));
         let support = listed.flatten().or_else(|| set.widest(&allowed))?;
         Some(if is_nominal(set, &support) { Response::Nominal } else { Response::Bent(support) })
     }
 
-    /// The plainest response that stays in the zone and can lead to `next`, given that one can.
+    /// The response nearest to the nominal one that stays in the subgame and can lead to `next`, given that one can.
     pub fn lead(&self, state: StateId, choice: Choice, next: StateId) -> Response {
         let set = self.mdp.set(choice.set);
         let leads = |response: &Response| response.successors(self.mdp, choice).any(|s| s == next);
@@ -148,10 +153,10 @@ impl<'a> Zone<'a> {
             let is_listed = choice.successors.contains(&next);
             set.widest(&self.support(state, choice).with_others(usize::from(!is_listed)))
         };
-        self.confine(state, choice, Manner::Sparing)
+        self.confine(state, choice, Preference::Nominal)
             .filter(leads)
             .or_else(|| only_next().map(Response::Bent))
-            .or_else(|| self.confine(state, choice, Manner::Widest))
+            .or_else(|| self.confine(state, choice, Preference::Widest))
             .unwrap_or(Response::Nominal)
     }
 }

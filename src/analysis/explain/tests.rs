@@ -1,11 +1,11 @@
-//! Refutations of random contests, checked step by step against their models.
+//! Counterexamples of random games, checked step by step against their models.
 
 use fastrand::Rng;
 use itertools::Itertools;
 
-use super::game::Contest;
+use super::counterexample::{Baseline, Counterexample, CounterexampleSearch};
+use super::game::QualitativeGame;
 use super::nominal;
-use super::refute::{Reference, Refutation, Refuter};
 use super::subgame::{Move, Response};
 use super::trap::Trap;
 use crate::base::limits::Deadline;
@@ -34,7 +34,7 @@ fn random_model(rng: &mut Rng) -> Mdp {
     product(&mdp, 0, step, |_| false, &all, Deadline::default()).unwrap().mdp
 }
 
-fn random_aim(rng: &mut Rng, states: usize) -> Objective {
+fn random_objective(rng: &mut Rng, states: usize) -> Objective {
     let (stay, goal) = (random_states(rng, states, 0.9), random_states(rng, states, 0.2));
     match rng.u8(..4) {
         0 => Objective::Until { stay, goal },
@@ -62,31 +62,36 @@ fn unlisted(mdp: &Mdp, state: StateId, choice: Choice) -> Vec<StateId> {
     mdp.free_targets(state).map(StateId::new).filter(|s| !choice.successors.contains(s)).collect()
 }
 
-fn check_path(contest: &Contest, mdp: &Mdp, refutation: &Refutation, losing: &StateSet) {
-    let route = &refutation.route;
-    let states = route.moves.iter().map(|step| step.state).chain([route.end]).collect_vec();
+fn check_path(
+    game: &QualitativeGame,
+    mdp: &Mdp,
+    counterexample: &Counterexample,
+    losing: &StateSet,
+) {
+    let trace = &counterexample.trace;
+    let states = trace.moves.iter().map(|step| step.state).chain([trace.end]).collect_vec();
     assert!(states.iter().all(|&state| losing.contains(state)));
-    assert!(contest.certainty == Certainty::Positive || states.iter().all_unique());
-    for (step, &next) in route.moves.iter().zip(&states[1..]) {
-        assert!(!contest.broken.contains(step.state));
+    assert!(game.certainty == Certainty::Positive || states.iter().all_unique());
+    for (step, &next) in trace.moves.iter().zip(&states[1..]) {
+        assert!(!game.violating.contains(step.state));
         let choice = step.choice(mdp).unwrap();
         let (listed, others) = outcomes(mdp, choice, &step.response);
         let jumps = others > 0 && unlisted(mdp, step.state, choice).contains(&next);
         assert!(listed.contains(&next) || jumps);
-        if contest.certainty == Certainty::Positive {
+        if game.certainty == Certainty::Positive {
             assert!(listed.iter().all(|&state| losing.contains(state)));
         }
     }
-    match &refutation.trap {
-        Some(trap) => assert!(trap.states.contains(&route.end)),
-        None => assert!(contest.broken.contains(route.end)),
+    match &counterexample.trap {
+        Some(trap) => assert!(trap.states.contains(&trace.end)),
+        None => assert!(game.violating.contains(trace.end)),
     }
 }
 
 /// The steps within the trap, after checking that none leaves it.
-fn closed_steps(contest: &Contest, mdp: &Mdp, trap: &Trap) -> Vec<(StateId, StateId)> {
+fn closed_steps(game: &QualitativeGame, mdp: &Mdp, trap: &Trap) -> Vec<(StateId, StateId)> {
     let mut steps = Vec::new();
-    for &state in trap.states.iter().filter(|&&state| !contest.broken.contains(state)) {
+    for &state in trap.states.iter().filter(|&&state| !game.violating.contains(state)) {
         let before = steps.len();
         for (position, choice) in mdp.choices(state).enumerate() {
             if !trap.choices.contains(choice.index) {
@@ -96,7 +101,7 @@ fn closed_steps(contest: &Contest, mdp: &Mdp, trap: &Trap) -> Vec<(StateId, Stat
             let bend = trap.bends.iter().find(|m| (m.state, m.position) == (state, position));
             let mut response = bend.map_or(Response::Nominal, |bend| bend.response.clone());
             let mut unlisted = unlisted(mdp, state, choice);
-            if contest.owners.environment == Side::For && trap.top.is_none() {
+            if game.owners.environment == Side::For && trap.top.is_none() {
                 let all = Support::all(set.width()).with_others(unlisted.len());
                 response = Response::Bent(set.widest(&all).unwrap());
             }
@@ -114,8 +119,8 @@ fn closed_steps(contest: &Contest, mdp: &Mdp, trap: &Trap) -> Vec<(StateId, Stat
     steps
 }
 
-fn check_trap(contest: &Contest, mdp: &Mdp, refutation: &Refutation, trap: &Trap) {
-    let steps = closed_steps(contest, mdp, trap);
+fn check_trap(game: &QualitativeGame, mdp: &Mdp, counterexample: &Counterexample, trap: &Trap) {
+    let steps = closed_steps(game, mdp, trap);
     let reachable = |from: StateId| {
         let mut seen = vec![from];
         while let Some(step) = steps.iter().find(|(a, b)| seen.contains(a) && !seen.contains(b)) {
@@ -125,12 +130,12 @@ fn check_trap(contest: &Contest, mdp: &Mdp, refutation: &Refutation, trap: &Trap
     };
     let each_state =
         |test: &dyn Fn(StateId) -> bool| assert!(trap.states.iter().copied().all(test));
-    match (&contest.aim, trap.top) {
+    match (&game.objective, trap.top) {
         (Objective::Until { goal, .. } | Objective::Bounded { goal, .. }, _) => {
             each_state(&|state| !goal.contains(state))
         }
         (Objective::WeakUntil { goal, .. }, _) => each_state(&|state| {
-            !goal.contains(state) && reachable(state).iter().any(|&s| contest.broken.contains(s))
+            !goal.contains(state) && reachable(state).iter().any(|&s| game.violating.contains(s))
         }),
         (Objective::Parity(priorities), Some(top)) => {
             assert_eq!(priorities[top.index()] % 2, 1);
@@ -138,44 +143,51 @@ fn check_trap(contest: &Contest, mdp: &Mdp, refutation: &Refutation, trap: &Trap
             each_state(&|state| reachable(state).len() == trap.states.len());
         }
         (Objective::Parity(_), None) => {
-            let hopeful = contest.solve(mdp, Certainty::Positive).unwrap().region;
-            each_state(&|state| !hopeful.contains(state));
+            let nonzero = game.solve(mdp, Certainty::Positive).unwrap().region;
+            each_state(&|state| !nonzero.contains(state));
         }
     }
-    if contest.owners.agent == Side::For && trap.top.is_none() {
-        let is_covered = |at| trap.choices.contains(at) || refutation.reckless.contains(at);
-        each_state(&|s| contest.broken.contains(s) || mdp.choice_indices(s).all(is_covered));
+    if game.owners.agent == Side::For && trap.top.is_none() {
+        let is_covered =
+            |at| trap.choices.contains(at) || counterexample.unsafe_choices.contains(at);
+        each_state(&|s| game.violating.contains(s) || mdp.choice_indices(s).all(is_covered));
     }
 }
 
 #[test]
-fn every_lost_contest_has_a_true_refutation() {
+fn every_lost_game_has_a_true_counterexample() {
     let mut rng = Rng::with_seed(7);
     let (mut refuted, mut bent, mut cycles) = (0, 0, 0);
     for _ in 0..300 {
         let mdp = random_model(&mut rng);
-        let (aim, nominal) = (random_aim(&mut rng, mdp.state_count()), nominal(&mdp));
+        let (objective, nominal) = (random_objective(&mut rng, mdp.state_count()), nominal(&mdp));
         for (owners, certainty) in ALL_OWNERS.into_iter().cartesian_product(CERTAINTIES) {
-            let contest =
-                Contest::new(mdp.clone(), aim.clone(), owners, certainty, Settings::default());
-            let losing = !&contest.solve(&mdp, certainty).unwrap().region;
-            let solution = contest.solve(&nominal, certainty).unwrap();
+            let game = QualitativeGame::new(
+                mdp.clone(),
+                objective.clone(),
+                owners,
+                certainty,
+                Settings::default(),
+            );
+            let losing = !&game.solve(&mdp, certainty).unwrap().region;
+            let solution = game.solve(&nominal, certainty).unwrap();
             for start in mdp.states() {
-                let reference = (owners.environment == Side::Against
+                let baseline = (owners.environment == Side::Against
                     && solution.region.contains(start))
-                .then_some(Reference { mdp: &nominal, solution: &solution });
-                let refuter = Refuter { contest: &contest, mdp: &mdp, losing: &losing, reference };
-                let found = refuter.refute(&StateSet::of(mdp.state_count(), [start])).unwrap();
+                .then_some(Baseline { mdp: &nominal, solution: &solution });
+                let search =
+                    CounterexampleSearch { game: &game, mdp: &mdp, losing: &losing, baseline };
+                let found = search.find(&StateSet::of(mdp.state_count(), [start])).unwrap();
                 assert_eq!(found.is_some(), losing.contains(start));
                 let Some(found) = found else { continue };
-                assert_eq!(found.route.moves.first().map_or(found.route.end, |m| m.state), start);
-                check_path(&contest, &mdp, &found, &losing);
-                found.trap.iter().for_each(|trap| check_trap(&contest, &mdp, &found, trap));
-                if reference.is_some() {
-                    let is_news = |step: &Move| step.is_beyond(&nominal);
+                assert_eq!(found.trace.moves.first().map_or(found.trace.end, |m| m.state), start);
+                check_path(&game, &mdp, &found, &losing);
+                found.trap.iter().for_each(|trap| check_trap(&game, &mdp, &found, trap));
+                if baseline.is_some() {
+                    let needs_larger_sets = |step: &Move| step.is_beyond(&nominal);
                     assert!(
-                        found.moves().any(is_news),
-                        "{aim:?} {owners:?} {certainty:?} {found:?}"
+                        found.moves().any(needs_larger_sets),
+                        "{objective:?} {owners:?} {certainty:?} {found:?}"
                     );
                     bent += 1;
                 }

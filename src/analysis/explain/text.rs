@@ -34,7 +34,7 @@ const DETAILS: [Detail; 5] = [
     Detail { steps: 5, states: 1, bends: 1, successors: 3 },
 ];
 
-/// A text broken into indented lines.
+/// A text violating into indented lines.
 pub(crate) fn paragraph(text: &str) -> Vec<String> {
     let mut lines: Vec<String> = Vec::new();
     for word in text.split_whitespace() {

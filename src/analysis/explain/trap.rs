@@ -2,8 +2,8 @@
 
 use fixedbitset::FixedBitSet;
 
-use super::route::Plan;
-use super::subgame::{Manner, Move, Response, Zone};
+use super::subgame::{Move, Preference, Response, Subgame};
+use super::trace::Allowed;
 use crate::mdp::components::Components;
 use crate::mdp::components::components;
 use crate::mdp::uncertainty::{Distribution, UncertaintySet};
@@ -13,7 +13,7 @@ use crate::mdp::{Mdp, SetId, StateId, StateSet, Transitions};
 pub(crate) struct Trap {
     /// Nearest first, from the state by which the run enters.
     pub states: Vec<StateId>,
-    /// The choices, by their index, that keep to these states. A broken state has none.
+    /// The choices, by their index, that keep to these states. A violating state has none.
     pub choices: FixedBitSet,
     /// The responses to those choices that are not nominal, nearest first.
     pub bends: Vec<Move>,
@@ -21,32 +21,32 @@ pub(crate) struct Trap {
     pub top: Option<StateId>,
 }
 
-/// How both players behave within a zone.
+/// How both players behave within a subgame.
 #[derive(Clone, Copy)]
-pub(super) struct Fence<'a> {
-    pub zone: &'a Zone<'a>,
-    pub plan: Plan<'a>,
-    pub manner: Manner,
-    /// Where a run ends.
-    pub broken: &'a StateSet,
+pub(super) struct Confinement<'a> {
+    pub subgame: &'a Subgame<'a>,
+    pub allowed: Allowed<'a>,
+    pub preference: Preference,
+    /// A run ends in these states.
+    pub violating: &'a StateSet,
 }
 
-impl Fence<'_> {
-    /// All that a run from `entry` can see. None if it can leave the zone.
+impl Confinement<'_> {
+    /// All that a run from `entry` can see. None if it can leave the subgame.
     pub fn around(&self, entry: StateId) -> Option<Trap> {
-        let (zone, mdp) = (self.zone, self.zone.mdp);
+        let (subgame, mdp) = (self.subgame, self.subgame.mdp);
         let choices = FixedBitSet::with_capacity(mdp.choice_count());
         let mut trap = Trap { states: vec![entry], choices, bends: Vec::new(), top: None };
         let mut seen = StateSet::of(mdp.state_count(), [entry]);
-        let mut has_spread = vec![false; zone.layer_count()];
+        let mut has_spread = vec![false; subgame.layer_count()];
         let mut done = 0;
         while let Some(&state) = trap.states.get(done) {
             done += 1;
             for (position, choice) in mdp.choices(state).enumerate() {
-                if self.broken.contains(state) || !(self.plan)(state, choice) {
+                if self.violating.contains(state) || !(self.allowed)(state, choice) {
                     continue;
                 }
-                let response = zone.confine(state, choice, self.manner)?;
+                let response = subgame.confine(state, choice, self.preference)?;
                 let mut see = |to| {
                     if !seen.contains(to) {
                         seen.insert(to);
@@ -54,9 +54,9 @@ impl Fence<'_> {
                     }
                 };
                 response.successors(mdp, choice).for_each(&mut see);
-                let layer = zone.layer_after(state);
+                let layer = subgame.layer_after(state);
                 if response.spreads() && !std::mem::replace(&mut has_spread[layer], true) {
-                    zone.members_of(layer).for_each(see);
+                    subgame.members_of(layer).for_each(see);
                 }
                 trap.choices.insert(choice.index);
                 if response != Response::Nominal {
@@ -70,7 +70,7 @@ impl Fence<'_> {
     /// Calls `visit` with each trap that holds no smaller one: each bottom component.
     pub fn for_each_innermost(&self, mut visit: impl FnMut(&[StateId])) {
         let (graph, components) = self.components();
-        let states = self.zone.mdp.state_count();
+        let states = self.subgame.mdp.state_count();
         let mut members = StateSet::none(graph.state_count());
         for component in components.iter() {
             component.iter().for_each(|&node| members.insert(node));
@@ -84,12 +84,12 @@ impl Fence<'_> {
         }
     }
 
-    /// The steps within the zone, as a graph. After the states come a hub for each layer, which
-    /// spares a response that spreads its edges to all states, and a node for all that is outside.
+    /// The steps within the subgame, as a graph. After the states come one node for each layer, so
+    /// that free support needs no edge to every state, and one node for all that is outside.
     fn components(&self) -> (Mdp, Components) {
-        let (zone, mdp) = (self.zone, self.zone.mdp);
+        let (subgame, mdp) = (self.subgame, self.subgame.mdp);
         let hub = |layer| StateId::new(mdp.state_count() + layer);
-        let outside = hub(zone.layer_count());
+        let outside = hub(subgame.layer_count());
         let mut edges = Transitions::default();
         let mut add_node = |successors: &mut Vec<StateId>| {
             successors.sort_unstable();
@@ -100,26 +100,27 @@ impl Fence<'_> {
         };
         let mut successors = Vec::new();
         for state in mdp.states() {
-            if zone.states.contains(state) && !self.broken.contains(state) {
-                for choice in mdp.choices(state).filter(|&choice| (self.plan)(state, choice)) {
-                    let Some(response) = zone.confine(state, choice, self.manner) else {
+            if subgame.states.contains(state) && !self.violating.contains(state) {
+                for choice in mdp.choices(state).filter(|&choice| (self.allowed)(state, choice)) {
+                    let Some(response) = subgame.confine(state, choice, self.preference) else {
                         successors.push(outside);
                         continue;
                     };
                     successors.extend(response.successors(mdp, choice));
-                    successors.extend(response.spreads().then(|| hub(zone.layer_after(state))));
+                    successors.extend(response.spreads().then(|| hub(subgame.layer_after(state))));
                 }
             }
             add_node(&mut successors);
         }
         let has_free_sets = mdp.sets().iter().any(UncertaintySet::is_free);
-        for layer in 0..zone.layer_count() {
-            successors.extend(has_free_sets.then(|| zone.members_of(layer)).into_iter().flatten());
+        for layer in 0..subgame.layer_count() {
+            successors
+                .extend(has_free_sets.then(|| subgame.members_of(layer)).into_iter().flatten());
             add_node(&mut successors);
         }
         add_node(&mut successors);
         let graph = Mdp::new(edges, [UncertaintySet::point(Distribution::certain())]);
-        let nodes = zone.states.iter().chain((0..zone.layer_count()).map(hub));
+        let nodes = subgame.states.iter().chain((0..subgame.layer_count()).map(hub));
         let components = components(&graph, &StateSet::of(graph.state_count(), nodes));
         (graph, components)
     }

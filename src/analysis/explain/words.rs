@@ -1,27 +1,25 @@
-//! The sentences of an explanation. Each claims only what the refutation shows.
+//! The sentences of an explanation. Each claims only what the counterexample shows.
 
 use itertools::Itertools;
 
-use super::game::Contest;
-use super::refute::Refutation;
+use super::counterexample::Counterexample;
+use super::game::QualitativeGame;
 use super::trap::Trap;
 use crate::base::text::{counted, grouped};
-use crate::check::Game;
 use crate::mdp::objective::Objective;
 use crate::mdp::objective::{Certainty, Side};
 use crate::mdp::{StateId, StateSet};
 use crate::model::ModelKind;
 use crate::space::explore::ExplicitModel;
 
-/// A refutation, with all that is needed to tell it.
-pub(super) struct Story<'a> {
+/// A counterexample, with what is needed to put it into words.
+pub(super) struct Wording<'a> {
     pub space: &'a ExplicitModel,
-    pub contest: &'a Contest,
-    pub game: &'a Game,
-    pub refutation: &'a Refutation,
+    pub game: &'a QualitativeGame,
+    pub counterexample: &'a Counterexample,
     /// Whether the property wants the path formula true, rather than false.
     pub wants_formula: bool,
-    /// False if the contest only stands in for another bound.
+    /// False for a threshold, whose counterexample is that for probability 0 or 1.
     pub is_qualitative: bool,
     pub is_uncertain: bool,
     /// None where there is no environment, or it helps, or a nested operator depends on it.
@@ -48,18 +46,18 @@ pub(super) fn listed(parts: &[String]) -> String {
     }
 }
 
-impl Story<'_> {
+impl Wording<'_> {
     pub fn origin(&self, state: StateId) -> StateId {
-        self.contest.origin(self.game, state)
+        self.game.origin(state)
     }
 
     /// None in a dtmc.
     fn agent(&self) -> Option<Side> {
-        (self.space.model().kind == ModelKind::Mdp).then_some(self.contest.owners.agent)
+        (self.space.model().kind == ModelKind::Mdp).then_some(self.game.owners.agent)
     }
 
     fn environment_helps(&self) -> bool {
-        self.is_uncertain && self.contest.owners.environment == Side::For
+        self.is_uncertain && self.game.owners.environment == Side::For
     }
 
     pub fn cause(&self) -> Option<String> {
@@ -80,10 +78,10 @@ impl Story<'_> {
 
     /// What the choices on the path stand for.
     pub fn choices(&self) -> Option<&'static str> {
-        if self.refutation.route.moves.is_empty() {
+        if self.counterexample.trace.moves.is_empty() {
             return None;
         }
-        Some(match (self.agent()?, self.contest.certainty) {
+        Some(match (self.agent()?, self.game.certainty) {
             (Side::Against, _) => "One bad policy is enough.",
             (Side::For, Certainty::AlmostSure) => "No other choice on the way wins either.",
             (Side::For, Certainty::Positive) => "Any other choice loses just as surely.",
@@ -92,12 +90,12 @@ impl Story<'_> {
 
     /// Why the run is over in the last state of the path.
     pub fn violation(&self) -> String {
-        let state = self.origin(self.refutation.route.end);
+        let state = self.origin(self.counterexample.trace.end);
         let fact =
             |(text, region): &(String, StateSet)| format!("{text} is {}", region.contains(state));
         let facts = listed(&self.atoms.iter().map(fact).collect_vec());
-        let when = match self.contest.counts_steps() {
-            true => format!(", after {},", counted(self.refutation.route.moves.len(), "step")),
+        let when = match self.game.counts_steps {
+            true => format!(", after {},", counted(self.counterexample.trace.moves.len(), "step")),
             false => String::new(),
         };
         match facts.is_empty() {
@@ -106,17 +104,18 @@ impl Story<'_> {
         }
     }
 
-    /// `states` are the model's states in the trap. It `has_exits` if it has reckless choices.
+    /// `states` are the model's states in the trap. It `has_exits` if unsafe choices leave it.
     pub fn trap(&self, trap: &Trap, states: &[StateId], has_exits: bool) -> String {
         let these = match states.len() {
             1 => "this state".to_owned(),
             count => format!("these {}", counted(count, "state")),
         };
         let holds_all = |&state: &StateId| {
-            let mut choices = self.contest.mdp.choice_indices(state);
-            self.contest.broken.contains(state)
-                || choices
-                    .all(|at| trap.choices.contains(at) || self.refutation.reckless.contains(at))
+            let mut choices = self.game.mdp.choice_indices(state);
+            self.game.violating.contains(state)
+                || choices.all(|at| {
+                    trap.choices.contains(at) || self.counterexample.unsafe_choices.contains(at)
+                })
         };
         let is_for_any_policy = self.agent().is_none() || trap.states.iter().all(holds_all);
         let agent = match self.agent() {
@@ -129,8 +128,8 @@ impl Story<'_> {
             true => format!("The run stays in {these}"),
             false => format!("The environment keeps the run in {these}"),
         };
-        let can_break = trap.states.iter().any(|&state| self.contest.broken.contains(state));
-        let how_long = match (&self.contest.aim, can_break) {
+        let can_violate = trap.states.iter().any(|&state| self.game.violating.contains(state));
+        let how_long = match (&self.game.objective, can_violate) {
             (Objective::WeakUntil { .. }, _) => {
                 format!("{agent}, until it is lost. That has probability 1")
             }
@@ -167,7 +166,7 @@ impl Story<'_> {
             [(never, "never true"), (always, "always true"), (at_times, "now true and now false")];
         let facts = facts.into_iter().filter_map(fact).collect_vec();
         let is_telling =
-            !facts.is_empty() && !matches!(self.contest.aim, Objective::WeakUntil { .. });
+            !facts.is_empty() && !matches!(self.game.objective, Objective::WeakUntil { .. });
         is_telling.then(|| format!("There {}.", facts.join(", and ")))
     }
 
@@ -180,7 +179,7 @@ impl Story<'_> {
             (true, false) => "Other choices",
             (false, true) => "Other distributions",
             (false, false)
-                if trap.top.is_none() && matches!(self.contest.aim, Objective::Parity(_)) =>
+                if trap.top.is_none() && matches!(self.game.objective, Objective::Parity(_)) =>
             {
                 return Some("A run has no chance there.".to_owned());
             }

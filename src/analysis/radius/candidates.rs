@@ -1,4 +1,6 @@
-//! The radii at which a ball's answer can change. All are written as powers: Rᵖ, or R for Linf.
+//! Candidates: the radii from which some ball can drop some set of successors.
+//!
+//! All are written as powers, Rᵖ in Lp and R in Linf, since those are fractions.
 
 use std::collections::BTreeSet;
 
@@ -18,7 +20,7 @@ pub(super) struct Candidates {
     known: BTreeSet<Rational>,
     /// Whether `known` has them all.
     pub is_complete: bool,
-    /// Half of one over the largest denominator that a candidate can have, so below every one.
+    /// A power below every positive candidate: 1 / 2d, where no denominator can exceed d.
     pub tiny: Rational,
 }
 

@@ -6,7 +6,7 @@ use dashu_base::{BitTest, UnsignedAbs};
 use dashu_int::UBig;
 
 use super::Balls;
-use super::search::Change;
+use super::qualitative::Change;
 use crate::analysis::explain::SourceCommand;
 use crate::base::number::{self, Rational};
 use crate::check::Outcome;

@@ -1,17 +1,20 @@
-//! The radius at which a property breaks. `docs/radius.md` has the method.
+//! The radius at which a property breaks.
+//!
+//! A larger ball only adds to the environment's options, so a verdict changes at most once as the
+//! radius grows, and a search between two radii finds where. `docs/radius.md` has the method.
 
-mod blame;
 mod candidates;
+mod commands;
 mod critical;
-mod search;
+mod qualitative;
 #[cfg(test)]
 mod tests;
 
 pub use critical::{CriticalRadius, Robustness};
 
 use self::candidates::Candidates;
-use self::search::Search;
-use crate::analysis::explain::{Contest, SourceCommand};
+use self::qualitative::QualitativeSearch;
+use crate::analysis::explain::{QualitativeGame, SourceCommand};
 use crate::api::StateSpace;
 use crate::base::error::Error;
 use crate::base::number::Rational;
@@ -102,7 +105,7 @@ fn measure(
     let (claim, settings) =
         (game.claim(question.owners, certainty, has_it), checker.solver_settings());
     let candidates = Candidates::of(&balls, states, candidates::EFFORT);
-    let mut search = Search::new(&balls, &game, claim, candidates, settings);
+    let mut search = QualitativeSearch::new(&balls, &game, claim, candidates, settings);
     let starts = game.entries(&initial);
     let holds_at_zero = search.holds(&Rational::ZERO, &starts)?;
     let environment_helps = question.ask.helper() == Some(question.owners.environment);
@@ -118,9 +121,8 @@ fn measure(
     }
     checker.counters += search.counters;
     if let Some(change) = change.filter(|_| holds_at_zero) {
-        let blame = Contest::of(&game, claim, &initial, settings).and_then(|contest| {
-            Ok(blame::blame(space, &balls, (&game, &contest), &change, &initial)?)
-        });
+        let blame = QualitativeGame::of(&game, claim, &initial, settings)
+            .and_then(|game| Ok(commands::responsible(space, &balls, &game, &change)?));
         // The radius stands, even if a limit leaves its commands unknown.
         let blame = blame.unwrap_or_default();
         found.commands =

@@ -8,7 +8,7 @@ use itertools::{Itertools, iproduct};
 use super::Balls;
 use super::candidates::{Candidates, EFFORT};
 use super::critical::root;
-use super::search::Search;
+use super::qualitative::QualitativeSearch;
 use crate::api::ExploreOptions;
 use crate::base::number::{Rational, ratio};
 use crate::check::CheckOptions;
@@ -63,7 +63,7 @@ fn the_search_finds_what_a_scan_finds() {
         let claim = Claim { owners, certainty, has_it: rng.bool() };
         let search = |effort| {
             let candidates = Candidates::of(&balls, states, effort);
-            Search::new(&balls, &game, claim, candidates, Settings::default())
+            QualitativeSearch::new(&balls, &game, claim, candidates, Settings::default())
         };
         let (powers, mut scan) = (all_powers(&balls, states), search(0));
         let regions = powers.iter().map(|power| scan.region(power).unwrap()).collect_vec();

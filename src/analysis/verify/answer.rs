@@ -1,7 +1,7 @@
 //! Answering a property under a policy, as `check` answers it without one.
 
-use super::induced::{self, Legend};
-use super::qualitative::{Judge, Trap};
+use super::induced::{self, Memories};
+use super::qualitative::{Trap, Verifier};
 use super::steps;
 use crate::analysis::policy::Policy;
 use crate::base::error::Error;
@@ -9,8 +9,8 @@ use crate::base::limits::{Deadline, Timeout};
 use crate::check::{
     self, Agent, Ask, CheckOptions, Checker, Claim, Failure, Game, Outcome, Probabilities, Truths,
 };
-use crate::mdp::objective::{Certainty, Objective, ObjectiveRef, Owners, Side};
-use crate::mdp::{StateId, StateSet};
+use crate::mdp::StateId;
+use crate::mdp::objective::{Certainty, Objective, Owners, Side};
 use crate::model::{ModelKind, Property};
 use crate::solve::qualitative::{Counters, Regions, Solution};
 
@@ -95,24 +95,27 @@ impl Policy<'_> {
         outcome.question = Some(checker.in_words_for(Agent::Fixed, &question, path));
         let (wanted, deadline) =
             (checker.counted_states(&focus), checker.solver_settings().deadline);
-        let (game, legend) = induced::game(checker, self, path, &wanted)?;
+        let (game, memories) = induced::game(checker, self, path, &wanted)?;
         let failing = |truths: &Truths, holds| {
             (&truths.fails & &focus.states).iter().next().filter(|_| holds == Some(false))
         };
 
         if let Ask::Qualitative { certainty, has_it } = question.ask {
             let claim = game.claim(question.owners, certainty, has_it);
-            let mut examiner = Examiner::new(&game, claim.owners, deadline);
-            let region = game.entering(&examiner.region(claim.certainty)?, &wanted);
+            let solution = solve(&game, claim.owners, claim.certainty, deadline)?;
+            let region = game.entering(&solution.region, &wanted);
             let truths = Truths::within(&region, &wanted).negated_unless(claim.has_it);
             checker.record_truths(&truths, &focus, outcome)?;
             if let Some(state) = failing(&truths, outcome.holds) {
-                found.refutation = Some(examiner.refute(state, claim, &legend)?);
+                found.refutation = Some(refute((&game, &memories), state, claim, deadline)?);
             }
             return Ok(());
         }
         let owners = game.owners(question.owners);
-        let regions = Examiner::new(&game, owners, deadline).regions()?;
+        let regions = Regions {
+            positive: solve(&game, owners, Certainty::Positive, deadline)?,
+            almost_sure: solve(&game, owners, Certainty::AlmostSure, deadline)?,
+        };
         let mut probabilities = Probabilities { game, owners, regions, values: None };
         let Ask::Threshold(comparison, threshold) = &question.ask else {
             return checker.answer_value(&mut probabilities, &wanted, &focus, outcome);
@@ -132,71 +135,39 @@ impl Refutation {
     }
 }
 
-/// Qualitative answers about a game's target, of whichever kind.
-struct Examiner<'g> {
-    game: &'g Game,
+/// Where the objective has the `certainty`, by this module's own methods.
+fn solve(
+    game: &Game,
     owners: Owners,
+    certainty: Certainty,
     deadline: Deadline,
-    /// Made when it is first needed.
-    judge: Option<Judge<'g>>,
+) -> Result<Solution, Timeout> {
+    let region = match game.target.as_ref() {
+        Objective::Bounded { stay, goal, window } => {
+            steps::bounded_until(&game.mdp, (stay, goal, window), owners, certainty, deadline)
+        }
+        objective => Verifier::new(&game.mdp, objective, owners, deadline).region(certainty),
+    };
+    Ok(Solution { region: region?, strategy: None, counters: Counters::default() })
 }
 
-impl<'g> Examiner<'g> {
-    fn new(game: &'g Game, owners: Owners, deadline: Deadline) -> Self {
-        Self { game, owners, deadline, judge: None }
-    }
-
-    fn judge(&mut self, objective: ObjectiveRef) -> &mut Judge<'g> {
-        self.judge.get_or_insert_with(|| {
-            Judge::new(&self.game.mdp, objective, self.owners, self.deadline)
-        })
-    }
-
-    fn region(&mut self, certainty: Certainty) -> Result<StateSet, Timeout> {
-        match &self.game.target {
-            Objective::Bounded { stay, goal, window } => steps::bounded_until(
-                &self.game.mdp,
-                (stay, goal, *window),
-                self.owners,
-                certainty,
-                self.deadline,
-            ),
-            unbounded => self.judge(unbounded.as_ref()).region(certainty),
-        }
-    }
-
-    fn regions(mut self) -> Result<Regions, Timeout> {
-        let mut solution = |certainty| {
-            Ok(Solution {
-                region: self.region(certainty)?,
-                strategy: None,
-                counters: Counters::default(),
-            })
-        };
-        Ok(Regions {
-            positive: solution(Certainty::Positive)?,
-            almost_sure: solution(Certainty::AlmostSure)?,
-        })
-    }
-
-    /// `claim` fails in the model's `state`.
-    fn refute(
-        &mut self,
-        state: StateId,
-        claim: Claim,
-        legend: &Legend,
-    ) -> Result<Refutation, Timeout> {
-        let (game, side) = (self.game, if claim.has_it { Side::Against } else { Side::For });
-        let trap = match game.entry(state).filter(|_| !game.target.is_bounded()) {
-            Some(entry) => self.judge(game.target.as_ref()).trap(entry, side)?,
-            None => None,
-        };
-        Ok(trap.map_or(Refutation::without_trap(state), |Trap { mut states, is_settled }| {
-            let is_settled =
-                is_settled || states.iter().all(|&state| legend.is_decided(game, state));
-            states.truncate(if is_settled { 1 } else { states.len() });
-            let trap = states.iter().map(|&state| legend.place(game, state)).collect();
-            Refutation { state, trap, is_settled, formula_holds: claim.has_it == game.is_negated }
-        }))
-    }
+/// `claim` fails in the model's `state`.
+fn refute(
+    (game, memories): (&Game, &Memories),
+    state: StateId,
+    claim: Claim,
+    deadline: Deadline,
+) -> Result<Refutation, Timeout> {
+    let side = if claim.has_it { Side::Against } else { Side::For };
+    let trap = match game.entry(state).filter(|_| !game.target.is_bounded()) {
+        Some(entry) => Verifier::new(&game.mdp, game.target.as_ref(), claim.owners, deadline)
+            .trap(entry, side)?,
+        None => None,
+    };
+    Ok(trap.map_or(Refutation::without_trap(state), |Trap { mut states, is_settled }| {
+        let is_settled = is_settled || states.iter().all(|&state| memories.is_decided(game, state));
+        states.truncate(if is_settled { 1 } else { states.len() });
+        let trap = states.iter().map(|&state| memories.place(game, state)).collect();
+        Refutation { state, trap, is_settled, formula_holds: claim.has_it == game.is_negated }
+    }))
 }

@@ -16,19 +16,19 @@ use crate::mdp::{StateId, StateSet};
 use crate::model::Path;
 use crate::solve::qualitative;
 
-/// The policy's memory, unless it has lost track, and the state of the formula's automaton.
+/// The policy's memory (None once it has no rule for updating it), and the state of the formula's automaton.
 type Pair = (Option<u32>, u32);
 
 /// What the states of a game stand for.
 ///
 /// The policy's memory only selects its rules. Runs are judged by an automaton that is made
-/// afresh from the formula, so that no file can vouch for itself.
-pub(super) struct Legend {
+/// afresh from the formula, so that a wrong automaton in a file cannot make a policy pass.
+pub(super) struct Memories {
     /// What each memory of the product stands for, if the policy has memory.
     pairs: Option<Vec<Pair>>,
 }
 
-impl Legend {
+impl Memories {
     fn pair(&self, memory: Option<u32>) -> Pair {
         let memory = memory.unwrap_or(0);
         self.pairs.as_ref().map_or((Some(0), memory), |pairs| pairs[memory as usize])
@@ -55,27 +55,27 @@ pub(super) fn game(
     policy: &Policy,
     path: &Path,
     starts: &StateSet,
-) -> Result<(Game, Legend), Failure> {
-    let (mut game, legend) = if policy.has_memory() {
+) -> Result<(Game, Memories), Failure> {
+    let (mut game, memories) = if policy.has_memory() {
         let game = checker.game(path, &StateSet::none(starts.universe()))?;
         remembering(game, policy, starts, checker.solver_settings())?
     } else {
-        (checker.game(path, starts)?, Legend { pairs: None })
+        (checker.game(path, starts)?, Memories { pairs: None })
     };
     game.mdp = restricted(&game.mdp, |state| {
-        let (state, memory) = legend.place(&game, state);
+        let (state, memory) = memories.place(&game, state);
         policy.choices(state, memory)
     });
-    Ok((game, legend))
+    Ok((game, memories))
 }
 
-/// The game on a product with the policy's memory too. Its memories are positions in the legend.
+/// The game on a product with the policy's memory too. Its memories number the pairs.
 fn remembering(
     game: Game,
     policy: &Policy,
     starts: &StateSet,
     settings: qualitative::Settings,
-) -> Result<(Game, Legend), Failure> {
+) -> Result<(Game, Memories), Failure> {
     let Game { target, is_negated, memory, .. } = game;
     let has_automaton = memory.is_some();
     let (automaton, alphabet) = match memory {
@@ -87,11 +87,11 @@ fn remembering(
     let pairs = || lock(&pairs);
     let step = |pair: u32, state: StateId| {
         let mut pairs = pairs();
-        let (memory, judge) = pairs[pair as usize];
-        let (judge, priority) = automaton.step(judge, alphabet.letter(state));
-        let memory = memory.filter(|_| automaton.sink(judge).is_none());
+        let (memory, formula_state) = pairs[pair as usize];
+        let (formula_state, priority) = automaton.step(formula_state, alphabet.letter(state));
+        let memory = memory.filter(|_| automaton.sink(formula_state).is_none());
         let memory = memory.and_then(|memory| policy.next_memory(state, memory));
-        (pairs.insert_full((memory, judge)).0 as u32, priority)
+        (pairs.insert_full((memory, formula_state)).0 as u32, priority)
     };
     let sink = |pair: u32| automaton.sink(pairs()[pair as usize].1);
     let is_sink = |pair| sink(pair).is_some();
@@ -119,7 +119,7 @@ fn remembering(
             product.mdp.states().map(|s| priorities[product.origin(s).0.index()]).collect()
         }),
     };
-    let legend = Legend { pairs: Some(pairs().iter().copied().collect()) };
+    let memories = Memories { pairs: Some(pairs().iter().copied().collect()) };
     let mdp = product.mdp.clone();
     Ok((
         Game {
@@ -128,7 +128,7 @@ fn remembering(
             is_negated,
             memory: Some(AutomatonProduct { product, automaton, alphabet }),
         },
-        legend,
+        memories,
     ))
 }
 

@@ -1,15 +1,16 @@
-//! A second opinion: what holds when the agent follows a policy.
+//! What holds when the agent follows a policy, found independently of the qualitative solvers.
 //!
 //! Qualitative answers come from end components and the sets' oracle. Nothing here calls the
 //! attractors or the parity procedures of `solve`. `docs/policies.md` has the method.
 
 mod answer;
-mod arena;
 mod end_components;
 mod induced;
 mod parity;
+mod priorities;
 mod qualitative;
 mod steps;
+mod subgames;
 #[cfg(test)]
 mod tests;
 
@@ -27,5 +28,7 @@ pub(crate) fn strategy(
 ) -> crate::mdp::StateSet {
     let mdp = qualitative::restricted(mdp, |state| strategy.get(state).into_iter());
     let owners = crate::mdp::objective::Owners { agent: owners.agent.opposite(), ..owners };
-    qualitative::Judge::new(&mdp, objective, owners, Default::default()).region(certainty).unwrap()
+    qualitative::Verifier::new(&mdp, objective, owners, Default::default())
+        .region(certainty)
+        .unwrap()
 }

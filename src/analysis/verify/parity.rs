@@ -1,18 +1,18 @@
-//! Where a side wins almost surely, when staying in an end component is not enough.
+//! Almost-sure parity where both sides have decisions left, after Zielonka's recursion.
 //!
-//! A side wins almost surely everywhere in a part unless its opponent does so somewhere. So each
-//! round looks for a place where the opponent wins without the side's best priorities, and takes
+//! A side wins almost surely everywhere in a subgame unless its opponent does so somewhere. So each
+//! round looks for a place where the opponent wins without the side's highest priorities, and takes
 //! it away. The rounds go through the strongly connected components, the last ones first.
 
-use super::arena::{Arena, Keepers};
-use super::qualitative::Ranking;
+use super::priorities::Priorities;
+use super::subgames::{Coalition, Subgames};
 use crate::base::limits::{Deadline, Timeout};
 use crate::mdp::StateId;
 use crate::mdp::objective::{Owners, Side};
 
-/// The search for the states of one part in which `side` wins.
-/// Its own part, on top of that one, has the states that are not known to be lost.
-struct Search {
+/// One level of the recursion, which finds the states of one subgame in which `side` wins.
+/// Its own subgame, on top of that one, has the states that are not known to be lost.
+struct Frame {
     side: Side,
     states: Vec<StateId>,
     /// What is left to examine. Each set leads only to those after it, and to won states.
@@ -20,52 +20,52 @@ struct Search {
     current: Vec<StateId>,
 }
 
-impl Arena<'_> {
+impl Subgames<'_> {
     /// The states in which `side` wins almost surely.
     pub fn almost_sure(
         &mut self,
-        ranking: &Ranking,
+        priorities: &Priorities,
         owners: Owners,
         side: Side,
         deadline: Deadline,
     ) -> Result<Vec<StateId>, Timeout> {
-        // Searches nest as deeply as there are priorities, so they have a stack of their own.
+        // The recursion is as deep as there are priorities, so it has a stack of its own.
         let mut outer = Vec::new();
-        let mut search = self.begin(self.mdp.states().collect(), side, owners);
+        let mut frame = self.begin(self.mdp.states().collect(), side, owners);
         loop {
             deadline.check()?;
-            let lost = if let Some(mut states) = search.pending.pop() {
-                let opponent = search.side.opposite();
+            let lost = if let Some(mut states) = frame.pending.pop() {
+                let opponent = frame.side.opposite();
                 states.retain(|&state| self.contains(state));
-                search.current.clone_from(&states);
-                ranking.cap(&mut states, opponent);
-                let refuge = self.push(states, Keepers::on(opponent, owners));
-                if !ranking.all_favour(&refuge, opponent) {
+                frame.current.clone_from(&states);
+                priorities.cap(&mut states, opponent);
+                let opposed = self.push(states, Coalition::on(opponent, owners));
+                if !priorities.all_favour(&opposed, opponent) {
                     outer
-                        .push(std::mem::replace(&mut search, self.begin(refuge, opponent, owners)));
+                        .push(std::mem::replace(&mut frame, self.begin(opposed, opponent, owners)));
                     continue;
                 }
-                self.pop(&refuge);
-                refuge
+                self.pop(&opposed);
+                opposed
             } else {
-                let won = search.states.iter().copied().filter(|&s| self.contains(s)).collect();
-                self.pop(&search.states);
+                let won = frame.states.iter().copied().filter(|&s| self.contains(s)).collect();
+                self.pop(&frame.states);
                 let Some(caller) = outer.pop() else { return Ok(won) };
-                self.pop(&search.states);
-                search = caller;
+                self.pop(&frame.states);
+                frame = caller;
                 won
             };
             if !lost.is_empty() {
-                let must_be_left = |state| ranking.favoured(state) != search.side;
-                self.expel(&lost, Keepers::on(search.side, owners), must_be_left);
-                search.current.retain(|&state| self.contains(state));
-                search.pending.extend(self.components(&search.current).into_iter().rev());
+                let must_be_left = |state| priorities.favoured(state) != frame.side;
+                self.remove_attractor(&lost, Coalition::on(frame.side, owners), must_be_left);
+                frame.current.retain(|&state| self.contains(state));
+                frame.pending.extend(self.components(&frame.current).into_iter().rev());
             }
         }
     }
 
-    fn begin(&mut self, states: Vec<StateId>, side: Side, owners: Owners) -> Search {
-        let states = self.push(states, Keepers::on(side, owners));
-        Search { side, pending: vec![states.clone()], states, current: Vec::new() }
+    fn begin(&mut self, states: Vec<StateId>, side: Side, owners: Owners) -> Frame {
+        let states = self.push(states, Coalition::on(side, owners));
+        Frame { side, pending: vec![states.clone()], states, current: Vec::new() }
     }
 }

@@ -1,6 +1,11 @@
 //! Qualitative answers about a model in which the agent follows a policy.
+//!
+//! Usually one side then makes all decisions, as in an MDP. It wins with positive probability
+//! where it can reach an end component that it wins, and almost surely where it can reach one
+//! almost surely (Baier and Katoen, *Principles of Model Checking*, section 10.6).
 
-use super::arena::{Arena, Keepers};
+use super::priorities::Priorities;
+use super::subgames::{Coalition, Subgames};
 use crate::base::limits::{Deadline, Timeout};
 use crate::mdp::objective::{Certainty, Objective, ObjectiveRef, Owners, Side};
 use crate::mdp::uncertainty::UncertaintySet;
@@ -34,41 +39,10 @@ pub(super) fn restricted<I: Iterator<Item = usize> + Clone>(
     }
 }
 
-/// A priority for each state. The highest that recurs decides: an even one is `For`.
-pub(super) struct Ranking(Vec<u32>);
-
-impl Ranking {
-    fn favouring(side: Side, states: &StateSet) -> Self {
-        let priority =
-            |state| u32::from(states.contains(StateId::new(state)) != (side == Side::For));
-        Self((0..states.universe()).map(priority).collect())
-    }
-
-    pub fn favoured(&self, state: StateId) -> Side {
-        if self.0[state.index()].is_multiple_of(2) { Side::For } else { Side::Against }
-    }
-
-    pub fn all_favour(&self, states: &[StateId], side: Side) -> bool {
-        states.iter().all(|&state| self.favoured(state) == side)
-    }
-
-    /// Who wins a run that sees all of `states` again and again.
-    pub fn winner(&self, states: &[StateId]) -> Option<Side> {
-        states.iter().max_by_key(|state| self.0[state.index()]).map(|&top| self.favoured(top))
-    }
-
-    /// Drops the states that no run can see again and again if `side` is to win it among `states`.
-    pub fn cap(&self, states: &mut Vec<StateId>, side: Side) {
-        let own = states.iter().filter(|&&state| self.favoured(state) == side);
-        let highest = own.map(|state| self.0[state.index()]).max();
-        states.retain(|state| Some(self.0[state.index()]) <= highest);
-    }
-}
-
 /// One objective on one model, for given owners.
-pub(super) struct Judge<'a> {
-    arena: Arena<'a>,
-    ranking: Ranking,
+pub(super) struct Verifier<'a> {
+    subgames: Subgames<'a>,
+    priorities: Priorities,
     owners: Owners,
     deadline: Deadline,
 }
@@ -82,18 +56,18 @@ pub(super) struct Trap {
     pub is_settled: bool,
 }
 
-impl<'a> Judge<'a> {
+impl<'a> Verifier<'a> {
+    /// A step bound is ignored; `steps` takes care of it.
     pub fn new(mdp: &'a Mdp, objective: ObjectiveRef, owners: Owners, deadline: Deadline) -> Self {
-        let (ranking, settled) = match objective {
-            Objective::Until { stay, goal } => {
-                (Ranking::favouring(Side::For, goal), !&(stay - goal))
+        let (priorities, settled) = match objective {
+            Objective::Until { stay, goal } | Objective::Bounded { stay, goal, .. } => {
+                (Priorities::favouring(Side::For, goal), !&(stay - goal))
             }
             Objective::WeakUntil { stay, goal } => {
-                (Ranking::favouring(Side::For, &(stay | goal)), !&(stay - goal))
+                (Priorities::favouring(Side::For, &(stay | goal)), !&(stay - goal))
             }
-            Objective::Bounded { .. } => unreachable!("`steps` answers a step bound"),
             Objective::Parity(priorities) => {
-                (Ranking(priorities.to_vec()), StateSet::none(mdp.state_count()))
+                (Priorities(priorities.to_vec()), StateSet::none(mdp.state_count()))
             }
         };
         // A player who has nothing to decide may as well be on the side of the other.
@@ -105,7 +79,7 @@ impl<'a> Judge<'a> {
         } else {
             owners
         };
-        Self { arena: Arena::new(mdp, settled), ranking, owners, deadline }
+        Self { subgames: Subgames::new(mdp, settled), priorities, owners, deadline }
     }
 
     /// The states in which the objective holds with the `certainty`.
@@ -114,55 +88,74 @@ impl<'a> Judge<'a> {
     }
 
     fn wins(&mut self, side: Side, certainty: Certainty) -> Result<StateSet, Timeout> {
-        let Self { arena, ranking, owners, deadline } = self;
-        let (owners, deadline, mdp) = (*owners, *deadline, arena.mdp);
+        let Self { subgames, priorities, owners, deadline } = self;
+        let (owners, deadline, mdp) = (*owners, *deadline, subgames.mdp);
         let set = |states| StateSet::of(mdp.state_count(), states);
         let is_alone = owners.agent == owners.environment;
         if if is_alone { owners.agent != side } else { certainty == Certainty::Positive } {
             return Ok(!&self.wins(side.opposite(), certainty.dual())?);
         }
         if !is_alone {
-            return arena.almost_sure(ranking, owners, side, deadline).map(set);
+            return subgames.almost_sure(priorities, owners, side, deadline).map(set);
         }
         // With all decisions in its hands, a side wins by reaching an end component that it wins.
-        let keepers = Keepers::on(side, owners);
-        let havens =
-            set(arena.havens(mdp.states().collect(), ranking, side, keepers, deadline)?.concat());
+        let coalition = Coalition::on(side, owners);
+        let winning_components = set(subgames
+            .winning_components(mdp.states().collect(), priorities, side, coalition, deadline)?
+            .concat());
         if certainty == Certainty::Positive {
-            let cut_off =
-                arena.push((!&havens).iter().collect(), Keepers::on(side.opposite(), owners));
-            arena.pop(&cut_off);
+            let cut_off = subgames.push(
+                (!&winning_components).iter().collect(),
+                Coalition::on(side.opposite(), owners),
+            );
+            subgames.pop(&cut_off);
             return Ok(!&set(cut_off));
         }
-        let settled = &arena.settled | &havens;
-        let settled = std::mem::replace(&mut arena.settled, settled);
-        let won = arena.almost_sure(&Ranking::favouring(side, &havens), owners, side, deadline);
-        arena.settled = settled;
+        let settled = &subgames.settled | &winning_components;
+        let settled = std::mem::replace(&mut subgames.settled, settled);
+        let won = subgames.almost_sure(
+            &Priorities::favouring(side, &winning_components),
+            owners,
+            side,
+            deadline,
+        );
+        subgames.settled = settled;
         won.map(set)
     }
 
     /// An end component that a run from `start` can reach, and in which `side` wins almost surely
     /// and can keep the run. There is one if `side` wins from `start` with positive probability.
     pub fn trap(&mut self, start: StateId, side: Side) -> Result<Option<Trap>, Timeout> {
-        let reachable = self.arena.reachable(start);
+        let reachable = self.subgames.reachable(start);
         let mut candidates = reachable.clone();
-        let keepers = Keepers::on(side, self.owners);
-        if !(keepers.agent && keepers.environment) {
+        let coalition = Coalition::on(side, self.owners);
+        if !(coalition.agent && coalition.environment) {
             // An opponent that cannot leave an end component may still win inside it.
             let won = self.wins(side, Certainty::AlmostSure)?;
             candidates.retain(|&state| won.contains(state));
         }
-        let havens = self.arena.havens(candidates, &self.ranking, side, keepers, self.deadline)?;
-        let count = self.arena.mdp.state_count();
+        let winning_components = self.subgames.winning_components(
+            candidates,
+            &self.priorities,
+            side,
+            coalition,
+            self.deadline,
+        )?;
+        let count = self.subgames.mdp.state_count();
         let nearest_first = |states: Vec<StateId>| {
             let states = StateSet::of(count, states);
             reachable.iter().copied().filter(move |&state| states.contains(state))
         };
-        let Some(entrance) = nearest_first(havens.concat()).next() else { return Ok(None) };
-        let haven = havens.into_iter().find(|haven| haven.contains(&entrance)).unwrap_or_default();
+        let Some(entrance) = nearest_first(winning_components.concat()).next() else {
+            return Ok(None);
+        };
+        let component = winning_components
+            .into_iter()
+            .find(|component| component.contains(&entrance))
+            .unwrap_or_default();
         let states: Vec<_> =
-            nearest_first(self.arena.end_component(haven, entrance, keepers)).collect();
-        let is_settled = states.iter().all(|&state| self.arena.settled.contains(state));
+            nearest_first(self.subgames.end_component(component, entrance, coalition)).collect();
+        let is_settled = states.iter().all(|&state| self.subgames.settled.contains(state));
         Ok(Some(Trap { states, is_settled }))
     }
 }

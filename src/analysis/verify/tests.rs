@@ -1,7 +1,7 @@
 use fastrand::Rng;
 use itertools::iproduct;
 
-use super::qualitative::{Judge, Trap};
+use super::qualitative::{Trap, Verifier};
 use super::*;
 use crate::base::limits::Deadline;
 use crate::base::number;
@@ -130,13 +130,15 @@ fn a_trap_is_lost_almost_surely_and_there_is_one_wherever_the_objective_can_fail
         let rng = &mut Rng::with_seed(seed);
         let mdp = random_model(rng, 8);
         for_random_cases(rng, &mdp, |objective, owners, certainty| {
-            let mut judge = Judge::new(&mdp, objective, owners, Deadline::default());
-            let (held, hopeful) =
-                (judge.region(certainty).unwrap(), judge.region(Certainty::Positive).unwrap());
+            let mut verifier = Verifier::new(&mdp, objective, owners, Deadline::default());
+            let (held, positive) = (
+                verifier.region(certainty).unwrap(),
+                verifier.region(Certainty::Positive).unwrap(),
+            );
             for start in (!&held).iter().take(2) {
-                let trap = judge.trap(start, Side::Against).unwrap().unwrap();
+                let trap = verifier.trap(start, Side::Against).unwrap().unwrap();
                 assert!(!trap.states.is_empty(), "seed {seed}");
-                assert!(trap.states.iter().all(|&state| !hopeful.contains(state)), "seed {seed}");
+                assert!(trap.states.iter().all(|&state| !positive.contains(state)), "seed {seed}");
             }
         });
     }
@@ -165,7 +167,7 @@ fn a_strategy_that_stays_in_the_winning_region_for_ever_is_refuted() {
     mdp.states().for_each(|state| idle.set(state, 0));
     assert_eq!(strategy(&mdp, objective, ROBUST, Certainty::AlmostSure, &idle), *goal);
     let fixed = following(&mdp, &idle);
-    let trap = Judge::new(&fixed, objective, ROBUST, Deadline::default())
+    let trap = Verifier::new(&fixed, objective, ROBUST, Deadline::default())
         .trap(StateId::new(0), Side::Against);
     let states = vec![StateId::new(0), StateId::new(1)];
     assert_eq!(trap, Ok(Some(Trap { states, is_settled: false })));
@@ -188,9 +190,9 @@ fn a_long_ladder_is_judged_for_all_owners() {
         let mdp = mdp_of(sets, (0..RUNGS).map(rung).chain(ends));
         let (stay, goal) = (&StateSet::all(RUNGS + 2), &only(&mdp, goal));
         for owners in ALL_OWNERS {
-            let mut judge =
-                Judge::new(&mdp, Objective::Until { stay, goal }, owners, Deadline::default());
-            assert_eq!(judge.region(Certainty::AlmostSure).unwrap(), *goal);
+            let mut verifier =
+                Verifier::new(&mdp, Objective::Until { stay, goal }, owners, Deadline::default());
+            assert_eq!(verifier.region(Certainty::AlmostSure).unwrap(), *goal);
         }
     }
 }
@@ -207,7 +209,7 @@ fn a_wide_choice_can_shun_the_goal_exactly_when_its_radius_allows() {
         let mdp = mdp_of(vec![uniform(1), wide], states);
         let objective = Objective::Until { stay: &StateSet::all(WIDTH + 1), goal: &only(&mdp, 0) };
         let region =
-            Judge::new(&mdp, objective, ROBUST, Deadline::default()).region(Certainty::Positive);
+            Verifier::new(&mdp, objective, ROBUST, Deadline::default()).region(Certainty::Positive);
         assert_eq!(region.unwrap().contains(StateId::new(WIDTH)), tenths < 10);
     }
 }

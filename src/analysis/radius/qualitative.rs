@@ -1,4 +1,6 @@
-//! Solving one game at several radii, to find where its answer changes.
+//! The exact radius of a qualitative property.
+//!
+//! Its verdict depends on the supports alone, so it can change only at a [candidate](Candidates).
 
 use std::collections::BTreeMap;
 
@@ -31,7 +33,7 @@ struct Bracket<'a> {
     starts: &'a StateSet,
 }
 
-pub(super) struct Search<'a> {
+pub(super) struct QualitativeSearch<'a> {
     balls: &'a Balls<'a>,
     game: &'a Game,
     claim: Claim,
@@ -42,7 +44,7 @@ pub(super) struct Search<'a> {
     pub counters: Counters,
 }
 
-impl<'a> Search<'a> {
+impl<'a> QualitativeSearch<'a> {
     pub fn new(
         balls: &'a Balls,
         game: &'a Game,
@@ -133,8 +135,8 @@ impl<'a> Search<'a> {
         }
     }
 
-    /// The states that change sides between two powers do so because the environment can keep
-    /// the run among them, or on their new side.
+    /// Adds likely candidates between two powers. A state changes its verdict there because the
+    /// environment can keep the run among such states, or among all with the new verdict.
     fn guess(&mut self, low: &Rational, high: &Rational) -> Result<(), Timeout> {
         let (before, after) = (self.region(low)?, self.region(high)?);
         let (changed, side) = match after.is_subset(&before) {

@@ -3,61 +3,60 @@
 use std::collections::BTreeSet;
 
 use super::Balls;
-use super::search::Change;
-use crate::analysis::explain::{Contest, Reference, Refuter, deciding_commands, rebuild};
+use super::qualitative::Change;
+use crate::analysis::explain::{
+    Baseline, CounterexampleSearch, QualitativeGame, deciding_commands, rebuild,
+};
 use crate::base::limits::Timeout;
-use crate::check::Game;
-use crate::mdp::{SetId, StateId, StateSet};
+use crate::mdp::{SetId, StateId};
 use crate::model::{Command, CommandId, ModelKind};
 use crate::space::explore::ExplicitModel;
 
-/// Rounds go on until they have passed over this many transitions,
+/// The number of rounds is this many transitions divided by those of the model.
 const EFFORT: usize = 20_000_000;
-/// but there are always at least and at most so many.
+/// The least and the greatest number of rounds.
 const ROUNDS: (usize, usize) = (4, 200);
 
 #[derive(Debug, Default)]
-pub(super) struct Blame {
+pub(super) struct Responsible {
     pub commands: BTreeSet<CommandId>,
     /// Whether the property holds at the radius once these commands have smaller balls.
     pub is_complete: bool,
 }
 
-/// Refutes the property just past the `change`, blames the commands that must be bent further than
-/// was possible before it, gives those their earlier balls, and repeats until nothing is refuted.
-pub(super) fn blame(
+/// Finds a counterexample just past the `change`, and blames the commands whose distributions in it
+/// were impossible before. Those get their earlier balls, and so on until the property holds.
+pub(super) fn responsible(
     space: &ExplicitModel,
     balls: &Balls,
-    (game, contest): (&Game, &Contest),
+    game: &QualitativeGame,
     change: &Change,
-    starts: &StateSet,
-) -> Result<Blame, Timeout> {
+) -> Result<Responsible, Timeout> {
     let model = space.model();
-    let (before, after) =
-        (balls.at(&contest.mdp, &change.before), balls.at(&contest.mdp, &change.after));
-    let solution = contest.solve(&before, contest.certainty)?;
-    let reference = Some(Reference { mdp: &before, solution: &solution });
-    let (starts, mut origins) = (contest.entries(game, starts), space.origins());
+    let (before, after) = (balls.at(&game.mdp, &change.before), balls.at(&game.mdp, &change.after));
+    let solution = game.solve(&before, game.certainty)?;
+    let baseline = Some(Baseline { mdp: &before, solution: &solution });
+    let (starts, mut origins) = (&game.starts, space.origins());
     let mut commands_of = |state: StateId| -> Vec<Vec<CommandId>> {
-        let choices = origins.of(contest.origin(game, state));
+        let choices = origins.of(game.origin(state));
         choices.iter().map(|firings| deciding_commands(model, firings)).collect()
     };
     let can_bend = |command: &Command| {
         balls.is_free() || command.updates.len() > 1 || model.kind == ModelKind::Dtmc
     };
 
-    let (mut blame, mut mdp) = (Blame::default(), after.clone());
+    let (mut blame, mut mdp) = (Responsible::default(), after.clone());
     // The loop of a deadlock has no command, but a ball of free support.
     let mut blames_deadlocks = false;
     for _ in 0..(EFFORT / after.transition_count()).clamp(ROUNDS.0, ROUNDS.1) {
-        let losing = !&contest.solve(&mdp, contest.certainty)?.region;
-        if (&starts & &losing).is_empty() {
-            return Ok(Blame { is_complete: !blames_deadlocks, ..blame });
+        let losing = !&game.solve(&mdp, game.certainty)?.region;
+        if (starts & &losing).is_empty() {
+            return Ok(Responsible { is_complete: !blames_deadlocks, ..blame });
         }
-        let refuter = Refuter { contest, mdp: &mdp, losing: &losing, reference };
-        let Some(refutation) = refuter.refute(&starts)? else { break };
+        let search = CounterexampleSearch { game, mdp: &mdp, losing: &losing, baseline };
+        let Some(counterexample) = search.find(starts)? else { break };
         let known = (blame.commands.len(), blames_deadlocks);
-        for step in refutation.moves().filter(|step| step.is_beyond(&before)) {
+        for step in counterexample.moves().filter(|step| step.is_beyond(&before)) {
             let commands =
                 commands_of(step.state).into_iter().nth(step.position).unwrap_or_default();
             blames_deadlocks |= commands.is_empty();
@@ -68,7 +67,7 @@ pub(super) fn blame(
         }
         let mut unblamed = model.commands().filter(|(id, _)| !blame.commands.contains(id));
         if !balls.is_free() && !unblamed.any(|(_, command)| can_bend(command)) {
-            return Ok(Blame { is_complete: true, ..blame });
+            return Ok(Responsible { is_complete: true, ..blame });
         }
         let sets = after.sets().iter().chain(before.sets().iter()).cloned().collect();
         let mut choices = Vec::new();
@@ -76,12 +75,12 @@ pub(super) fn blame(
             if position == 0 {
                 choices = commands_of(state);
             }
-            let is_mended =
+            let is_shrunk =
                 choices.get(position).is_some_and(|commands| match commands.is_empty() {
                     true => blames_deadlocks,
                     false => commands.iter().any(|command| blame.commands.contains(command)),
                 });
-            Some(SetId::new(choice.set.index() + usize::from(is_mended) * after.sets().len()))
+            Some(SetId::new(choice.set.index() + usize::from(is_shrunk) * after.sets().len()))
         });
     }
     Ok(blame)

@@ -1,4 +1,4 @@
-//! Nested parts of a model, each the largest in which some players can keep the run.
+//! Nested subgames of a model, each the largest in which some players can keep the run.
 
 use std::collections::{BinaryHeap, VecDeque};
 
@@ -13,48 +13,48 @@ use crate::mdp::{Choice, Mdp, StateId, StateSet};
 /// A state with more transitions is examined again only when no lighter one is waiting.
 const LIGHT_TRANSITIONS: usize = 64;
 
-/// Which players try to keep the run in a part. The others try to get it out.
+/// Which players try to keep the run in a subgame. The others try to get it out.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Keepers {
+pub(super) struct Coalition {
     pub agent: bool,
     pub environment: bool,
 }
 
-impl Keepers {
+impl Coalition {
     pub fn on(side: Side, owners: Owners) -> Self {
         Self { agent: owners.agent == side, environment: owners.environment == side }
     }
 }
 
-/// A stack of parts, each within the one below it. The lowest is the whole model.
+/// A stack of subgames, each within the one below it. The lowest is the whole model.
 ///
-/// A part is some states and some of their choices, and the environment is confined to it.
-pub(super) struct Arena<'a> {
+/// A subgame is some states and some of their choices, and the environment is confined to it.
+pub(super) struct Subgames<'a> {
     pub mdp: &'a Mdp,
     /// A run that enters one of these stays there, whatever its choices are.
     pub settled: StateSet,
     predecessors: Predecessors,
-    /// The number of parts above the lowest that hold each state, and each choice.
+    /// The number of subgames above the lowest that hold each state, and each choice.
     state_heights: Vec<u32>,
     choice_heights: Vec<u32>,
-    /// For each part above the lowest, its share of each layer, by the layer's first state.
-    parts: Vec<FxHashMap<usize, Share>>,
+    /// For each subgame above the lowest, its count for each layer, by the layer's first state.
+    stack: Vec<FxHashMap<usize, LayerCount>>,
     /// None if no set has free support.
     layer_size: Option<usize>,
-    waiting: Waiting,
+    worklist: Worklist,
     /// Scratch space: the number of each state in a graph.
     nodes: Vec<u32>,
 }
 
-/// A set with free support cannot tell unlisted states apart, so it is enough to count them.
+/// The states of one layer in a subgame. Free support treats them alike, so a count is enough.
 #[derive(Default)]
-struct Share {
+struct LayerCount {
     states: usize,
-    /// States with a choice that stays in the part only while the share is at least so large.
+    /// States with a choice that stays in the subgame only while it has at least so many of them.
     needs: BinaryHeap<(usize, StateId)>,
 }
 
-impl<'a> Arena<'a> {
+impl<'a> Subgames<'a> {
     pub fn new(mdp: &'a Mdp, settled: StateSet) -> Self {
         let (states, is_free) = (mdp.state_count(), mdp.sets().iter().any(UncertaintySet::is_free));
         Self {
@@ -63,58 +63,60 @@ impl<'a> Arena<'a> {
             predecessors: Predecessors::of(mdp),
             state_heights: vec![0; states],
             choice_heights: vec![0; mdp.choice_count()],
-            parts: Vec::new(),
+            stack: Vec::new(),
             layer_size: mdp.states().next().filter(|_| is_free).map(|s| mdp.free_targets(s).len()),
-            waiting: Waiting { members: StateSet::none(states), queues: Default::default() },
+            worklist: Worklist { members: StateSet::none(states), queues: Default::default() },
             nodes: vec![0; states],
         }
     }
 
     fn height(&self) -> u32 {
-        self.parts.len() as u32
+        self.stack.len() as u32
     }
 
-    /// Whether the state is in the top part.
+    /// Whether the state is in the top subgame.
     pub fn contains(&self, state: StateId) -> bool {
         self.state_heights[state.index()] == self.height()
     }
 
-    /// Puts on top the largest part among `states` that the `keepers` need never leave.
+    /// Puts on top the largest subgame among `states` that the `coalition` need never leave.
     /// Returns its states.
-    pub fn push(&mut self, mut states: Vec<StateId>, keepers: Keepers) -> Vec<StateId> {
+    pub fn push(&mut self, mut states: Vec<StateId>, coalition: Coalition) -> Vec<StateId> {
         self.push_empty();
         states.iter().for_each(|&state| self.insert(state));
-        states.iter().for_each(|&state| self.waiting.add(self.mdp, state));
-        self.expel(&[], keepers, |_| false);
+        states.iter().for_each(|&state| self.worklist.add(self.mdp, state));
+        self.remove_attractor(&[], coalition, |_| false);
         states.retain(|&state| self.contains(state));
         states
     }
 
     pub fn push_empty(&mut self) {
-        self.parts.push(FxHashMap::default());
+        self.stack.push(FxHashMap::default());
     }
 
-    /// Takes off the top part, all of whose states are among `states`.
+    /// Takes off the top subgame, all of whose states are among `states`.
     pub fn pop(&mut self, states: &[StateId]) {
-        self.parts.pop();
+        debug_assert!(!self.stack.is_empty(), "the whole model stays at the bottom");
+        self.stack.pop();
         states.iter().for_each(|&state| self.lower(state, self.height()));
     }
 
-    /// Takes `states` out of the top part, and all from which the `keepers` cannot avoid them.
+    /// Takes `states` out of the top subgame, and all from which the `coalition` cannot avoid them.
     /// A state that `must_be_left` goes too once the agent can only wait there.
-    pub fn expel(
+    pub fn remove_attractor(
         &mut self,
         states: &[StateId],
-        keepers: Keepers,
+        coalition: Coalition,
         must_be_left: impl Fn(StateId) -> bool,
     ) {
-        states.iter().for_each(|&state| self.expel_one(state));
-        while let Some(state) = self.waiting.next() {
+        states.iter().for_each(|&state| self.remove_and_notify(state));
+        while let Some(state) = self.worklist.next() {
             if self.contains(state)
                 && !self.settled.contains(state)
-                && (!self.keeps(state, keepers) || (must_be_left(state) && self.only_waits(state)))
+                && (!self.keeps(state, coalition)
+                    || (must_be_left(state) && self.only_waits(state)))
             {
-                self.expel_one(state);
+                self.remove_and_notify(state);
             }
         }
     }
@@ -125,36 +127,39 @@ impl<'a> Arena<'a> {
         live.all(|choice| choice.successors == [state] && !self.mdp.set(choice.set).is_free())
     }
 
-    fn expel_one(&mut self, state: StateId) {
+    fn remove_and_notify(&mut self, state: StateId) {
         self.remove(state);
         for &predecessor in self.predecessors.to(state) {
             if self.contains(predecessor) {
-                self.waiting.add(self.mdp, predecessor);
+                self.worklist.add(self.mdp, predecessor);
             }
         }
         let layer = self.layer_of(state);
-        let Some(share) = layer.and_then(|layer| self.parts.last_mut()?.get_mut(&layer)) else {
+        let Some(layer_count) = layer.and_then(|layer| self.stack.last_mut()?.get_mut(&layer))
+        else {
             return;
         };
-        while let Some(&(_, needy)) = share.needs.peek().filter(|(need, _)| *need > share.states) {
-            share.needs.pop();
-            self.waiting.add(self.mdp, needy);
+        while let Some(&(_, dependent)) =
+            layer_count.needs.peek().filter(|(need, _)| *need > layer_count.states)
+        {
+            layer_count.needs.pop();
+            self.worklist.add(self.mdp, dependent);
         }
     }
 
-    /// Adds a state to the top part, and nothing else.
+    /// Adds a state to the top subgame, and nothing else.
     pub fn insert(&mut self, state: StateId) {
         self.state_heights[state.index()] = self.height();
-        if let Some(share) = self.layer_of(state).and_then(|layer| self.share(layer)) {
-            share.states += 1;
+        if let Some(layer_count) = self.layer_of(state).and_then(|layer| self.layer_count(layer)) {
+            layer_count.states += 1;
         }
     }
 
-    /// Takes a state out of the top part, and nothing else.
+    /// Takes a state out of the top subgame, and nothing else.
     pub fn remove(&mut self, state: StateId) {
         self.lower(state, self.height() - 1);
-        if let Some(share) = self.layer_of(state).and_then(|layer| self.share(layer)) {
-            share.states -= 1;
+        if let Some(layer_count) = self.layer_of(state).and_then(|layer| self.layer_count(layer)) {
+            layer_count.states -= 1;
         }
     }
 
@@ -169,45 +174,49 @@ impl<'a> Arena<'a> {
         self.layer_size.map(|size| state.index() / size * size)
     }
 
-    fn share(&mut self, layer: usize) -> Option<&mut Share> {
-        Some(self.parts.last_mut()?.entry(layer).or_default())
+    fn layer_count(&mut self, layer: usize) -> Option<&mut LayerCount> {
+        Some(self.stack.last_mut()?.entry(layer).or_default())
     }
 
-    /// Forgets what [`Self::keeps`] has noted for [`Self::expel`].
+    /// Forgets what [`Self::keeps`] has noted for [`Self::remove_attractor`].
     pub fn forget_needs(&mut self) {
-        let shares = self.parts.last_mut().into_iter().flat_map(|part| part.values_mut());
-        shares.for_each(|share| share.needs.clear());
+        let counts = self.stack.last_mut().into_iter().flat_map(|subgame| subgame.values_mut());
+        counts.for_each(|layer_count| layer_count.needs.clear());
     }
 
-    /// Whether the `keepers` can make sure that the next state is in the top part.
-    /// The choices by which they can become the part's.
-    pub fn keeps(&mut self, state: StateId, keepers: Keepers) -> bool {
+    /// Whether the `coalition` can make sure that the next state is in the top subgame.
+    /// The choices by which they can become the subgame's.
+    pub fn keeps(&mut self, state: StateId, coalition: Coalition) -> bool {
         let below = self.height() - 1;
         let (mut some, mut all) = (false, true);
         for choice in self.mdp.choices(state) {
             if self.choice_heights[choice.index] >= below {
-                let stays = self.stays(state, choice, keepers.environment);
+                let stays = self.stays(state, choice, coalition.environment);
                 self.choice_heights[choice.index] = below + u32::from(stays);
                 (some, all) = (some || stays, all && stays);
             }
         }
-        if keepers.agent { some } else { all }
+        if coalition.agent { some } else { all }
     }
 
-    /// Whether some distribution of the choice stays in the top part; without a helpful
-    /// environment, whether all do that stay in the part below.
+    /// Whether some distribution of the choice stays in the top subgame; without a helpful
+    /// environment, whether all do that stay in the subgame below.
     fn stays(&mut self, state: StateId, choice: Choice, is_helpful: bool) -> bool {
         let (set, height) = (self.mdp.set(choice.set), self.height());
         if set.is_free() {
             let layer = self.mdp.free_targets(state);
-            let need = match (is_helpful, self.parts.iter().nth_back(1)) {
-                (true, _) => self.least_share(choice),
-                (false, Some(below)) => below.get(&layer.start).map(|share| share.states),
+            let need = match (is_helpful, self.stack.iter().nth_back(1)) {
+                (true, _) => self.least_layer_count(choice),
+                (false, Some(below)) => {
+                    below.get(&layer.start).map(|layer_count| layer_count.states)
+                }
                 (false, None) => Some(layer.len()),
             };
-            let Some((need, share)) = need.zip(self.share(layer.start)) else { return false };
-            share.needs.extend((need <= share.states).then_some((need, state)));
-            return need <= share.states;
+            let Some((need, layer_count)) = need.zip(self.layer_count(layer.start)) else {
+                return false;
+            };
+            layer_count.needs.extend((need <= layer_count.states).then_some((need, state)));
+            return need <= layer_count.states;
         }
         if choice.successors.iter().all(|&successor| self.contains(successor)) {
             return true;
@@ -220,8 +229,8 @@ impl<'a> Arena<'a> {
         self.visit_widest(choice, height - u32::from(!is_helpful), visit) && stays
     }
 
-    /// How many states of its layer the top part must have for a free set to stay in it.
-    fn least_share(&self, choice: Choice) -> Option<usize> {
+    /// How many states of its layer the top subgame must have for a free set to stay in it.
+    fn least_layer_count(&self, choice: Choice) -> Option<usize> {
         let (set, successors) = (self.mdp.set(choice.set), choice.successors);
         let others = match self.mask(successors, self.height()) {
             Some(allowed) => set.least_others_mask(allowed),
@@ -242,7 +251,7 @@ impl<'a> Arena<'a> {
         })
     }
 
-    /// Visits what a set of fixed support can reach within a part. False if it cannot stay there.
+    /// Visits what a set of fixed support can reach within a subgame. False if it cannot stay there.
     fn visit_widest(&self, choice: Choice, height: u32, mut visit: impl FnMut(StateId)) -> bool {
         let (set, successors) = (self.mdp.set(choice.set), choice.successors);
         let visit = |at: usize| visit(successors[at]);
@@ -258,8 +267,8 @@ impl<'a> Arena<'a> {
         .is_some()
     }
 
-    /// Visits the states that can follow `state` in the top part. If a free set can take the run
-    /// to all that the part has of a layer, it returns the first state of that layer instead.
+    /// Visits the states that can follow `state` in the top subgame. If a free set can take the run
+    /// to all that the subgame has of a layer, it returns the first state of that layer instead.
     fn visit_successors(&self, state: StateId, mut visit: impl FnMut(StateId)) -> Option<usize> {
         let height = self.height();
         let is_live = |choice: &Choice| {
@@ -275,7 +284,7 @@ impl<'a> Arena<'a> {
         None
     }
 
-    /// The states of the top part that a run from `start` can visit, the nearest first.
+    /// The states of the top subgame that a run from `start` can visit, the nearest first.
     pub fn reachable(&self, start: StateId) -> Vec<StateId> {
         let (mut found, mut seen) = (vec![start], StateSet::of(self.mdp.state_count(), [start]));
         let (mut next, mut spread) = (0, rustc_hash::FxHashSet::default());
@@ -294,7 +303,7 @@ impl<'a> Arena<'a> {
         found
     }
 
-    /// The strongly connected components among `states` of the top part, each after those that
+    /// The strongly connected components among `states` of the top subgame, each after those that
     /// it can reach. One extra node for each layer stands for the edges of all free sets to it.
     pub fn components(&mut self, states: &[StateId]) -> Vec<Vec<StateId>> {
         if states.len() <= 1 {
@@ -364,13 +373,13 @@ impl Predecessors {
 }
 
 /// The states that must be examined again.
-struct Waiting {
+struct Worklist {
     members: StateSet,
     /// The light states, and the heavy ones.
     queues: [VecDeque<StateId>; 2],
 }
 
-impl Waiting {
+impl Worklist {
     fn add(&mut self, mdp: &Mdp, state: StateId) {
         if !self.members.contains(state) {
             self.members.insert(state);
