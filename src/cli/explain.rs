@@ -2,12 +2,7 @@
 
 use super::findings::Answer;
 use super::session::Session;
-use crate::analysis::explain;
-use crate::api::StateSpace;
-use crate::base::error::Error;
-use crate::check::CheckOptions;
-use crate::model::Model;
-use crate::model::Property;
+use crate::api::{CheckOptions, Error, Model, Property, StateSpace};
 
 #[derive(Debug, thiserror::Error, miette::Diagnostic)]
 #[error("`--explain` has no property to explain")]
@@ -44,11 +39,11 @@ impl Args {
         if !self.explain {
             return Ok(());
         }
-        let options = CheckOptions { timeout: session.time_left(), ..CheckOptions::new() };
-        let found = space.on_threads(|space| explain::explain(space, &answer.outcome, &options))?;
-        if let Some(explanation) = found {
+        let options =
+            session.time_left().into_iter().fold(CheckOptions::new(), CheckOptions::timeout);
+        if let Some(explanation) = space.explain(&answer.outcome, &options)? {
             answer.members.insert("explanation".to_owned(), serde_json::json!(explanation));
-            answer.text += &explanation.text();
+            answer.text += &explanation.to_string();
         }
         Ok(())
     }

@@ -8,13 +8,9 @@ use serde_json::json;
 use super::findings::Answer;
 use super::session::Session;
 use super::terminal::{OPEN, STRONG};
-use crate::analysis::policy::{NoPolicy, Policy, Purpose};
-use crate::api::StateSpace;
-use crate::base::error::Error;
+use crate::api::{CheckOptions, Error, NoPolicy, Property, Purpose, StateSpace};
 use crate::base::output::PendingFile;
 use crate::base::text::counted;
-use crate::check::CheckOptions;
-use crate::model::Property;
 
 #[derive(Debug, thiserror::Error, miette::Diagnostic)]
 enum CallError {
@@ -73,10 +69,9 @@ impl Args {
         session: &Session,
     ) -> Result<(), Error> {
         let Some(path) = &self.policy else { return Ok(()) };
-        let (member, line) = match Policy::behind(&answer.outcome, space, options) {
+        let (member, line) = match space.policy_behind(&answer.outcome, options) {
             Ok(policy) => {
-                let warnings = policy.save(path)?;
-                session.tell(|findings| warnings.iter().for_each(|warning| findings.warn(warning)));
+                session.warn(&policy.save(path)?);
                 let (file, rules) = (path.display().to_string(), policy.rules().len());
                 let (what, size) = (describe(policy.purpose()), counted(rules, "rule"));
                 let line = format!("Wrote a policy {what} to {STRONG}{file}{STRONG:#} ({size}).");

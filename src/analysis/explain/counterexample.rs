@@ -6,7 +6,7 @@
 
 use fixedbitset::FixedBitSet;
 
-use super::game::{QualitativeGame, restrict};
+use super::game::QualitativeGame;
 use super::subgame::{Move, Preference, Subgame};
 use super::trace::{Allowed, PathSearch, Trace};
 use super::trap::{Confinement, Trap};
@@ -128,7 +128,8 @@ impl CounterexampleSearch<'_> {
     /// Where probability 1 is asked for: a path to a state of probability 0.
     fn with_some_probability(&self, starts: &StateSet, unsafe_choices: &FixedBitSet) -> Found {
         let is_safe = |choice: Choice| !unsafe_choices.contains(choice.index);
-        let safe_game = (!unsafe_choices.is_clear()).then(|| restrict(self.mdp, |_, c| is_safe(c)));
+        let safe_game =
+            (!unsafe_choices.is_clear()).then(|| self.mdp.restrict(|_, _, c| is_safe(c)));
         let positive =
             self.game.solve(safe_game.as_ref().unwrap_or(self.mdp), Certainty::Positive)?;
         let zero = Subgame::new(self.mdp, !&positive.region);
@@ -303,7 +304,7 @@ impl CounterexampleSearch<'_> {
         allowed: Allowed,
         certainty: Certainty,
     ) -> Result<Solution, Timeout> {
-        let mdp = restrict(mdp, |state, choice| region.contains(state) && allowed(state, choice));
+        let mdp = mdp.restrict(|state, _, choice| region.contains(state) && allowed(state, choice));
         let priority = |state| match region.contains(state) {
             true if self.game.violating.contains(state) => 1,
             true => priorities[state.index()],

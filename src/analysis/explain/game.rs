@@ -7,8 +7,7 @@ use crate::check::{Claim, Failure, Game};
 use crate::mdp::objective::{Certainty, Objective, Owners, Window};
 use crate::mdp::product::Product;
 use crate::mdp::product::product;
-use crate::mdp::uncertainty::{Distribution, UncertaintySet};
-use crate::mdp::{Choice, Layers, Mdp, SetId, StateId, StateSet, Transitions};
+use crate::mdp::{Mdp, StateId, StateSet};
 use crate::solve::qualitative::{self, Settings, Solution};
 
 /// A step bound is written out, as a copy of the model for each step, up to so many transitions.
@@ -147,45 +146,4 @@ fn unroll(
     };
     let (stay, goal) = (region(&goes_on), region(&arrives));
     Ok((product, stay, goal))
-}
-
-/// The same states, with the choices to which `set_of` gives one of the `sets`.
-/// A state that keeps no choice gets a loop.
-pub(crate) fn rebuild(
-    mdp: &Mdp,
-    mut sets: Vec<UncertaintySet>,
-    mut set_of: impl FnMut(StateId, usize, Choice) -> Option<SetId>,
-) -> Mdp {
-    let certain = SetId::new(sets.len());
-    sets.push(UncertaintySet::point(Distribution::certain()));
-    let mut transitions = Transitions::default();
-    for state in mdp.states() {
-        let before = transitions.sets.len();
-        for (position, choice) in mdp.choices(state).enumerate() {
-            if let Some(set) = set_of(state, position, choice) {
-                transitions.push_choice(set, choice.successors.iter().copied());
-            }
-        }
-        if transitions.sets.len() == before {
-            transitions.push_choice(certain, [state]);
-        }
-        // No state has more transitions than before.
-        let _ = transitions.end_state();
-    }
-    let (rebuilt, size) = (Mdp::new(transitions, sets), layer_size(mdp));
-    if size == mdp.state_count() {
-        return rebuilt;
-    }
-    let next = mdp.states().map(|state| (mdp.free_targets(state).start / size) as u32);
-    rebuilt.with_layers(Layers { size, next: next.collect() })
-}
-
-/// The same states, with only the choices that `keeps` accepts.
-pub(super) fn restrict(mdp: &Mdp, keeps: impl Fn(StateId, Choice) -> bool) -> Mdp {
-    rebuild(mdp, mdp.sets().to_vec(), |state, _, choice| keeps(state, choice).then_some(choice.set))
-}
-
-/// How many states a ball with free support can reach.
-pub(super) fn layer_size(mdp: &Mdp) -> usize {
-    mdp.free_targets(StateId::new(0)).len()
 }

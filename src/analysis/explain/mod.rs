@@ -17,8 +17,8 @@ mod words;
 pub use commands::SourceCommand;
 pub(crate) use commands::{clip, deciding_commands};
 pub(crate) use counterexample::{Baseline, CounterexampleSearch};
-pub(crate) use game::{QualitativeGame, rebuild};
-pub(crate) use report::Explanation;
+pub(crate) use game::QualitativeGame;
+pub use report::Explanation;
 pub(crate) use text::{WIDTH, paragraph};
 
 use rustc_hash::FxHashSet;

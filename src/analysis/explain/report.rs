@@ -27,8 +27,11 @@ const LISTED: usize = 20;
 /// The value of each variable.
 pub(super) type Valuation = Map<String, Value>;
 
+/// Why a property has its outcome: the answer of [`StateSpace::explain`](crate::StateSpace::explain).
+///
+/// It displays as `rprism check --explain` prints it, and serialises to that command's JSON.
 #[derive(Debug, Default, Serialize)]
-pub(crate) struct Explanation {
+pub struct Explanation {
     pub(super) summary: Vec<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(super) holds_nominally: Option<bool>,
@@ -44,6 +47,18 @@ pub(crate) struct Explanation {
     pub(super) violation: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(super) trap: Option<TrapReport>,
+}
+
+impl Explanation {
+    /// Sentences about the cause.
+    pub fn summary(&self) -> &[String] {
+        &self.summary
+    }
+
+    /// The verdict on the nominal model, where the environment works against the property.
+    pub fn holds_nominally(&self) -> Option<bool> {
+        self.holds_nominally
+    }
 }
 
 /// A state, and what is done in it.

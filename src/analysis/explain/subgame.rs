@@ -1,6 +1,5 @@
 //! Subgames: sets of states, and the distributions by which the environment stays in one.
 
-use super::game::layer_size;
 use crate::base::number::Rational;
 use crate::mdp::uncertainty::{Support, UncertaintySet};
 use crate::mdp::{Choice, Mdp, StateId, StateSet};
@@ -72,7 +71,7 @@ pub(super) struct Subgame<'a> {
 
 impl<'a> Subgame<'a> {
     pub fn new(mdp: &'a Mdp, states: StateSet) -> Self {
-        let layer_size = layer_size(mdp);
+        let layer_size = mdp.layer_size();
         let mut counts = vec![0; mdp.state_count() / layer_size];
         states.iter().for_each(|state| counts[state.index() / layer_size] += 1);
         Self { mdp, states, counts, layer_size }

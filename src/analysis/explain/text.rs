@@ -1,6 +1,7 @@
 //! An explanation on one screen.
 
 use std::collections::BTreeSet;
+use std::fmt;
 
 use itertools::Itertools;
 
@@ -62,9 +63,8 @@ fn table<const N: usize>(rows: &[[String; N]]) -> Vec<String> {
     rows.iter().map(line).collect()
 }
 
-impl Explanation {
-    /// Each line is indented and ended.
-    pub fn text(&self) -> String {
+impl fmt::Display for Explanation {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let mut lines = Vec::new();
         for detail in DETAILS {
             let blocks = self.blocks(detail).into_iter().filter(|block| !block.is_empty());
@@ -73,9 +73,11 @@ impl Explanation {
                 break;
             }
         }
-        lines.iter().map(|line| format!("{line}\n")).collect()
+        lines.iter().try_for_each(|line| writeln!(f, "{line}"))
     }
+}
 
+impl Explanation {
     fn blocks(&self, detail: Detail) -> Vec<Vec<String>> {
         let mut blocks = vec![paragraph(&self.summary.join(" ")), self.path_lines(detail)];
         let mut bends = self.path.iter().filter(|visit| visit.bend.is_some()).collect_vec();

@@ -143,6 +143,18 @@ pub(crate) enum PolicyError {
         #[label("a state of an automaton")]
         at: Span,
     },
+    #[error("the policy has {}, and the model has {}", counted(*found, "choice"), counted(*wanted, "state"))]
+    #[diagnostic(code(rprism::policy::choice_count))]
+    ChoiceCount { found: usize, wanted: usize },
+    #[error("the state {state} has {}, so none has the position {choice}", counted(*offered, "choice"))]
+    #[diagnostic(code(rprism::policy::position), help("positions start at 0"))]
+    Position { state: usize, choice: usize, offered: usize },
+    #[error("this policy file was read for another model")]
+    #[diagnostic(
+        code(rprism::policy::other_model),
+        help("read it with the model that was explored")
+    )]
+    OtherModel,
     #[error("this policy has memory, which an action list cannot hold")]
     #[diagnostic(code(rprism::policy::list_with_memory), help("name a `.json` or a `.csv` file"))]
     ListWithMemory,

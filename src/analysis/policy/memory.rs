@@ -7,8 +7,9 @@ use crate::lang::rewrite::names::Names;
 use crate::mdp::StateId;
 use crate::model::{Expr, Model};
 
-#[derive(Debug)]
+#[derive(Debug, Default)]
 pub(super) enum Memory {
+    #[default]
     None,
     Automaton(Automaton),
     /// Each rule gives the next memory, as in a table.
@@ -48,8 +49,8 @@ impl Automaton {
         }
     }
 
-    pub fn step(&self, state: StateId, memory: u32) -> u32 {
-        self.next[memory as usize][self.letter_of[state.index()] as usize]
+    pub fn step(&self, state: StateId, memory: u32) -> Option<u32> {
+        Some(self.next.get(memory as usize)?[*self.letter_of.get(state.index())? as usize])
     }
 }
 

@@ -1,11 +1,11 @@
 //! A rule, in the model's own names.
 
-use super::{Entry, Policy};
+use super::{Entry, RuleTable};
 use crate::mdp::StateId;
 use crate::model::Model;
 use crate::space::explore::{ExplicitModel, Firing, Origins};
 
-/// The choice that a [`Policy`] makes in one state.
+/// The choice that a [`Policy`](crate::Policy) makes in one state.
 #[derive(Clone, Debug)]
 pub struct Rule<'a> {
     space: &'a ExplicitModel,
@@ -35,6 +35,11 @@ impl<'a> Rule<'a> {
     /// The memory in the next state, whichever that is.
     pub fn next_memory(&self) -> Option<u32> {
         self.has_memory.then_some(self.entry.next_memory)
+    }
+
+    /// The position of its choice among those of the state, from 0.
+    pub fn choice(&self) -> usize {
+        self.entry.choice as usize
     }
 
     /// The action to take. It is empty for a choice that has none.
@@ -67,19 +72,26 @@ pub(super) fn offers(origins: &mut Origins, state: StateId) -> Vec<Firing> {
     origins.of(state).into_iter().map(only).collect()
 }
 
-impl<'a> Policy<'a> {
-    /// Its rules, in the order of the states.
-    pub fn rules(&self) -> impl ExactSizeIterator<Item = Rule<'a>> {
-        self.named(&self.entries)
+impl RuleTable {
+    pub fn rules<'a>(&self, space: &'a ExplicitModel) -> impl ExactSizeIterator<Item = Rule<'a>> {
+        self.named(space, &self.entries)
     }
 
-    /// Its rule for a state and a memory. A policy without memory has 0 for it throughout.
-    pub fn rule(&self, state: StateId, memory: u32) -> Option<Rule<'a>> {
-        self.named(self.entries_at(state, memory)).next()
+    pub fn rule<'a>(
+        &self,
+        space: &'a ExplicitModel,
+        state: StateId,
+        memory: u32,
+    ) -> Option<Rule<'a>> {
+        self.named(space, self.entries_at(state, memory)).next()
     }
 
-    pub(super) fn named(&self, entries: &[Entry]) -> impl ExactSizeIterator<Item = Rule<'a>> {
-        let (space, has_memory) = (&self.space.explored, self.has_memory());
+    pub(super) fn named<'a>(
+        &self,
+        space: &'a ExplicitModel,
+        entries: &[Entry],
+    ) -> impl ExactSizeIterator<Item = Rule<'a>> {
+        let has_memory = self.has_memory();
         let mut origins = space.origins();
         entries.iter().map(move |&entry| {
             let mut others = offers(&mut origins, entry.state);

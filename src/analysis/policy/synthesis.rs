@@ -1,4 +1,4 @@
-//! From the way in which a property was answered to a policy.
+//! The policy behind an answer, from the strategy that the solver found.
 
 use std::borrow::Cow;
 use std::sync::Arc;
@@ -6,10 +6,7 @@ use std::sync::Arc;
 use serde::Serialize;
 
 use super::memory::{Automaton, Memory, renumbered};
-use super::{Entry, Policy};
-use crate::api::StateSpace;
-use crate::base::error::Error;
-use crate::base::limits::on_deep_stack;
+use super::{Entry, RuleTable};
 use crate::base::number;
 use crate::check::{
     self, Ask, Basis, CheckOptions, Evidence, Game, Outcome, Probabilities, Question,
@@ -18,6 +15,7 @@ use crate::mdp::Strategy;
 use crate::mdp::objective::Objective;
 use crate::mdp::objective::Side;
 use crate::model::{Expr, Kind, ModelKind, Path, Property, Query};
+use crate::space::explore::ExplicitModel;
 
 /// What a policy does for the property that it was made for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize)]
@@ -72,29 +70,14 @@ impl NoPolicy {
     }
 }
 
-impl StateSpace {
-    /// Checks a property, and finds the policy behind the answer. [`Policy::purpose`] says what
-    /// that does.
-    pub fn synthesise(
-        &self,
-        property: &Property,
-        options: &CheckOptions,
-    ) -> Result<(Outcome, Result<Policy<'_>, NoPolicy>), Error> {
-        let options = CheckOptions { keeps_evidence: true, ..options.clone() };
-        let outcome = self.check_with(property, &options)?;
-        let policy = on_deep_stack(|| Policy::behind(&outcome, self, &options));
-        Ok((Outcome { evidence: None, ..outcome }, policy))
-    }
-}
-
-impl<'a> Policy<'a> {
+impl RuleTable {
     /// `outcome` comes from `space`, under `options` that keep evidence.
     pub(crate) fn behind(
         outcome: &Outcome,
-        space: &'a StateSpace,
+        space: &ExplicitModel,
         options: &CheckOptions,
     ) -> Result<Self, NoPolicy> {
-        let model = space.explored.model();
+        let model = space.model();
         NoPolicy::foreseen(model.kind, &outcome.property).map_or(Ok(()), Err)?;
         // Bounds that a limit has cut short have no policy behind them.
         let evidence = outcome.evidence.as_deref().filter(|_| outcome.limit().is_none());
@@ -118,17 +101,17 @@ impl<'a> Policy<'a> {
         }
         let strategy = strategy.ok_or(NoPolicy::Algorithm)?;
         let memory = game.memory.as_ref().map_or(Memory::None, |product| {
-            Memory::Automaton(Automaton::of(product, model, space.state_count()))
+            Memory::Automaton(Automaton::of(product, model, space.mdp().state_count()))
         });
         let (property, purpose) = (Some(outcome.property.text.clone()), Some(purpose));
         let entries = entries(game, &strategy);
-        Ok(Self { space, property, purpose, entries, memory, warnings: Vec::new() })
+        Ok(Self { property, purpose, entries, memory, warnings: Vec::new() })
     }
 
     /// Inside a larger formula, a step bound becomes an automaton that counts.
     fn with_counter(
         property: &Property,
-        space: &'a StateSpace,
+        space: &ExplicitModel,
         options: &CheckOptions,
     ) -> Result<Self, NoPolicy> {
         let expr = check::without_initial_filter(&property.expr);
@@ -136,7 +119,7 @@ impl<'a> Policy<'a> {
         let query = Query::Probability(measure.clone(), Path::And(vec![path.clone()]));
         let failure = |reason: &dyn ToString| NoPolicy::Counter(reason.to_string());
         let expr = Expr::new(Kind::Query(Arc::new(query)), expr.span()).map_err(|e| failure(&e))?;
-        let outcome = space.check_with(&Property { expr, ..property.clone() }, options);
+        let outcome = check::check(space, &Property { expr, ..property.clone() }, options);
         let outcome = outcome.map_err(|error| failure(&error))?;
         match (outcome.skipped(), &outcome.evidence) {
             (Some(reason), None) => Err(failure(&reason)),
@@ -186,7 +169,7 @@ fn entries(game: &Game, strategy: &Strategy) -> Vec<Entry> {
         };
         let (state, memory) = product.product.origin(position);
         let (next, _) = product.automaton.step(memory, product.alphabet.letter(state));
-        // Once the automaton has made up its mind, no choice matters.
+        // Once the automaton is in a sink, no choice matters.
         product.automaton.sink(next).is_none().then(|| Entry {
             state,
             memory: renumbered(product, memory),

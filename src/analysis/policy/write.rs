@@ -10,15 +10,16 @@ use serde::Serialize;
 
 use super::error::{PolicyError, PolicyWarning};
 use super::memory::Memory;
-use super::{Entry, FORMAT, Policy, Rule};
+use super::{Entry, FORMAT, Rule, RuleTable};
 use crate::base::error::{Error, Problem};
 use crate::base::output;
 use crate::base::source::Sources;
 use crate::model::{Model, Value};
+use crate::space::explore::ExplicitModel;
 
 const RULES_PER_TASK: usize = 1 << 13;
 
-/// So many tasks' text is held at once.
+/// The text of this many tasks is in memory at once.
 const TASKS_PER_BATCH: usize = 16;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -28,11 +29,9 @@ enum Form {
     ActionList,
 }
 
-impl Policy<'_> {
-    /// Writes it whole or not at all: as a table if the name ends in `.csv`, as PRISM's action
-    /// list for `.txt`, and else as JSON. It returns warnings about what the file cannot hold.
-    pub fn save(&self, path: impl AsRef<Path>) -> Result<Vec<Problem>, Error> {
-        let path = path.as_ref();
+impl RuleTable {
+    /// The name chooses the form. It returns warnings about what the file cannot hold.
+    pub fn save(&self, space: &ExplicitModel, path: &Path) -> Result<Vec<Problem>, Error> {
         let form = match path.extension().map(|end| end.to_ascii_lowercase()) {
             Some(end) if end == "csv" => Form::Table,
             Some(end) if end == "txt" => Form::ActionList,
@@ -50,7 +49,7 @@ impl Policy<'_> {
         }
         .map_err(Error::plain)?;
         let mut vague = 0;
-        output::write_file(path, |file| self.write(form, file).map(|count| vague = count))
+        output::write_file(path, |file| self.write(space, form, file).map(|count| vague = count))
             .map_err(Error::plain)?;
         let warning = (form == Form::ActionList && vague > 0)
             .then_some(PolicyWarning::VagueList { count: vague });
@@ -58,17 +57,18 @@ impl Policy<'_> {
     }
 
     /// Returns the number of rules whose action alone does not name their choice.
-    fn write(&self, form: Form, file: &mut dyn Write) -> io::Result<usize> {
+    fn write(&self, space: &ExplicitModel, form: Form, file: &mut dyn Write) -> io::Result<usize> {
         match form {
-            Form::Json => self.json_head(file)?,
-            Form::Table => self.table_head(file)?,
+            Form::Json => self.json_head(space.model(), file)?,
+            Form::Table => self.table_head(space.model(), file)?,
             Form::ActionList => {}
         }
         let mut vague = 0;
         for batch in self.entries.chunks(RULES_PER_TASK * TASKS_PER_BATCH) {
-            let texts: io::Result<Vec<_>> = self.space.on_threads(|_| {
-                batch.par_chunks(RULES_PER_TASK).map(|entries| self.lines(form, entries)).collect()
-            });
+            let texts: io::Result<Vec<_>> = batch
+                .par_chunks(RULES_PER_TASK)
+                .map(|entries| self.lines(space, form, entries))
+                .collect();
             for (text, count) in texts? {
                 file.write_all(&text)?;
                 vague += count;
@@ -80,9 +80,14 @@ impl Policy<'_> {
         Ok(vague)
     }
 
-    fn lines(&self, form: Form, entries: &[Entry]) -> io::Result<(Vec<u8>, usize)> {
-        let (model, mut text, mut vague) = (self.space.explored.model(), Vec::new(), 0);
-        for (entry, rule) in entries.iter().zip(self.named(entries)) {
+    fn lines(
+        &self,
+        space: &ExplicitModel,
+        form: Form,
+        entries: &[Entry],
+    ) -> io::Result<(Vec<u8>, usize)> {
+        let (model, mut text, mut vague) = (space.model(), Vec::new(), 0);
+        for (entry, rule) in entries.iter().zip(self.named(space, entries)) {
             vague += usize::from(rule.shares_action);
             match form {
                 Form::Json => {
@@ -102,7 +107,7 @@ impl Policy<'_> {
         Ok((text, vague))
     }
 
-    fn json_head(&self, file: &mut dyn Write) -> io::Result<()> {
+    fn json_head(&self, model: &Model, file: &mut dyn Write) -> io::Result<()> {
         writeln!(file, "{{\n  \"format\": {},", json(FORMAT)?)?;
         if let Some(property) = &self.property {
             writeln!(file, "  \"property\": {},", json(property)?)?;
@@ -110,7 +115,7 @@ impl Policy<'_> {
         if let Some(purpose) = self.purpose {
             writeln!(file, "  \"purpose\": {},", json(purpose)?)?;
         }
-        writeln!(file, "  \"variables\": {},", json(self.space.variables().collect_vec())?)?;
+        writeln!(file, "  \"variables\": {},", json(variables(model).collect_vec())?)?;
         if let Memory::Automaton(automaton) = &self.memory {
             writeln!(file, "  \"automaton\": {{")?;
             writeln!(file, "    \"propositions\": {},", json(&automaton.propositions)?)?;
@@ -120,15 +125,19 @@ impl Policy<'_> {
         write!(file, "  \"rules\": [")
     }
 
-    fn table_head(&self, file: &mut dyn Write) -> io::Result<()> {
+    fn table_head(&self, model: &Model, file: &mut dyn Write) -> io::Result<()> {
         let memory = self.has_memory().then_some(["memory", "next_memory"]).into_iter().flatten();
-        let names = self.space.variables().chain(memory).chain(["action", "commands"]);
+        let names = variables(model).chain(memory).chain(["action", "commands"]);
         writeln!(file, "{}", names.map(cell).format(","))
     }
 }
 
 fn json(value: impl Serialize) -> io::Result<String> {
     Ok(serde_json::to_string(&value)?)
+}
+
+fn variables(model: &Model) -> impl Iterator<Item = &str> {
+    model.variables.iter().map(|variable| variable.name.as_str())
 }
 
 fn values(model: &Model, rule: &Rule) -> impl Iterator<Item = Value> {

@@ -11,7 +11,7 @@ use rustc_hash::FxHashSet;
 use super::Balls;
 use crate::base::number::{self, Rational};
 use crate::mdp::uncertainty::{Distribution, Norm, Support, SupportKind, Units, cost};
-use crate::mdp::{Mdp, StateId, StateSet};
+use crate::mdp::{Mdp, StateSet};
 
 /// How many probabilities may be looked at, to list all candidates or to guess some.
 pub(super) const EFFORT: usize = 1 << 18;
@@ -70,7 +70,7 @@ impl Candidates {
 
     /// Adds what it costs the choices of some `states` to stay within `region`.
     pub fn guess(&mut self, balls: &Balls, mdp: &Mdp, states: &StateSet, region: &StateSet) {
-        let size = mdp.free_targets(StateId::new(0)).len();
+        let size = mdp.layer_size();
         let mut in_layer = vec![0; mdp.state_count() / size];
         region.iter().for_each(|state| in_layer[state.index() / size] += 1);
         let (mut asked, mut effort) = (FxHashSet::default(), 0);

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use super::Balls;
 use super::qualitative::Change;
 use crate::analysis::explain::{
-    Baseline, CounterexampleSearch, QualitativeGame, deciding_commands, rebuild,
+    Baseline, CounterexampleSearch, QualitativeGame, deciding_commands,
 };
 use crate::base::limits::Timeout;
 use crate::mdp::{SetId, StateId};
@@ -71,7 +71,7 @@ pub(super) fn responsible(
         }
         let sets = after.sets().iter().chain(before.sets().iter()).cloned().collect();
         let mut choices = Vec::new();
-        mdp = rebuild(&after, sets, |state, position, choice| {
+        mdp = after.with_choice_sets(sets, |state, position, choice| {
             if position == 0 {
                 choices = commands_of(state);
             }

@@ -7,15 +7,16 @@ mod candidates;
 mod commands;
 mod critical;
 mod qualitative;
+mod robustness;
 #[cfg(test)]
 mod tests;
 
-pub use critical::{CriticalRadius, Robustness};
+pub use critical::CriticalRadius;
+pub use robustness::Robustness;
 
 use self::candidates::Candidates;
 use self::qualitative::QualitativeSearch;
 use crate::analysis::explain::{QualitativeGame, SourceCommand};
-use crate::api::StateSpace;
 use crate::base::error::Error;
 use crate::base::number::Rational;
 use crate::check::{
@@ -27,43 +28,18 @@ use crate::space::explore::ExplicitModel;
 
 use crate::mdp::uncertainty::{Distribution, Norm, Radius, Shape, SupportKind, UncertaintySet};
 
-impl StateSpace {
-    /// Finds the radius at which a qualitative property breaks.
-    ///
-    /// It resizes the ball that the model was explored with, around every choice that has no set
-    /// of its own. The norm and the support stay. Any positive radius will do for exploring.
-    ///
-    /// ```
-    /// use rprism::{CheckOptions, ExploreOptions, Model};
-    ///
-    /// let model = Model::parse(
-    ///     "retry.prism",
-    ///     "mdp module sender
-    ///        sent : bool;
-    ///        [send] true -> 0.2:(sent'=true) + 0.8:true;
-    ///      endmodule",
-    /// )?;
-    /// let space = model.explore(&ExploreOptions::new().robust("L1:1"))?;
-    /// let found = space.radius(&model.property("P=1 [F sent]")?, &CheckOptions::new())?;
-    /// assert_eq!(found.radius().map(|radius| radius.to_string()), Some("2/5".to_owned()));
-    /// assert_eq!(found.commands()[0].line, 3);
-    /// # Ok::<(), rprism::Error>(())
-    /// ```
-    pub fn radius(&self, property: &Property, options: &CheckOptions) -> Result<Robustness, Error> {
-        self.on_threads(|space| robustness(space, property, options, false))
-    }
-}
-
-/// Works on the current thread pool. A curve needs the property in all states, and more radii.
+/// Resizes the balls of the choices that have no set of their own. `ball` replaces their norm and
+/// support; free support needs a model whose balls have it.
 pub(crate) fn robustness(
     space: &ExplicitModel,
     property: &Property,
     options: &CheckOptions,
+    ball: Option<(Norm, SupportKind)>,
     wants_curve: bool,
 ) -> Result<Robustness, Error> {
     let mut checker = Checker::new(space, property, options)?;
     let mut found = Robustness::new(Outcome::new(property));
-    let answered = measure(space, &mut checker, &property.expr, wants_curve, &mut found);
+    let answered = measure(space, &mut checker, &property.expr, ball, wants_curve, &mut found);
     checker.conclude(&mut found.outcome, answered)?;
     Ok(found)
 }
@@ -73,6 +49,7 @@ fn measure(
     space: &ExplicitModel,
     checker: &mut Checker,
     property: &Expr,
+    ball: Option<(Norm, SupportKind)>,
     wants_curve: bool,
     found: &mut Robustness,
 ) -> Result<(), Failure> {
@@ -88,7 +65,8 @@ fn measure(
     }
     let question = checker.question(measure, expr)?;
     found.outcome.question = Some(checker.in_words(&question, path));
-    let balls = Balls::of(space)?;
+    let balls = Balls::of(space, ball)?;
+    found.norm = balls.norm;
     let (certainty, has_it) = match &question.ask {
         &Ask::Qualitative { certainty, has_it } => (certainty, has_it),
         // `>=0` and `<=1` always hold, and `<0` and `>1` never do.
@@ -114,10 +92,13 @@ fn measure(
 
     found.holds_at_zero = Some(holds_at_zero);
     found.environment_helps = environment_helps;
-    found.change = change.as_ref().map(|change| CriticalRadius::of(&balls, change));
+    found.change = change.as_ref().map(|change| {
+        CriticalRadius::new(change.at.clone(), balls.norm.exponent(), change.at == change.after)
+    });
     if wants_curve {
         let steps = search.steps(|region| game.entering(region, &counted).count())?;
-        found.curve = steps.iter().map(|(power, count)| (balls.root(power), *count)).collect();
+        found.region_sizes =
+            steps.iter().map(|(power, count)| (balls.root(power), *count)).collect();
     }
     checker.counters += search.counters;
     if let Some(change) = change.filter(|_| holds_at_zero) {
@@ -142,10 +123,13 @@ struct Balls<'a> {
 }
 
 impl<'a> Balls<'a> {
-    fn of(space: &'a ExplicitModel) -> Result<Self, Failure> {
+    fn of(space: &'a ExplicitModel, ball: Option<(Norm, SupportKind)>) -> Result<Self, Failure> {
         let sets = space.mdp().sets();
         let varies: Vec<_> =
             (0..sets.len()).map(|id| space.takes_default(SetId::new(id))).collect();
+        if let Some((norm, support)) = ball {
+            return Ok(Self { norm, support, sets, varies });
+        }
         let mut balls = Self { norm: Norm::L1, support: SupportKind::Fixed, sets, varies };
         for (set, _) in sets.iter().zip(&balls.varies).filter(|(_, varies)| **varies) {
             match set.shape() {

@@ -3,7 +3,7 @@
 use super::induced::{self, Memories};
 use super::qualitative::{Trap, Verifier};
 use super::steps;
-use crate::analysis::policy::Policy;
+use crate::analysis::policy::RuleTable;
 use crate::base::error::Error;
 use crate::base::limits::{Deadline, Timeout};
 use crate::check::{
@@ -13,12 +13,13 @@ use crate::mdp::StateId;
 use crate::mdp::objective::{Certainty, Objective, Owners, Side};
 use crate::model::{ModelKind, Property};
 use crate::solve::qualitative::{Counters, Regions, Solution};
+use crate::space::explore::ExplicitModel;
 
 /// What holds under a policy.
 #[derive(Clone, Debug)]
 pub struct Verification {
-    pub(crate) outcome: Outcome,
-    pub(crate) refutation: Option<Refutation>,
+    outcome: Outcome,
+    refutation: Option<Refutation>,
 }
 
 impl Verification {
@@ -37,12 +38,9 @@ impl Verification {
 #[derive(Clone, Debug)]
 pub struct Refutation {
     state: StateId,
-    /// Each with the policy's memory there, unless that has lost track.
-    pub(crate) trap: Vec<(StateId, Option<u32>)>,
-    /// The trap is one state, which decides the path formula on the spot.
-    pub(crate) is_settled: bool,
-    /// Whether the path formula holds in the trap, as it should not.
-    pub(crate) formula_holds: bool,
+    trap: Vec<(StateId, Option<u32>)>,
+    is_settled: bool,
+    formula_holds: bool,
 }
 
 impl Refutation {
@@ -57,27 +55,40 @@ impl Refutation {
     pub fn trap(&self) -> impl ExactSizeIterator<Item = StateId> {
         self.trap.iter().map(|&(state, _)| state)
     }
+
+    /// The policy's memory in each state of the trap. None once no rule has said how it goes on.
+    pub fn memories(&self) -> impl ExactSizeIterator<Item = Option<u32>> {
+        self.trap.iter().map(|&(_, memory)| memory)
+    }
+
+    /// Whether the trap is one state, which decides the path formula on the spot.
+    pub fn is_settled(&self) -> bool {
+        self.is_settled
+    }
+
+    /// Whether the path formula holds in the trap. It does if the property wants it false.
+    pub fn formula_holds(&self) -> bool {
+        self.formula_holds
+    }
 }
 
-impl Policy<'_> {
-    /// Checks a property that is one `P` operator, with the agent held to this policy.
-    /// Where it has no rule, the agent does its worst.
+impl RuleTable {
     pub fn verify(
         &self,
+        space: &ExplicitModel,
         property: &Property,
         options: &CheckOptions,
     ) -> Result<Verification, Error> {
-        self.space.on_threads(|explored| {
-            let mut checker = Checker::new(explored, property, options)?;
-            let mut found = Verification { outcome: Outcome::new(property), refutation: None };
-            let answered = self.answer(&mut checker, property, &mut found);
-            checker.conclude(&mut found.outcome, answered)?;
-            Ok(found)
-        })
+        let mut checker = Checker::new(space, property, options)?;
+        let mut found = Verification { outcome: Outcome::new(property), refutation: None };
+        let answered = self.answer(space, &mut checker, property, &mut found);
+        checker.conclude(&mut found.outcome, answered)?;
+        Ok(found)
     }
 
     fn answer(
         &self,
+        space: &ExplicitModel,
         checker: &mut Checker,
         property: &Property,
         found: &mut Verification,
@@ -87,7 +98,7 @@ impl Policy<'_> {
             Failure::skipped("only a property that is one `P` operator can be verified")
         })?;
         let mut question = checker.question(measure, expr)?;
-        if self.space.explored.model().kind == ModelKind::Mdp {
+        if space.model().kind == ModelKind::Mdp {
             question.owners.agent =
                 question.ask.helper().unwrap_or(question.owners.agent).opposite();
         }
@@ -95,7 +106,7 @@ impl Policy<'_> {
         outcome.question = Some(checker.in_words_for(Agent::Fixed, &question, path));
         let (wanted, deadline) =
             (checker.counted_states(&focus), checker.solver_settings().deadline);
-        let (game, memories) = induced::game(checker, self, path, &wanted)?;
+        let (game, memories) = induced::game(checker, (space.mdp(), self), path, &wanted)?;
         let failing = |truths: &Truths, holds| {
             (&truths.fails & &focus.states).iter().next().filter(|_| holds == Some(false))
         };

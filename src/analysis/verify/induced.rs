@@ -5,14 +5,13 @@ use std::sync::Mutex;
 use indexmap::IndexSet;
 use rustc_hash::FxBuildHasher;
 
-use super::qualitative::restricted;
-use crate::analysis::policy::Policy;
+use crate::analysis::policy::RuleTable;
 use crate::automata::{Automaton, Class};
 use crate::base::sync::lock;
 use crate::check::{Alphabet, AutomatonProduct, Checker, Failure, Game};
 use crate::mdp::objective::Objective;
 use crate::mdp::product::product;
-use crate::mdp::{StateId, StateSet};
+use crate::mdp::{Mdp, StateId, StateSet};
 use crate::model::Path;
 use crate::solve::qualitative;
 
@@ -52,19 +51,21 @@ impl Memories {
 /// The game in which runs from the `starts` follow `policy` and are judged by `path`.
 pub(super) fn game(
     checker: &mut Checker,
-    policy: &Policy,
+    (mdp, policy): (&Mdp, &RuleTable),
     path: &Path,
     starts: &StateSet,
 ) -> Result<(Game, Memories), Failure> {
     let (mut game, memories) = if policy.has_memory() {
         let game = checker.game(path, &StateSet::none(starts.universe()))?;
-        remembering(game, policy, starts, checker.solver_settings())?
+        remembering(game, (mdp, policy), starts, checker.solver_settings())?
     } else {
         (checker.game(path, starts)?, Memories { pairs: None })
     };
-    game.mdp = restricted(&game.mdp, |state| {
-        let (state, memory) = memories.place(&game, state);
-        policy.choices(state, memory)
+    game.mdp = game.mdp.restrict(|own, position, _| {
+        let (state, memory) = memories.place(&game, own);
+        let named = || memory.into_iter().flat_map(|memory| policy.choices(state, memory));
+        // A product keeps only a loop once its automaton is in a sink.
+        named().any(|named| named == position) || named().all(|n| n >= game.mdp.choices(own).len())
     });
     Ok((game, memories))
 }
@@ -72,7 +73,7 @@ pub(super) fn game(
 /// The game on a product with the policy's memory too. Its memories number the pairs.
 fn remembering(
     game: Game,
-    policy: &Policy,
+    (mdp, policy): (&Mdp, &RuleTable),
     starts: &StateSet,
     settings: qualitative::Settings,
 ) -> Result<(Game, Memories), Failure> {
@@ -95,8 +96,7 @@ fn remembering(
     };
     let sink = |pair: u32| automaton.sink(pairs()[pair as usize].1);
     let is_sink = |pair| sink(pair).is_some();
-    let mut product =
-        product(policy.space.explored.mdp(), 0, step, is_sink, starts, settings.deadline)?;
+    let mut product = product(mdp, 0, step, is_sink, starts, settings.deadline)?;
 
     let size = product.mdp.state_count();
     let lifted =

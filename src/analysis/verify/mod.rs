@@ -26,7 +26,8 @@ pub(crate) fn strategy(
     certainty: crate::mdp::objective::Certainty,
     strategy: &crate::mdp::Strategy,
 ) -> crate::mdp::StateSet {
-    let mdp = qualitative::restricted(mdp, |state| strategy.get(state).into_iter());
+    let mdp =
+        mdp.restrict(|state, position, _| strategy.get(state).is_none_or(|own| own == position));
     let owners = crate::mdp::objective::Owners { agent: owners.agent.opposite(), ..owners };
     qualitative::Verifier::new(&mdp, objective, owners, Default::default())
         .region(certainty)

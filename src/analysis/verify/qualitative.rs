@@ -9,35 +9,7 @@ use super::subgames::{Coalition, Subgames};
 use crate::base::limits::{Deadline, Timeout};
 use crate::mdp::objective::{Certainty, Objective, ObjectiveRef, Owners, Side};
 use crate::mdp::uncertainty::UncertaintySet;
-use crate::mdp::{Layers, Mdp, StateId, StateSet, Transitions};
-
-/// The model with only the choices that are `allowed`, by their positions in each state.
-/// A state in which none is keeps them all.
-pub(super) fn restricted<I: Iterator<Item = usize> + Clone>(
-    mdp: &Mdp,
-    allowed: impl Fn(StateId) -> I,
-) -> Mdp {
-    let mut transitions = Transitions::default();
-    for state in mdp.states() {
-        let allowed = allowed(state);
-        let is_ruled = allowed.clone().any(|position| position < mdp.choices(state).len());
-        for (position, choice) in mdp.choices(state).enumerate() {
-            if !is_ruled || allowed.clone().any(|allowed| allowed == position) {
-                transitions.push_choice(choice.set, choice.successors.iter().copied());
-            }
-        }
-        // There are no more transitions than before, so their offsets fit.
-        let _ = transitions.end_state();
-    }
-    let restricted = Mdp::new(transitions, mdp.sets().clone());
-    match mdp.states().next().map(|state| mdp.free_targets(state).len()) {
-        Some(size) if size < mdp.state_count() => {
-            let next = mdp.states().map(|state| (mdp.free_targets(state).start / size) as u32);
-            restricted.with_layers(Layers { size, next: next.collect() })
-        }
-        _ => restricted,
-    }
-}
+use crate::mdp::{Mdp, StateId, StateSet};
 
 /// One objective on one model, for given owners.
 pub(super) struct Verifier<'a> {

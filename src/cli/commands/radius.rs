@@ -4,21 +4,15 @@ use std::io::Write;
 use std::path::PathBuf;
 
 use clap::ValueHint;
-use itertools::Itertools;
-use serde_json::{Map, Value, json};
+use serde_json::json;
 
-use crate::analysis::explain::{WIDTH, paragraph};
-use crate::analysis::radius::{self, CriticalRadius, Robustness};
-use crate::base::error::Error;
+use crate::api::{CheckOptions, Error, Norm, RadiusOptions, Robustness};
 use crate::base::output::PendingFile;
-use crate::base::text::counted;
-use crate::check::CheckOptions;
 use crate::cli::args::{AlgorithmArg, ModelArgs, RunArgs, SupportArg};
 use crate::cli::findings::Answer;
 use crate::cli::plot::radius::{Curve, plot};
 use crate::cli::session::{self, Session};
 use crate::cli::terminal::{self, STRONG, Status};
-use crate::mdp::uncertainty::Norm;
 
 #[derive(Debug, thiserror::Error, miette::Diagnostic)]
 enum CallError {
@@ -90,16 +84,12 @@ fn find_all(args: &Args, session: &Session) -> Result<(), Error> {
     let (mut curves, mut states) = (Vec::new(), 0);
     session.answer_each(model, &properties, options, |space, property| {
         let options = CheckOptions::new().algorithm(args.algorithm.into());
-        let options = CheckOptions { timeout: session.time_left(), ..options };
-        let found = space
-            .on_threads(|space| radius::robustness(space, property, &options, file.is_some()))?;
+        let check = session.time_left().into_iter().fold(options, CheckOptions::timeout);
+        let options = RadiusOptions::new(args.norm).support(args.model.support.into());
+        let found = space.radius_with(property, &options.curve(file.is_some()).check(check))?;
         curves.extend(Curve::of(&found));
         states = space.state_count();
-        Ok(Answer {
-            members: members(&found),
-            text: text(&found, args.norm),
-            outcome: found.outcome,
-        })
+        Ok(answer(&found))
     })?;
 
     let Some(mut file) = file.filter(|_| !curves.is_empty()) else {
@@ -118,69 +108,13 @@ fn find_all(args: &Args, session: &Session) -> Result<(), Error> {
         .map_err(Error::plain)
 }
 
-fn members(found: &Robustness) -> Map<String, Value> {
-    let describe = |radius: Option<CriticalRadius>| {
-        let radius = radius.as_ref();
-        Map::from_iter([
-            ("radius".to_owned(), json!(radius.map(CriticalRadius::value))),
-            ("exact".to_owned(), json!(radius.map(CriticalRadius::to_string))),
-            ("attained".to_owned(), json!(radius.is_some_and(CriticalRadius::is_attained))),
-        ])
-    };
-    let Some(holds_at_zero) = found.holds_at_zero else { return Map::new() };
-    let mut members = describe(found.radius());
-    members.insert("holds_at_zero".to_owned(), holds_at_zero.into());
-    if let Some(radius) = found.holds_from() {
-        members.insert("holds_from".to_owned(), describe(Some(radius)).into());
-    } else if found.change.is_some() {
-        members.insert("commands".to_owned(), json!(found.commands()));
-        members.insert("all_commands".to_owned(), found.has_all_commands.into());
+fn answer(found: &Robustness) -> Answer {
+    let text = found.to_string();
+    let text =
+        text.split_once('\n').map(|(first, rest)| format!("{STRONG}{first}{STRONG:#}\n{rest}"));
+    Answer {
+        outcome: found.outcome().clone(),
+        members: json!(found).as_object().cloned().unwrap_or_default(),
+        text: text.unwrap_or_default(),
     }
-    if !found.curve.is_empty() {
-        let step = |&(radius, states): &(f64, usize)| json!({"radius": radius, "states": states});
-        members.insert("curve".to_owned(), found.curve.iter().map(step).collect());
-    }
-    members
-}
-
-fn text(found: &Robustness, norm: Norm) -> String {
-    const MOST_COMMANDS: usize = 12;
-    let Some(holds_at_zero) = found.holds_at_zero else { return String::new() };
-    let verdict = match found.radius() {
-        Some(radius) => format!("{norm} radius {}", radius.in_words()),
-        None => format!("no {norm} radius breaks it"),
-    };
-    let meaning = match (holds_at_zero, &found.change) {
-        (true, None) if found.environment_helps => {
-            "It holds at radius 0, and here the environment helps.".to_owned()
-        }
-        (true, None) => String::new(),
-        (true, Some(radius)) if radius.is_attained() => {
-            "It holds for every smaller radius, and fails from this one on.".to_owned()
-        }
-        (true, Some(_)) => "It holds at radius 0, and fails at every larger one.".to_owned(),
-        (false, None) => {
-            "It fails already at radius 0; `rprism check --explain` shows why.".to_owned()
-        }
-        (false, Some(radius)) => {
-            let from = match radius.is_attained() {
-                true => format!("from radius {} on", radius.in_words()),
-                false => "at every larger one".to_owned(),
-            };
-            format!("It fails at radius 0, but here the environment helps, and it holds {from}.")
-        }
-    };
-    let mut lines = vec![format!("  {STRONG}{verdict}{STRONG:#}")];
-    lines.extend(paragraph(&meaning));
-    // The copies of a renamed module have one line.
-    let commands = found.commands().iter().map(|c| c.quote(WIDTH - 4)).unique().collect_vec();
-    if !commands.is_empty() {
-        let these = if commands.len() == 1 { "This command gives" } else { "These commands give" };
-        let extent = if found.has_all_commands { "" } else { ", and perhaps others" };
-        lines.push(format!("  {these} way{extent}:"));
-        lines.extend(commands.iter().take(MOST_COMMANDS).map(|command| format!("    {command}")));
-        let hidden = commands.len().saturating_sub(MOST_COMMANDS);
-        lines.extend((hidden > 0).then(|| format!("    and {}", counted(hidden, "other"))));
-    }
-    lines.iter().map(|line| format!("{line}\n")).collect()
 }

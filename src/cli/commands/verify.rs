@@ -5,18 +5,12 @@ use std::path::PathBuf;
 use clap::ValueHint;
 use serde_json::{Value, json};
 
-use crate::analysis::policy::{Policy, PolicyFile, Rule};
-use crate::analysis::verify::Refutation;
-use crate::api::StateSpace;
-use crate::base::error::Error;
+use crate::api::{Error, Policy, Refutation, Rule, StateId, StateSpace};
 use crate::base::text::{counted, grouped};
-use crate::check;
 use crate::cli::args::{BallArgs, ModelArgs, RunArgs, SolverArgs};
 use crate::cli::findings::{Answer, Size};
 use crate::cli::session::{self, Session};
 use crate::cli::terminal::Status;
-use crate::mdp::StateId;
-use crate::model::Domain;
 
 /// How many states of a trap are shown to a person, and to a program.
 const STATES_IN_TEXT: usize = 6;
@@ -57,33 +51,32 @@ pub(crate) fn run(args: &Args) -> Status {
 }
 
 fn verify_all(args: &Args, session: &Session) -> Result<(), Error> {
-    let (model, mut properties) = session.load()?;
-    let file = PolicyFile::read(&args.policy, &model)?;
+    let (mut model, mut properties) = session.load()?;
+    let file = model.open_policy(&args.policy)?;
     if properties.is_empty() {
-        let own = model.property(file.property().ok_or_else(|| Error::plain(NoProperty))?)?;
-        properties.push(if args.model.almost_sure {
-            check::almost_sure(&model, &own)
-        } else {
-            own
-        });
+        model.select_properties(&[file.property().ok_or_else(|| Error::plain(NoProperty))?])?;
+        if args.model.almost_sure {
+            model.ask_almost_surely();
+        }
+        properties = model.properties().to_vec();
     }
-    check::validate(&model, &properties)?;
+    model.validate(&properties)?;
     session.tell(|findings| findings.expect(&properties));
     let space =
         session.explore_quietly(model, session.explore_options(args.ball.robust.as_deref()))?;
-    let policy = file.bind(&space)?;
-    let size = space.on_threads(|_| Size::of(&space, true));
+    let policy = space.bind_policy(file)?;
+    let size = Size::from(&space);
+    session.warn(policy.warnings());
     session.tell(|findings| {
-        policy.warnings().iter().for_each(|warning| findings.warn(warning));
         findings.set_size(&args.model.model.display().to_string(), size);
         findings.end_stage("policy");
     });
     for property in &properties {
         let found = policy.verify(property, &session.check_options(&args.solver))?;
-        let mut answer = Answer::from(found.outcome);
-        if let Some(refutation) = found.refutation {
-            answer.text = in_text(&refutation, &policy);
-            answer.members.insert("refutation".to_owned(), in_json(&refutation, &policy));
+        let mut answer = Answer::from(found.outcome().clone());
+        if let Some(refutation) = found.refutation() {
+            answer.text = in_text(refutation, &policy, &space);
+            answer.members.insert("refutation".to_owned(), in_json(refutation, &policy, &space));
         }
         session.tell(|findings| findings.add(answer));
     }
@@ -97,25 +90,25 @@ fn trap<'p>(
     policy: &Policy<'p>,
     most: usize,
 ) -> impl Iterator<Item = (StateId, Option<u32>, Option<Rule<'p>>)> {
-    refutation.trap.iter().take(most).map(|&(state, memory)| {
+    refutation.trap().zip(refutation.memories()).take(most).map(|(state, memory)| {
         let rule = memory.and_then(|memory| policy.rule(state, memory));
         (state, memory.filter(|_| policy.has_memory()), rule)
     })
 }
 
-fn in_text(refutation: &Refutation, policy: &Policy) -> String {
-    let describe = |state| policy.space.explored.describe(state);
+fn in_text(refutation: &Refutation, policy: &Policy, space: &StateSpace) -> String {
+    let describe = |state| space.describe(state).unwrap_or_default();
     let start = describe(refutation.state());
-    let verdict = if refutation.formula_holds { "holds" } else { "fails" };
-    let size = match refutation.trap.as_slice() {
-        [] => return format!("  It fails in the state {start}.\n"),
-        &[(end, _)] if refutation.is_settled => {
+    let verdict = if refutation.formula_holds() { "holds" } else { "fails" };
+    let size = match refutation.trap().next() {
+        None => return format!("  It fails in the state {start}.\n"),
+        Some(end) if refutation.is_settled() => {
             let end = describe(end);
             return format!(
                 "  A run from {start} can reach {end}, where the path formula {verdict} for good.\n"
             );
         }
-        states => states.len(),
+        Some(_) => refutation.trap().len(),
     };
     let mut text = format!(
         "  A run from {start} can stay for ever in a trap of {}, where the path formula {verdict}:\n",
@@ -136,9 +129,9 @@ fn in_text(refutation: &Refutation, policy: &Policy) -> String {
     text
 }
 
-fn in_json(refutation: &Refutation, policy: &Policy) -> Value {
+fn in_json(refutation: &Refutation, policy: &Policy, space: &StateSpace) -> Value {
     let step = |(state, memory, rule): (_, Option<u32>, Option<Rule>)| {
-        let mut step = json!({"state": valuation(policy.space, state)});
+        let mut step = json!({"state": valuation(space, state)});
         if let Some(memory) = memory {
             step["memory"] = memory.into();
         }
@@ -147,20 +140,20 @@ fn in_json(refutation: &Refutation, policy: &Policy) -> Value {
         }
         step
     };
-    let mut members = json!({"state": valuation(policy.space, refutation.state())});
-    if !refutation.trap.is_empty() {
-        members["trap_states"] = refutation.trap.len().into();
-        members["settled"] = refutation.is_settled.into();
+    let mut members = json!({"state": valuation(space, refutation.state())});
+    if refutation.trap().len() > 0 {
+        members["trap_states"] = refutation.trap().len().into();
+        members["settled"] = refutation.is_settled().into();
         members["trap"] = trap(refutation, policy, STATES_IN_JSON).map(step).collect();
     }
     members
 }
 
 fn valuation(space: &StateSpace, state: StateId) -> Value {
-    let values = space.explored.model().variables.iter().zip(space.explored.values(state));
-    let members = values.map(|(variable, value)| match variable.domain {
-        Domain::Bool => (variable.name.clone(), Value::from(value != 0)),
-        _ => (variable.name.clone(), Value::from(value)),
+    let values = space.model().variables().zip(space.valuation(state).unwrap_or_default());
+    let members = values.map(|(variable, value)| match variable.is_bool {
+        true => (variable.name, Value::from(value != 0)),
+        false => (variable.name, Value::from(value)),
     });
     members.collect()
 }

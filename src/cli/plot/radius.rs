@@ -3,7 +3,7 @@
 use plotters::prelude::*;
 
 use crate::analysis::explain::clip;
-use crate::analysis::radius::Robustness;
+use crate::api::Robustness;
 use crate::base::text::grouped;
 use crate::cli::plot::{COLOURS, FONT};
 
@@ -21,18 +21,13 @@ pub(crate) struct Curve {
 impl Curve {
     /// None if the property has no curve.
     pub fn of(found: &Robustness) -> Option<Self> {
-        let property = found.outcome.property();
+        let property = found.outcome().property();
         let name = property.name().unwrap_or(property.text());
-        let verdict = match (found.holds_at_zero?, &found.change) {
-            (true, Some(radius)) => format!("breaks at {}", radius.in_words()),
-            (true, None) => "never breaks".to_owned(),
-            (false, Some(radius)) => format!("holds from {}", radius.in_words()),
-            (false, None) => "fails at every radius".to_owned(),
-        };
-        (!found.curve.is_empty()).then(|| Self {
+        let verdict = found.summary()?;
+        (!found.region_sizes().is_empty()).then(|| Self {
             label: format!("{}: {verdict}", clip(name, 56)),
-            steps: found.curve.clone(),
-            mark: found.change.as_ref().map(|radius| radius.value()),
+            steps: found.region_sizes().to_vec(),
+            mark: found.holds_from().or(found.radius()).map(|radius| radius.value()),
         })
     }
 

@@ -21,7 +21,7 @@ pub(super) struct Written<'t> {
     pub action: Option<&'t str>,
     /// Separated by spaces, in any order.
     pub commands: Option<&'t str>,
-    /// Its action may name several choices, since its form cannot be more precise.
+    /// Its action may name several choices, since an action list cannot tell them apart.
     pub may_be_vague: bool,
     /// Where the choice is named.
     pub at: Span,
@@ -94,8 +94,8 @@ impl<'a> Binder<'a> {
                 || {
                     let domain = match variable.domain {
                         Domain::Bool => "true or false".to_owned(),
-                        Domain::Unbounded => "an int".to_owned(),
                         Domain::Range { .. } => format!("an int from {low} to {high}"),
+                        _ => "an int".to_owned(),
                     };
                     PolicyError::Value {
                         text: clipped(text),
@@ -173,7 +173,9 @@ impl<'a> Binder<'a> {
         entries.sort_unstable();
         entries.dedup();
         if let Memory::Automaton(automaton) = memory {
-            entries.iter_mut().for_each(|e| e.next_memory = automaton.step(e.state, e.memory));
+            for entry in &mut entries {
+                entry.next_memory = automaton.step(entry.state, entry.memory).unwrap_or_default();
+            }
         }
         let warnings = [
             entries.is_empty().then_some(PolicyWarning::Empty),

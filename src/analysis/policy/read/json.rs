@@ -12,13 +12,13 @@ use super::{Piece, Read, match_variables, piece};
 use crate::analysis::policy::FORMAT;
 use crate::analysis::policy::error::{PolicyError, clipped};
 use crate::analysis::policy::memory::{Automaton, Memory};
-use crate::api::StateSpace;
 use crate::base::error::Error;
 use crate::base::source::{Source, Span};
 use crate::check::{Alphabet, CheckOptions, Checker, Failure};
 use crate::lang::prism;
 use crate::mdp::StateSet;
 use crate::model::{Expr, Model, Property, Type};
+use crate::space::explore::ExplicitModel;
 
 #[derive(Deserialize)]
 #[serde(expecting = "an object")]
@@ -132,7 +132,7 @@ impl Head {
     pub fn read_rules(
         self,
         source: &Source,
-        space: &StateSpace,
+        space: &ExplicitModel,
         binder: &mut Binder,
     ) -> Read<Memory> {
         let automaton = self.automaton.map(|(automaton, propositions)| {
@@ -230,11 +230,12 @@ fn bad_proposition(text: &str, cause: &dyn ToString, at: Span) -> PolicyError {
 
 impl Propositions {
     /// Which of the automaton's letters each state has.
-    fn letter_of(&self, automaton: &Automaton, space: &StateSpace) -> Read<Vec<u32>> {
+    fn letter_of(&self, automaton: &Automaton, space: &ExplicitModel) -> Read<Vec<u32>> {
+        let options = CheckOptions::new();
         let region = |(formula, at): &(Property, Span)| {
-            let region = space.on_threads(|explored| {
-                Checker::new(explored, formula, &CheckOptions::new())?.region(&formula.expr)
-            });
+            let region = Checker::new(space, formula, &options)
+                .map_err(Failure::from)
+                .and_then(|mut checker| checker.region(&formula.expr));
             region.map_err(|failure| match failure {
                 Failure::Wrong(error) => bad_proposition(&formula.text, &error, *at),
                 Failure::Skipped(reason) => bad_proposition(&formula.text, &reason, *at),
@@ -244,7 +245,7 @@ impl Propositions {
         let regions = self.formulas.iter().map(region).collect::<Read<Vec<StateSet>>>()?;
         let atoms: Vec<Expr> =
             self.formulas.iter().map(|(formula, _)| formula.expr.clone()).collect();
-        let alphabet = Alphabet::new(atoms, &regions, space.state_count());
+        let alphabet = Alphabet::new(atoms, &regions, space.mdp().state_count());
         let truths = |letter: usize| -> Vec<bool> {
             (0..regions.len()).map(|atom| alphabet.letters[letter].contains(atom)).collect()
         };
@@ -253,11 +254,11 @@ impl Propositions {
             (0..alphabet.letters.len()).map(|l| known.get(&truths(l)).copied()).collect();
         let number = |state| {
             numbers[alphabet.letter(state)].ok_or_else(|| PolicyError::UnknownLetter {
-                state: space.explored.describe(state),
+                state: space.describe(state),
                 letter: clipped(&format!("{:?}", truths(alphabet.letter(state)))),
                 at: self.letters_at,
             })
         };
-        space.explored.mdp().states().map(number).collect()
+        space.mdp().states().map(number).collect()
     }
 }

@@ -11,22 +11,26 @@ use std::sync::Arc;
 use rustc_hash::FxHashMap;
 
 use self::bind::Binder;
-use super::Policy;
+use super::RuleTable;
 use super::error::{PolicyError, clipped};
 use super::memory::Memory;
-use crate::api::StateSpace;
 use crate::base::error::{Error, did_you_mean};
 use crate::base::input;
 use crate::base::source::{Source, Sources, Span};
 use crate::model::Model;
+use crate::space::explore::ExplicitModel;
 
 type Read<T> = Result<T, PolicyError>;
 
-/// A file whose head fits the model.
-pub(crate) struct PolicyFile {
+/// A policy file whose variables fit a model. Reading one before the model is explored shows
+/// most faults at once, and tells the property.
+/// [`StateSpace::bind_policy`](crate::StateSpace::bind_policy) reads its rules.
+pub struct PolicyFile {
     sources: Sources,
     source: Arc<Source>,
     head: Head,
+    /// The texts of the model that it was opened with.
+    model: Sources,
 }
 
 enum Head {
@@ -43,7 +47,7 @@ struct Piece<'t> {
 }
 
 impl PolicyFile {
-    pub fn read(path: &Path, model: &Model) -> Result<Self, Error> {
+    pub(crate) fn open(path: &Path, model: &Model) -> Result<Self, Error> {
         let text = input::read_stored(path).map_err(Error::plain)?;
         let mut sources = Sources::default();
         let source = sources.add(path.display().to_string(), text);
@@ -57,7 +61,12 @@ impl PolicyFile {
         } else {
             table::Head::read(&source, model).map(Head::Table)
         };
-        Ok(Self { head: head.map_err(|error| Error::new(error, &sources))?, sources, source })
+        Ok(Self {
+            head: head.map_err(|error| Error::new(error, &sources))?,
+            sources,
+            source,
+            model: model.sources.clone(),
+        })
     }
 
     /// The property that the policy says it was made for.
@@ -68,10 +77,14 @@ impl PolicyFile {
         }
     }
 
-    pub fn bind(self, space: &StateSpace) -> Result<Policy<'_>, Error> {
+    /// `space` must come from the model that the file was opened with.
+    pub(crate) fn bind(self, space: &ExplicitModel) -> Result<RuleTable, Error> {
         let property = self.property().map(str::to_owned);
-        let Self { sources, source, head } = self;
-        let mut binder = Binder::new(&space.explored);
+        let Self { sources, source, head, model } = self;
+        if !space.model().sources.starts_as(&model) {
+            return Err(Error::plain(PolicyError::OtherModel));
+        }
+        let mut binder = Binder::new(space);
         let memory = match head {
             Head::Json(head) => head.read_rules(&source, space, &mut binder),
             Head::Table(head) => head.read_rules(&source, &mut binder),
@@ -79,7 +92,7 @@ impl PolicyFile {
         };
         let policy = memory.and_then(|memory| {
             let (entries, warnings) = binder.finish(&memory, &sources)?;
-            Ok(Policy { space, property, purpose: None, entries, memory, warnings })
+            Ok(RuleTable { property, purpose: None, entries, memory, warnings })
         });
         policy.map_err(|error| Error::new(error, &sources))
     }
