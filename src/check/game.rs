@@ -158,6 +158,9 @@ impl Checker<'_> {
         };
         let (from, to) = match steps {
             Steps::Any => (0, None),
+            Steps::Rewards(_) => {
+                return Err(Failure::skipped("reward-bounded operators are not supported"));
+            }
             Steps::Between(from, to) => (count(from)?, Some(count(to)?)),
             Steps::Compare(comparison, bound) => match (comparison, count(bound)?) {
                 (Comparison::Less, 0) => return Ok(None),

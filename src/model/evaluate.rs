@@ -119,8 +119,12 @@ impl Constants {
                         pending.extend(&model.constants[id.index()].value);
                     }
                 }
-                Kind::Query(query) if !query.is_checked() => {}
                 _ if !expr.is_first_visit(&mut seen) => {}
+                Kind::Query(query) => {
+                    let structures = query.reward_structures().into_iter();
+                    pending.extend(structures.flat_map(|id| model.reward_expressions(id)));
+                    query.for_each_operand(&mut |operand| pending.push(operand));
+                }
                 kind => kind.for_each_operand(&mut |operand| pending.push(operand)),
             }
         }
@@ -212,6 +216,10 @@ impl<'a> Evaluator<'a> {
             Kind::Cases(cases, otherwise) => {
                 self.value(self.choose(cases)?.unwrap_or(otherwise))?
             }
+            Kind::Among(operand, members) => Value::Bool(
+                usize::try_from(self.integer(operand)?)
+                    .is_ok_and(|number| members.contains(number)),
+            ),
             Kind::Call(function, arguments) => self.call(*function, arguments, at)?,
         };
         Ok(widen(value, expr.ty()))

@@ -3,6 +3,7 @@
 use std::fmt;
 use std::sync::Arc;
 
+use fixedbitset::FixedBitSet;
 use rustc_hash::FxHashSet;
 
 use super::{ConstantId, Query, VariableId};
@@ -195,6 +196,8 @@ pub(crate) enum Kind {
     /// `c1 ? v1 : c2 ? v2 : otherwise`.
     Cases(Vec<(Expr, Expr)>, Expr),
     Call(Function, Vec<Expr>),
+    /// Whether an int is one of these numbers. The labels of an explicit model are of this kind.
+    Among(Expr, Arc<FixedBitSet>),
     /// This and the kinds below occur only in properties.
     Label(Arc<Definition>),
     /// The label `"init"`.
@@ -369,7 +372,7 @@ impl Kind {
             Kind::Literal(_) | Kind::Constant(..) | Kind::Variable(..) => {}
             Kind::Initial | Kind::Deadlock => {}
             Kind::Formula(definition) | Kind::Label(definition) => visit(&definition.body),
-            Kind::Not(operand) | Kind::Negate(operand) => visit(operand),
+            Kind::Not(operand) | Kind::Negate(operand) | Kind::Among(operand, _) => visit(operand),
             Kind::And(operands) | Kind::Or(operands) | Kind::Call(_, operands) => {
                 operands.iter().for_each(visit);
             }
@@ -408,6 +411,7 @@ impl Kind {
                 all_of(Type::Bool, [right])
             }
             Kind::Compare(_, left, right) => widest_number([left, right]).map(|_| Type::Bool),
+            Kind::Among(operand, _) => all_of(Type::Int, [operand]).map(|_| Type::Bool),
             Kind::Negate(operand) => widest_number([operand]),
             Kind::Chain(first, rest) => {
                 let operands =

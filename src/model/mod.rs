@@ -2,6 +2,7 @@
 
 mod evaluate;
 mod expr;
+pub(crate) mod listed;
 mod property;
 mod robust;
 
@@ -15,8 +16,8 @@ pub(crate) use expr::{
 };
 pub use property::Property;
 pub(crate) use property::{
-    Bound, Direction, Filter, FilterOperator, Measure, Path, Quantifier, Query, RewardKind,
-    RewardSource, Steps, Temporal,
+    Bound, Direction, Filter, FilterOperator, Language, Measure, Path, Quantifier, Query,
+    RewardBound, RewardKind, RewardSource, Steps, Temporal,
 };
 pub(crate) use robust::{Annotation, Constraint, SetDescription, Term};
 
@@ -53,6 +54,8 @@ pub struct Model {
     pub(crate) default_set: Option<Annotation>,
     pub(crate) properties: Vec<Property>,
     pub(crate) warnings: Vec<Problem>,
+    /// The states of an explicit model, which has them in place of commands.
+    pub(crate) listed: Option<Arc<listed::ListedStates>>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -178,6 +181,15 @@ pub(crate) struct Synchronisation {
 pub(crate) struct Rewards {
     pub name: Option<String>,
     pub items: Vec<RewardItem>,
+    /// All updates of a command earn the same, and that is a reward of the whole choice. So it is
+    /// also earned on the way to a successor that only `free` support adds.
+    pub updates_stand_for_choices: bool,
+}
+
+impl Rewards {
+    pub fn new(name: Option<String>, items: Vec<RewardItem>) -> Self {
+        Self { name, items, updates_stand_for_choices: false }
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -195,6 +207,27 @@ pub(crate) enum Earned {
 }
 
 impl Model {
+    /// A model that declares nothing.
+    pub(crate) fn empty(kind: ModelKind, sources: Sources) -> Model {
+        Model {
+            sources,
+            kind,
+            constants: Vec::new(),
+            formulas: Vec::new(),
+            labels: Vec::new(),
+            variables: Vec::new(),
+            initial: None,
+            actions: Vec::new(),
+            modules: Vec::new(),
+            synchronisations: Vec::new(),
+            rewards: Vec::new(),
+            default_set: None,
+            properties: Vec::new(),
+            warnings: Vec::new(),
+            listed: None,
+        }
+    }
+
     pub(crate) fn command(&self, id: CommandId) -> &Command {
         &self.modules[id.module.index()].commands[id.position as usize]
     }
@@ -245,6 +278,14 @@ impl Model {
             std::iter::once(&command.guard).chain(values).chain(command.numbers())
         });
         declared.flatten().chain(&self.initial).chain(commanded)
+    }
+
+    /// Every expression that a reward structure depends on.
+    pub(crate) fn reward_expressions(&self, id: RewardId) -> impl Iterator<Item = &Expr> {
+        let items = self.rewards[id.index()].items.iter();
+        let updates = self.commands().flat_map(|(_, command)| &command.updates);
+        let earned = updates.flat_map(|update| &update.rewards).filter(move |(of, _)| *of == id);
+        items.flat_map(|item| [&item.guard, &item.value]).chain(earned.map(|(_, value)| value))
     }
 
     /// `robot.1` for the first command of the module `robot`.

@@ -2,6 +2,9 @@
 
 use std::sync::Arc;
 
+use fixedbitset::FixedBitSet;
+use itertools::Itertools;
+
 use crate::base::number::Rational;
 use crate::base::source::Span;
 use crate::model::{
@@ -121,6 +124,19 @@ pub(crate) fn equals(value: &Expr, wanted: &Expr, at: Span) -> Built {
 
 pub(crate) fn call(function: Function, arguments: &[&Expr], at: Span) -> Built {
     Expr::new(Kind::Call(function, arguments.iter().copied().cloned().collect()), at)
+}
+
+/// [`Kind::Among`] in terms that a language has: `x=3 | x>=7 & x<=9`.
+pub(crate) fn among(value: &Expr, members: &FixedBitSet, at: Span) -> Built {
+    let runs = members.ones().map(|member| (member, member)).coalesce(|run, next| {
+        if run.1 + 1 == next.0 { Ok((run.0, next.1)) } else { Err((run, next)) }
+    });
+    let is = |comparison, number: usize| compare(value, comparison, &int(number as i64, at), at);
+    let within = |(first, last)| match first == last {
+        true => is(Comparison::Equal, first),
+        false => all([is(Comparison::AtLeast, first)?, is(Comparison::AtMost, last)?], at),
+    };
+    any(runs.map(within).collect::<Result<Vec<_>, _>>()?, at)
 }
 
 /// The value of the first case whose condition holds.

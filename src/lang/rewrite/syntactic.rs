@@ -20,6 +20,7 @@ pub(crate) fn is_same(left: &Expr, right: &Expr) -> bool {
         (Kind::Chain(_, left), Kind::Chain(_, right)) => {
             left.iter().map(|link| link.0).eq(right.iter().map(|link| link.0))
         }
+        (Kind::Among(_, left), Kind::Among(_, right)) => left == right,
         (Kind::Query(_), _) => false,
         (left, right) => std::mem::discriminant(left) == std::mem::discriminant(right),
     };

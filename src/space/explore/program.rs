@@ -147,7 +147,7 @@ fn roles(model: &Model) -> FxHashMap<(ModuleId, ActionId), Role> {
 
 /// Ints and bools that determine the numbers: their largest such parts, or else their variables.
 /// A radius `0.01 * mod(x*y, 10)` is then worked out exactly ten times, not once in each state.
-fn inputs(numbers: Vec<&Expr>, slots: &mut Slots, compiler: &mut Compiler) -> Vec<Slot> {
+pub(super) fn inputs(numbers: Vec<&Expr>, slots: &mut Slots, compiler: &mut Compiler) -> Vec<Slot> {
     if numbers.iter().all(|number| number.is_constant()) {
         return Vec::new();
     }

@@ -14,7 +14,7 @@ const TOLERANCE: u64 = 100_000;
 
 /// One for each branch.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub(super) enum Weights {
+pub(crate) enum Weights {
     Exact(Distribution),
     /// They admit a distribution.
     Intervals(Vec<Interval>),
@@ -22,7 +22,7 @@ pub(super) enum Weights {
 
 /// An annotation with its numbers known.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub(super) enum Described {
+pub(crate) enum Described {
     Exact,
     Ball(Norm, Radius),
     Polytope(Vec<LinearConstraint>),
@@ -30,7 +30,7 @@ pub(super) enum Described {
     Custom,
 }
 
-pub(super) struct Weighed {
+pub(crate) struct Weighed {
     /// The positions of the updates that can be taken.
     pub kept: Vec<usize>,
     pub weights: Weights,
@@ -38,7 +38,7 @@ pub(super) struct Weighed {
     pub warning: Option<Warning>,
 }
 
-pub(super) fn weigh(command: &Command, state: Evaluator) -> Result<Weighed, ExploreError> {
+pub(crate) fn weigh(command: &Command, state: Evaluator) -> Result<Weighed, ExploreError> {
     let annotation = command.annotation.as_ref();
     let described = annotation.map(|a| describe(a, command.updates.len(), state)).transpose()?;
     let keeps_zeros = matches!(described, Some(Described::Polytope(_)));
@@ -104,7 +104,7 @@ fn scale(
     Ok((distribution, (error > ratio(1, ROUNDING)).then(warn)))
 }
 
-pub(super) fn describe(
+pub(crate) fn describe(
     annotation: &Annotation,
     updates: usize,
     state: Evaluator,

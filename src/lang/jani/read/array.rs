@@ -2,13 +2,13 @@
 
 use std::rc::Rc;
 
-use super::{Cell, Reader, empty_model};
+use super::{Cell, Reader};
 use crate::base::number;
 use crate::base::source::Span;
 use crate::lang::jani::error::{JaniError, Read};
 use crate::lang::jani::json::Json;
 use crate::lang::rewrite::build;
-use crate::model::{Constants, EvaluationError, Expr, Kind, Type, Value};
+use crate::model::{Constants, EvaluationError, Expr, Kind, Model, Type, Value};
 
 pub(super) const OUT_OF_BOUNDS: &str = "the index lies outside the array";
 
@@ -217,7 +217,7 @@ impl<'a> Reader<'a> {
             return Ok(*value);
         }
         let known = self.known.get_or_insert_with(|| {
-            let mut model = empty_model(self.model.kind, self.model.sources.clone());
+            let mut model = Model::empty(self.model.kind, self.model.sources.clone());
             model.constants = self.model.constants.clone();
             for constant in model.constants.iter_mut().filter(|constant| constant.value.is_none()) {
                 let value = given_value(self.given, &constant.name, constant.ty);

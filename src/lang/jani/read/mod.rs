@@ -113,7 +113,7 @@ pub(super) fn model(
 ) -> Read<(Model, Vec<schema::PrismProperty>, Vec<JaniWarning>)> {
     let kind = header(document.root())?;
     let file: schema::File = document.root().decode()?;
-    let mut reader = Reader::new(document, empty_model(kind, sources.clone()), given);
+    let mut reader = Reader::new(document, Model::empty(kind, sources.clone()), given);
     reader.declare_actions(&file.actions)?;
     reader.instantiate(&file)?;
     reader.declare_everything(&file)?;
@@ -157,25 +157,6 @@ fn header(root: Json) -> Read<ModelKind> {
         }
     }
     Ok(kind)
-}
-
-fn empty_model(kind: ModelKind, sources: Sources) -> Model {
-    Model {
-        sources,
-        kind,
-        constants: Vec::new(),
-        formulas: Vec::new(),
-        labels: Vec::new(),
-        variables: Vec::new(),
-        initial: None,
-        actions: Vec::new(),
-        modules: Vec::new(),
-        synchronisations: Vec::new(),
-        rewards: Vec::new(),
-        default_set: None,
-        properties: Vec::new(),
-        warnings: Vec::new(),
-    }
 }
 
 /// Looks up the name that `json` holds.

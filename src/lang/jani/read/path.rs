@@ -2,11 +2,14 @@
 
 use super::Reader;
 use super::expression::flatten;
+use super::reward::Accumulation;
 use crate::lang::jani::error::{JaniError, Read};
 use crate::lang::jani::json::{Json, is_remark};
 use crate::lang::jani::schema::PropertyInterval;
 use crate::lang::rewrite::build;
-use crate::model::{Comparison, Expr, Kind, Operator, Path, Steps, Temporal, Type, Value};
+use crate::model::{
+    Comparison, Expr, Kind, Operator, Path, RewardSource, Steps, Temporal, Type, Value,
+};
 
 /// Whether a temporal operator stands in `json`, outside any query.
 fn is_temporal(json: Json) -> bool {
@@ -58,33 +61,76 @@ impl<'a> Reader<'a> {
     }
 
     fn steps(&mut self, operator: Json<'a>) -> Read<Steps> {
-        check_members(operator, &["exp", "left", "right", "step-bounds"])?;
-        operator.get("step-bounds").map_or(Ok(Steps::Any), |json| self.window(json, Type::Int))
+        check_members(operator, &["exp", "left", "right", "step-bounds", "reward-bounds"])?;
+        let mut windows = Vec::new();
+        for bound in
+            operator.get("reward-bounds").map(Json::elements).transpose()?.into_iter().flatten()
+        {
+            let [reward, accumulate, interval] = bound.operands(["exp", "accumulate", "bounds"])?;
+            let Some(accumulation) = Accumulation::of(bound)? else {
+                return Err(JaniError::unsupported(
+                    "a bound on a reward that does not accumulate",
+                    accumulate.span(),
+                ));
+            };
+            let ends = self.ends(interval, Type::Real)?;
+            let is_whole = ends.iter().flatten().all(|(_, end)| end.ty() == Type::Int);
+            let source =
+                match reward.raw() == "1" && accumulation == Accumulation::ON_STEPS && is_whole {
+                    true => RewardSource::Steps,
+                    false => RewardSource::Structure(self.structure(reward, Some(accumulation))?),
+                };
+            let ends = ends.into_iter().flatten();
+            windows.extend(ends.map(|(comparison, end)| (source, Steps::Compare(comparison, end))));
+        }
+        if let Some(interval) = operator.get("step-bounds") {
+            windows.push((RewardSource::Steps, step_window(self.ends(interval, Type::Int)?)?));
+        }
+        Ok(Steps::within_all(windows))
     }
 
-    /// A property interval over values of type `ty`.
-    pub(super) fn window(&mut self, json: Json<'a>, ty: Type) -> Read<Steps> {
-        let PropertyInterval { lower, lower_exclusive, upper, upper_exclusive } = json.decode()?;
-        let mut end = |end: Option<_>| end.map(|end| self.constant(self.at(end), ty)).transpose();
-        let inwards = |end: Expr, is_exclusive, operator| match is_exclusive {
-            true => build::apply(&end, operator, &build::int(1, end.span()), end.span()),
-            false => Ok(end),
+    fn ends(&mut self, interval: Json<'a>, ty: Type) -> Read<Ends> {
+        let PropertyInterval { lower, lower_exclusive, upper, upper_exclusive } =
+            interval.decode()?;
+        let mut end = |end: Option<_>, comparison| {
+            end.map(|end| self.constant(self.at(end), ty).map(|end| (comparison, end))).transpose()
         };
-        Ok(match (end(lower)?, end(upper)?) {
-            (None, None) => Steps::Any,
-            (Some(from), None) if lower_exclusive => Steps::Compare(Comparison::Greater, from),
-            (Some(from), None) => Steps::Compare(Comparison::AtLeast, from),
-            (None, Some(to)) if upper_exclusive => Steps::Compare(Comparison::Less, to),
-            (None, Some(to)) => Steps::Compare(Comparison::AtMost, to),
-            (Some(_), Some(_)) if ty == Type::Real && (lower_exclusive || upper_exclusive) => {
-                return Err(JaniError::unsupported("an open interval of rewards", json.span()));
-            }
-            (Some(from), Some(to)) => Steps::Between(
-                inwards(from, lower_exclusive, Operator::Add)?,
-                inwards(to, upper_exclusive, Operator::Subtract)?,
-            ),
-        })
+        Ok([
+            end(lower, if lower_exclusive { Comparison::Greater } else { Comparison::AtLeast })?,
+            end(upper, if upper_exclusive { Comparison::Less } else { Comparison::AtMost })?,
+        ])
     }
+}
+
+/// The lower and the upper end of an interval, each with how a value inside compares with it.
+type Ends = [Option<(Comparison, Expr)>; 2];
+
+fn step_window(ends: Ends) -> Read<Steps> {
+    let ((above, mut from), (below, mut to)) = match ends {
+        [None, None] => return Ok(Steps::Any),
+        [Some((comparison, end)), None] | [None, Some((comparison, end))] => {
+            return Ok(Steps::Compare(comparison, end));
+        }
+        [Some(lower), Some(upper)] => (lower, upper),
+    };
+    let at = to.span();
+    let (zero, one) = (build::int(0, at), build::int(1, at));
+    if above == Comparison::Greater {
+        from = build::apply(&from, Operator::Add, &one, from.span())?;
+    }
+    if below == Comparison::Less {
+        let may_be_zero = !matches!(to.kind(), Kind::Literal(Value::Int(1..)));
+        let last = build::apply(&to, Operator::Subtract, &one, at)?;
+        if may_be_zero {
+            // No step lies before 0. That is written `[1,0]`, because a step is never negative.
+            let is_empty = build::equals(&to, &zero, at)?;
+            from = build::cases(vec![(is_empty.clone(), one)], from, at)?;
+            to = build::cases(vec![(is_empty, zero)], last, at)?;
+        } else {
+            to = last;
+        }
+    }
+    Ok(Steps::Between(from, to))
 }
 
 /// JANI has no `X`, and says "in exactly one step" instead.

@@ -16,8 +16,8 @@ use crate::lang::prism::write::expression::{Printer, TermCount};
 use crate::lang::rewrite::build;
 use crate::lang::rewrite::names::Names;
 use crate::model::{
-    Bound, Comparison, Direction, Expr, Filter, FilterOperator, Kind, Measure, Model, Property,
-    Quantifier, Query, RewardKind, RewardSource, Type,
+    Bound, Comparison, Direction, Expr, Filter, FilterOperator, Kind, Language, Measure, Model,
+    Property, Quantifier, Query, RewardKind, RewardSource, Type,
 };
 
 /// The filters that JANI has.
@@ -66,7 +66,7 @@ pub(in crate::lang::jani) fn add_extension_properties(
 
 /// A property that PRISM's syntax can only refer to, by its name.
 fn skipped(model: &Model, name: &str, what: String, at: Span) -> Read<Property> {
-    let expr = ask(Query::Unsupported { what, ty: Type::Real }, at)?;
+    let expr = ask(Query::Unsupported { what, ty: Type::Real, language: Language::Jani }, at)?;
     let (text, sources) = (format!("\"{name}\""), model.sources.clone());
     Ok(Property { name: Some(name.into()), text, expr, sources })
 }
@@ -98,27 +98,6 @@ impl<'a> Reader<'a> {
         Ok(())
     }
 
-    /// A probability with bounds on rewards. It is not checked, but it has a text to translate.
-    fn reward_bounded(&mut self, measure: &Measure, json: Json<'a>) -> Read<Expr> {
-        check_members(json, &["exp", "left", "right", "reward-bounds"])?;
-        let mut bounds = Vec::new();
-        for bound in json.require("reward-bounds")?.elements()? {
-            let [reward, _, window] = bound.operands(["exp", "accumulate", "bounds"])?;
-            let reward = self.structure(reward, Accumulation::of(bound)?)?;
-            bounds.push((reward, self.window(window, Type::Real)?));
-        }
-        let (letter, stay, goal) = match json.require("op")?.string()? {
-            letter @ ("F" | "G") => (letter, None, json.require("exp")?),
-            letter => (letter, Some(self.path(json.require("left")?)?), json.require("right")?),
-        };
-        let goal = self.path(goal)?;
-        let (names, terms) = (Names::for_prism(&self.model), TermCount::new(&self.model));
-        let printer = Printer::new(&names, &self.model.sources, &terms);
-        let text = printer.reward_bounded(measure, stay.as_ref(), letter, &bounds, &goal);
-        let at = self.model.sources.add("a JANI property", text).whole();
-        ask(Query::Unsupported { what: "reward-bounded properties".into(), ty: Type::Real }, at)
-    }
-
     /// An operator that only a property may hold.
     pub(super) fn query(&mut self, symbol: &str, json: Json<'a>, at: Span) -> Read<Expr> {
         let query = match symbol {
@@ -127,11 +106,7 @@ impl<'a> Reader<'a> {
             "filter" => Query::Filter(self.filter(json)?),
             "Pmin" | "Pmax" => {
                 let [path] = json.operands(["exp"])?;
-                let measure = measure(symbol, json)?;
-                if path.get("reward-bounds").is_some() {
-                    return self.reward_bounded(&measure, path);
-                }
-                Query::Probability(measure, self.path(path)?)
+                Query::Probability(measure(symbol, json)?, self.path(path)?)
             }
             "∀" | "∃" => {
                 let [path] = json.operands(["exp"])?;

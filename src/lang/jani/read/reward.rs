@@ -14,7 +14,7 @@ use crate::model::{
 };
 
 /// When a reward is earned.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(super) struct Accumulation {
     on_steps: bool,
     in_states: bool,
@@ -22,6 +22,7 @@ pub(super) struct Accumulation {
 
 impl Accumulation {
     pub const ALWAYS: Self = Self { on_steps: true, in_states: true };
+    pub const ON_STEPS: Self = Self { on_steps: true, in_states: false };
 
     /// From the member `accumulate`. None if nothing accumulates.
     pub fn of(operator: Json) -> Read<Option<Self>> {
@@ -57,7 +58,7 @@ impl<'a> Reader<'a> {
         *transient.reward.get_or_insert_with(|| {
             let items = transient.formula.as_ref().map(|formula| in_states(formula.body.clone()));
             let name = Some(transient.title.clone());
-            self.model.rewards.push(Rewards { name, items: items.unwrap_or_default() });
+            self.model.rewards.push(Rewards::new(name, items.unwrap_or_default()));
             RewardId::new(self.model.rewards.len() - 1)
         })
     }
@@ -152,7 +153,7 @@ impl<'a> Reader<'a> {
         let structures = self.model.rewards.iter().filter_map(|rewards| rewards.name.as_deref());
         let titles = self.transients.iter().map(|transient| transient.title.as_str());
         let name = Some(Namespace::of(structures.chain(titles)).fresh(name));
-        self.model.rewards.push(Rewards { name, items });
+        self.model.rewards.push(Rewards::new(name, items));
         RewardId::new(self.model.rewards.len() - 1)
     }
 }

@@ -128,6 +128,10 @@ impl Writer<'_> {
             Kind::Call(function, arguments) => {
                 write_call(out, *function, arguments, expr.ty(), &write)
             }
+            Kind::Among(operand, members) => match build::among(operand, members, expr.span()) {
+                Ok(spelt_out) => write(out, &spelt_out),
+                Err(_) => self.terms.exhaust(),
+            },
             Kind::Query(query) => self.write_query(out, query),
         }
     }

@@ -219,7 +219,7 @@ impl Writer<'_> {
                 continue;
             }
             let extension = named(&name).with("position", Tree::plain(position));
-            extensions.push(match model.reason_without_text(&property.expr) {
+            extensions.push(match property.reason_without_text() {
                 Some(what) => {
                     notes.push(Note::LostProperty { name, what: what.into() });
                     extension.with("unsupported", Tree::string(what))

@@ -9,7 +9,7 @@ use crate::lang::prism::write::property::{against, direction_name, temporal_lett
 use crate::lang::rewrite::build;
 use crate::model::{
     Bound, Comparison, Direction, Earned, Expr, Filter, Kind, Measure, ModelKind, Path, Quantifier,
-    Query, RewardId, RewardKind, RewardSource, Steps, Type,
+    Query, RewardBound, RewardId, RewardKind, RewardSource, Steps, Type,
 };
 
 impl Writer<'_> {
@@ -47,7 +47,7 @@ impl Writer<'_> {
             Query::Reward(measure, source, kind) => {
                 let letter = if matches!(kind, RewardKind::LongRun) { "S" } else { "E" };
                 self.write_measure(out, letter, measure, |out| {
-                    self.write_reward(out, source, kind)
+                    self.write_reward(out, *source, kind)
                 });
             }
             Query::Paths(quantifier, path) => {
@@ -119,7 +119,24 @@ impl Writer<'_> {
         }
     }
 
-    fn write_reward(&self, out: &mut String, source: &RewardSource, kind: &RewardKind) {
+    fn write_reward(&self, out: &mut String, source: RewardSource, kind: &RewardKind) {
+        self.write_reward_source(out, source, !matches!(kind, RewardKind::Instant(_)));
+        match kind {
+            RewardKind::Until(Path::Eventually(Steps::Any, goal))
+                if let Path::State(goal) = &**goal =>
+            {
+                self.write_member(out, "reach", goal);
+            }
+            RewardKind::Until(_) | RewardKind::Discounted { .. } => self.is_inexpressible.set(true),
+            RewardKind::Cumulative(step) | RewardKind::Instant(step) => {
+                self.write_member(out, "step-instant", step)
+            }
+            RewardKind::Total | RewardKind::LongRun => {}
+        }
+    }
+
+    /// The value of the member `exp`, and the member `accumulate` if it is wanted.
+    fn write_reward_source(&self, out: &mut String, source: RewardSource, accumulates: bool) {
         let accumulate = match source {
             RewardSource::Steps => {
                 out.push('1');
@@ -127,25 +144,13 @@ impl Writer<'_> {
             }
             RewardSource::Structure(id) => {
                 out.extend(self.names.rewards[id.index()].as_deref().map(quote));
-                self.accumulation(*id)
+                self.accumulation(id)
             }
         };
-        if !matches!(kind, RewardKind::Instant(_)) {
+        if accumulates {
             self.uses_exit_rewards.set(self.uses_exit_rewards.get() || accumulate.contains("exit"));
             member(out, "accumulate");
             out.push_str(accumulate);
-        }
-        match kind {
-            RewardKind::Until(Path::Eventually(Steps::Any, goal))
-                if let Path::State(goal) = &**goal =>
-            {
-                self.write_member(out, "reach", goal);
-            }
-            RewardKind::Until(_) => self.is_inexpressible.set(true),
-            RewardKind::Cumulative(step) | RewardKind::Instant(step) => {
-                self.write_member(out, "step-instant", step)
-            }
-            RewardKind::Total | RewardKind::LongRun => {}
         }
     }
 
@@ -192,26 +197,40 @@ impl Writer<'_> {
     }
 
     fn write_steps(&self, out: &mut String, steps: &Steps) {
-        let (lower, upper) = match steps {
-            Steps::Any => return,
-            Steps::Between(from, to) => (Some(from), Some(to)),
-            Steps::Compare(comparison, bound) => match against(*comparison) {
-                Some(Direction::Min) => (Some(bound), None),
-                Some(Direction::Max) => (None, Some(bound)),
-                None => (Some(bound), Some(bound)),
-            },
-        };
-        let is = |strict| {
-            matches!(steps, Steps::Compare(comparison, _) if *comparison == strict)
-                .then(|| Tree::plain(true))
-        };
-        let end = |end: Option<&Expr>| end.map(|end| self.expression(end, Context::Declaration));
-        let interval = Tree::object([])
-            .with("lower", end(lower))
-            .with("lower-exclusive", is(Comparison::Greater))
-            .with("upper", end(upper))
-            .with("upper-exclusive", is(Comparison::Less));
-        member(out, "step-bounds");
+        match steps {
+            Steps::Any => {}
+            Steps::Rewards(bounds) => {
+                member(out, "reward-bounds");
+                for (position, RewardBound { source, comparison, bound }) in
+                    bounds.iter().enumerate()
+                {
+                    out.extend([if position == 0 { "[" } else { ", " }, "{\"exp\": "]);
+                    self.write_reward_source(out, *source, true);
+                    self.write_interval(out, "bounds", &[(*comparison, bound)]);
+                    out.push('}');
+                }
+                out.push(']');
+            }
+            Steps::Compare(..) | Steps::Between(..) => {
+                let bounds = steps.clone().into_bounds(RewardSource::Steps);
+                let ends: Vec<_> = bounds.iter().map(|one| (one.comparison, &one.bound)).collect();
+                self.write_interval(out, "step-bounds", &ends);
+            }
+        }
+    }
+
+    fn write_interval(&self, out: &mut String, name: &str, ends: &[(Comparison, &Expr)]) {
+        let interval = ends.iter().fold(Tree::object([]), |interval, &(comparison, end)| {
+            let (side, exclusive) = match comparison {
+                Comparison::Less | Comparison::AtMost => ("upper", "upper-exclusive"),
+                _ => ("lower", "lower-exclusive"),
+            };
+            let is_strict = matches!(comparison, Comparison::Less | Comparison::Greater);
+            interval
+                .with(side, self.expression(end, Context::Declaration))
+                .with(exclusive, is_strict.then(|| Tree::plain(true)))
+        });
+        member(out, name);
         out.push_str(&interval.on_one_line());
     }
 }

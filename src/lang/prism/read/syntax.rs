@@ -27,7 +27,6 @@ pub(super) struct Node<'a> {
 pub(super) struct Holds {
     pub path: bool,
     pub placeholder: bool,
-    pub reward_bound: bool,
 }
 
 #[derive(Debug)]
@@ -52,6 +51,8 @@ pub(super) enum Form<'a> {
     Eventually(Box<(Window<'a>, Node<'a>)>),
     Always(Box<(Window<'a>, Node<'a>)>),
     Temporal(Temporal, Box<(Window<'a>, [Node<'a>; 2])>),
+    /// Operators without a space between them, as in `GF a`, and the formula that they make.
+    Stacked(Box<(Name<'a>, Node<'a>)>),
     Query(Box<Query<'a>>),
 }
 
@@ -63,12 +64,20 @@ pub(super) enum Binary {
     Power,
 }
 
+/// The bounds after a temporal operator.
+pub(super) type Window<'a> = Vec<(Bounded<'a>, Limits<'a>)>;
+
 #[derive(Debug)]
-pub(super) enum Window<'a> {
-    Any,
+pub(super) enum Bounded<'a> {
+    Steps,
+    /// With the name or number of its structure, if one is given.
+    Reward(Option<Node<'a>>),
+}
+
+#[derive(Debug)]
+pub(super) enum Limits<'a> {
     Compare(Comparison, Node<'a>),
     Between(Node<'a>, Node<'a>),
-    Rewards,
 }
 
 #[derive(Debug)]
@@ -100,9 +109,8 @@ pub(super) enum Subject<'a> {
 #[derive(Debug)]
 pub(super) enum RewardBody<'a> {
     Until(Node<'a>),
-    Cumulative(Node<'a>),
+    Cumulative { steps: Option<Node<'a>>, discount: Option<Node<'a>> },
     Instant(Node<'a>),
-    Total,
     LongRun,
 }
 
@@ -116,13 +124,11 @@ impl<'a> Node<'a> {
                 _ => false,
             },
             placeholder: matches!(form, Form::Placeholder(_)),
-            reward_bound: matches!(form.window(), Some(Window::Rewards)),
         };
         form.for_each_child(&mut |child| {
             height = height.max(child.height);
             holds.path |= child.holds.path;
             holds.placeholder |= child.holds.placeholder;
-            holds.reward_bound |= child.holds.reward_bound;
         });
         if matches!(form, Form::Query(_)) {
             holds = Holds::default();
@@ -138,7 +144,7 @@ impl<'a> Node<'a> {
 }
 
 impl<'a> Form<'a> {
-    fn window(&self) -> Option<&Window<'a>> {
+    pub fn window(&self) -> Option<&Window<'a>> {
         match self {
             Form::Eventually(parts) | Form::Always(parts) => Some(&parts.0),
             Form::Temporal(_, parts) => Some(&parts.0),
@@ -147,10 +153,11 @@ impl<'a> Form<'a> {
     }
 
     fn for_each_child<'n>(&'n self, visit: &mut impl FnMut(&'n Node<'a>)) {
-        match self.window() {
-            Some(Window::Compare(_, limit)) => visit(limit),
-            Some(Window::Between(from, to)) => [from, to].into_iter().for_each(&mut *visit),
-            _ => {}
+        for (_, limits) in self.window().into_iter().flatten() {
+            match limits {
+                Limits::Compare(_, limit) => visit(limit),
+                Limits::Between(from, to) => [from, to].into_iter().for_each(&mut *visit),
+            }
         }
         match self {
             Form::Bool(_) | Form::Int(_) | Form::Real(_) => {}
@@ -170,35 +177,36 @@ impl<'a> Form<'a> {
             }
             Form::Eventually(parts) | Form::Always(parts) => visit(&parts.1),
             Form::Temporal(_, parts) => parts.1.iter().for_each(visit),
+            Form::Stacked(parts) => visit(&parts.1),
             Form::Query(query) => query.children().into_iter().flatten().for_each(visit),
         }
     }
 }
 
 impl<'a> Query<'a> {
-    fn children(&self) -> [Option<&Node<'a>>; 2] {
+    fn children(&self) -> [Option<&Node<'a>>; 3] {
         match self {
             Query::Measured(head, subject) => {
-                [head.threshold.as_ref().map(|(_, threshold)| threshold), subject.operand()]
+                let [first, second] = subject.operands();
+                [head.threshold.as_ref().map(|(_, threshold)| threshold), first, second]
             }
-            Query::Paths(_, path) => [Some(path), None],
-            Query::Filter { property, states, .. } => [Some(property), states.as_ref()],
-            Query::Unsupported { .. } => [None, None],
+            Query::Paths(_, path) => [Some(path), None, None],
+            Query::Filter { property, states, .. } => [Some(property), states.as_ref(), None],
+            Query::Unsupported { .. } => [None; 3],
         }
     }
 }
 
 impl<'a> Subject<'a> {
-    pub fn operand(&self) -> Option<&Node<'a>> {
+    fn operands(&self) -> [Option<&Node<'a>>; 2] {
         match self {
             Subject::Probability(node) | Subject::SteadyState(node) | Subject::Steps(node) => {
-                Some(node)
+                [Some(node), None]
             }
             Subject::Reward { body, .. } => match body {
-                RewardBody::Until(node)
-                | RewardBody::Cumulative(node)
-                | RewardBody::Instant(node) => Some(node),
-                RewardBody::Total | RewardBody::LongRun => None,
+                RewardBody::Until(node) | RewardBody::Instant(node) => [Some(node), None],
+                RewardBody::Cumulative { steps, discount } => [steps.as_ref(), discount.as_ref()],
+                RewardBody::LongRun => [None; 2],
             },
         }
     }

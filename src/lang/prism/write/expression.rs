@@ -8,6 +8,7 @@ use rustc_hash::FxHashMap;
 
 use crate::base::number;
 use crate::base::source::Sources;
+use crate::lang::rewrite::build;
 use crate::lang::rewrite::error::WRITTEN_TERMS;
 use crate::lang::rewrite::names::Names;
 use crate::model::{Comparison, Expr, Kind, Model, Operator, Value};
@@ -37,6 +38,10 @@ impl TermCount {
     pub fn admits_another(&self) -> bool {
         self.0.set(self.0.get().saturating_sub(1));
         !self.is_past_limit()
+    }
+
+    pub fn exhaust(&self) {
+        self.0.set(0);
     }
 
     pub fn is_past_limit(&self) -> bool {
@@ -220,6 +225,10 @@ impl<'a> Printer<'a> {
                 }
                 out.push(')');
             }
+            Kind::Among(operand, members) => match build::among(operand, members, expr.span()) {
+                Ok(spelt_out) => self.write(out, &spelt_out, Binding::Atom),
+                Err(_) => self.terms.exhaust(),
+            },
             Kind::Query(query) => self.write_query(out, query, expr.span()),
         }
     }

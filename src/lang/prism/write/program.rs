@@ -11,7 +11,7 @@ use crate::lang::rewrite::error::{Note, TranslateError};
 use crate::lang::rewrite::names::{Names, Namespace, Twins, spell};
 use crate::lang::rewrite::syntactic::is_same;
 use crate::model::{
-    Constant, Domain, Earned, Expr, Kind, Model, ModuleId, Operator, Query, RewardItem, VariableId,
+    Constant, Domain, Earned, Expr, Kind, Model, ModuleId, Operator, RewardItem, VariableId,
 };
 
 /// The model's text, and that of its properties if it has any.
@@ -213,7 +213,7 @@ impl Layout<'_> {
         let mut lines = String::new();
         for (property, title) in self.model.properties.iter().zip(titles) {
             let title = title.as_ref().map(|title| format!("\"{title}\": ")).unwrap_or_default();
-            if let Some(what) = self.model.reason_without_text(&property.expr) {
+            if let Some(what) = property.reason_without_text() {
                 let name = property.name().unwrap_or_default().to_owned();
                 lines += &format!(
                     "// {title}{} are not supported\n",
@@ -225,16 +225,6 @@ impl Layout<'_> {
             }
         }
         paragraphs([self.constants(false), self.labels(false), lines])
-    }
-}
-
-impl Model {
-    /// Why a JANI property is not supported, if it has no text in PRISM's syntax either.
-    pub(crate) fn reason_without_text<'p>(&self, property: &'p Expr) -> Option<&'p str> {
-        let Kind::Query(query) = property.kind() else { return None };
-        let Query::Unsupported { what, .. } = &**query else { return None };
-        let source = self.sources.find(property.span());
-        source.is_none_or(|source| crate::lang::jani::looks_like_jani(&source.text)).then_some(what)
     }
 }
 

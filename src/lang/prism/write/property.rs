@@ -6,7 +6,7 @@ use super::expression::{Binding, Printer};
 use crate::base::source::Span;
 use crate::model::{
     Bound, Comparison, Direction, Expr, Filter, FilterOperator, Kind, Measure, Path, Quantifier,
-    Query, RewardId, RewardKind, RewardSource, Steps, Temporal,
+    Query, RewardBound, RewardId, RewardKind, RewardSource, Steps, Temporal,
 };
 
 /// The property inside a filter that only says what PRISM does anyway: look at the initial states.
@@ -79,11 +79,16 @@ impl Printer<'_> {
     fn reward_letter(&self, source: &RewardSource) -> String {
         match source {
             RewardSource::Steps => "T".into(),
-            RewardSource::Structure(id) => match &self.names.rewards[id.index()] {
-                Some(name) => format!("R{{\"{name}\"}}"),
-                None if id.index() == 0 => "R".into(),
-                None => format!("R{{{}}}", id.index() + 1),
-            },
+            RewardSource::Structure(id) => format!("R{}", self.reward_index(*id)),
+        }
+    }
+
+    /// Empty for a first structure that has no name.
+    fn reward_index(&self, id: RewardId) -> String {
+        match &self.names.rewards[id.index()] {
+            Some(name) => format!("{{\"{name}\"}}"),
+            None if id.index() == 0 => String::new(),
+            None => format!("{{{}}}", id.index() + 1),
         }
     }
 
@@ -94,6 +99,15 @@ impl Printer<'_> {
             RewardKind::Total => "C".into(),
             RewardKind::Instant(step) => format!("I={}", self.operand(step, Binding::Atom)),
             RewardKind::LongRun => "S".into(),
+            RewardKind::Discounted { factor, steps } => {
+                let steps =
+                    steps.iter().map(|steps| format!("<={} ", self.operand(steps, Binding::Atom)));
+                format!(
+                    "C{}discount={}",
+                    steps.collect::<String>(),
+                    self.operand(factor, Binding::Atom)
+                )
+            }
         }
     }
 
@@ -182,32 +196,28 @@ impl Printer<'_> {
         match steps {
             Steps::Any => String::new(),
             Steps::Between(from, to) => format!("[{},{}]", self.show(from), self.show(to)),
-            Steps::Compare(comparison, bound) => {
-                let (symbol, bound) = (comparison.symbol(), self.operand(bound, Binding::Atom));
-                // Otherwise `F<=k (…)` would be a call.
-                let is_call = precedes_group && bound.starts_with(|first: char| first > '9');
-                if is_call { format!("{symbol}({bound})") } else { format!("{symbol}{bound}") }
+            Steps::Compare(comparison, bound) => self.limit(*comparison, bound, precedes_group),
+            Steps::Rewards(bounds) => {
+                let show = |RewardBound { source, comparison, bound }: &RewardBound| {
+                    let name = match source {
+                        RewardSource::Steps => "steps".into(),
+                        RewardSource::Structure(id) => match self.reward_index(*id) {
+                            first if first.is_empty() => "rew".into(),
+                            index => index,
+                        },
+                    };
+                    name + &self.limit(*comparison, bound, precedes_group)
+                };
+                bounds.iter().map(show).join(",")
             }
         }
     }
 
-    /// `P… [stay U{"cost"}<=5 goal]`, for which the model has no query.
-    pub fn reward_bounded(
-        &self,
-        measure: &Measure,
-        stay: Option<&Path>,
-        letter: &str,
-        bounds: &[(RewardId, Steps)],
-        goal: &Path,
-    ) -> String {
-        let goal = self.beside_until(goal);
-        let mut bounds =
-            bounds.iter().filter(|(_, steps)| !matches!(steps, Steps::Any)).map(|(id, steps)| {
-                let name = self.names.rewards[id.index()].as_deref().unwrap_or_default();
-                format!("{{\"{name}\"}}{}", self.window(steps, goal.starts_with('(')))
-            });
-        let stay = stay.map(|stay| self.beside_until(stay) + " ").unwrap_or_default();
-        format!("{} [{stay}{letter}{} {goal}]", self.measure("P", measure), bounds.join(","))
+    fn limit(&self, comparison: Comparison, bound: &Expr, precedes_group: bool) -> String {
+        let (symbol, bound) = (comparison.symbol(), self.operand(bound, Binding::Atom));
+        // Otherwise `F<=k (…)` would be a call.
+        let is_call = precedes_group && bound.starts_with(|first: char| first > '9');
+        if is_call { format!("{symbol}({bound})") } else { format!("{symbol}{bound}") }
     }
 }
 

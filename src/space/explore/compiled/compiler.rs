@@ -175,6 +175,9 @@ impl Compiler {
                     Code::Cases(cases, Box::new(code(otherwise)))
                 })
             }
+            Kind::Among(operand, members) => {
+                Code::Among(Box::new(code(operand)), Arc::clone(members))
+            }
             Kind::Call(Function::Min, operands) => Code::Min(operands.iter().map(code).collect()),
             Kind::Call(Function::Max, operands) => Code::Max(operands.iter().map(code).collect()),
             Kind::Call(Function::Mod, operands) => {

@@ -10,6 +10,7 @@ mod tests;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
+use fixedbitset::FixedBitSet;
 use rustc_hash::FxHashMap;
 
 pub(super) use compiler::Compiler;
@@ -41,6 +42,7 @@ pub(super) enum Code {
     Min(Box<[Code]>),
     Max(Box<[Code]>),
     Mod(Box<[Code; 2]>),
+    Among(Box<Code>, Arc<FixedBitSet>),
     Switch(Box<Switch>),
     Table(Box<Table>),
     Shared(Arc<Code>),
@@ -126,6 +128,10 @@ impl Code {
             Code::Mod(operands) => {
                 let (dividend, divisor) = (operands[0].run(state)?, operands[1].run(state)?);
                 (divisor > 0).then(|| dividend.rem_euclid(divisor))
+            }
+            Code::Among(operand, members) => {
+                let number = usize::try_from(operand.run(state)?);
+                Some(number.is_ok_and(|number| members.contains(number)).into())
             }
             Code::Switch(switch) => {
                 switch.cases.get(&switch.field.read(state)).unwrap_or(&switch.otherwise).run(state)

@@ -199,23 +199,31 @@ impl<'a> Builder<'a> {
     }
 
     fn prefixed(&self, prefix: Pair<'a>, row: &mut Parts<'a>) -> Parsed<Node<'a>> {
-        let (sign, start) = (prefix.as_str().as_bytes().first().copied(), self.span(&prefix));
-        let window = self.window(Parts::of(prefix).nth(1))?;
-        let level = match sign {
-            Some(b'!') => Level::Not,
-            Some(b'-') => Level::Negate,
-            _ => Level::Eventually,
+        let (text, start) = (prefix.as_str(), self.span(&prefix));
+        let mut parts = Parts::of(prefix);
+        let Some(letters) = parts.next().map(|letters| self.name(letters)) else {
+            let is_not = text == "!";
+            let operand =
+                self.nested(if is_not { Level::Not } else { Level::Negate }, row, start)?;
+            let span = start.to(operand.span);
+            return node((if is_not { Form::Not } else { Form::Negate })(Box::new(operand)), span);
         };
-        let operand = self.nested(level, row, start)?;
-        let span = start.to(operand.span);
-        let form = match sign {
-            Some(b'!') => Form::Not(Box::new(operand)),
-            Some(b'-') => Form::Negate(Box::new(operand)),
-            Some(b'X') => Form::Next(Box::new(operand)),
-            Some(b'F') => Form::Eventually(Box::new((window, operand))),
-            _ => Form::Always(Box::new((window, operand))),
-        };
-        node(form, span)
+        // The bounds belong to the last letter.
+        let mut window = self.window(parts.next())?;
+        let mut formula = self.nested(Level::Eventually, row, start)?;
+        let span = start.to(formula.span);
+        for letter in letters.text.chars().rev() {
+            let form = match (letter, std::mem::take(&mut window)) {
+                ('F', window) => Form::Eventually(Box::new((window, formula))),
+                ('G', window) => Form::Always(Box::new((window, formula))),
+                _ => Form::Next(Box::new(formula)),
+            };
+            formula = node(form, span)?;
+        }
+        match letters.text.len() {
+            1 => Ok(formula),
+            _ => node(Form::Stacked(Box::new((letters, formula))), span),
+        }
     }
 
     fn call(&self, mut function: Name<'a>, list: Pair<'a>) -> Parsed<Node<'a>> {

@@ -8,7 +8,7 @@ use crate::base::error::did_you_mean;
 use crate::base::source::Span;
 use crate::lang::prism::read::scan::on_one_line;
 use crate::lang::prism::read::syntax::{
-    Form, Head, Name, Node, Query, RewardBody, Subject, Window,
+    Bounded, Form, Head, Limits, Name, Node, Query, RewardBody, Subject, Window,
 };
 use crate::model::{Comparison, Direction, FilterOperator, Quantifier, Type};
 
@@ -30,8 +30,6 @@ const FILTERS: [(&str, FilterOperator); 15] = [
     ("values", FilterOperator::Values),
 ];
 
-const REWARD_BOUNDS: &str = "reward-bounded operators";
-
 impl<'a> Builder<'a> {
     pub(super) fn property(&self, pair: Pair<'a>) -> Parsed<(Option<Name<'a>>, Node<'a>)> {
         let mut parts = Parts::of(pair);
@@ -39,19 +37,31 @@ impl<'a> Builder<'a> {
         Ok((name, self.next_expression(&mut parts)?))
     }
 
-    pub(super) fn window(&self, pair: Option<Pair<'a>>) -> Parsed<Window<'a>> {
-        let Some(pair) = pair else { return Ok(Window::Any) };
-        Ok(match pair.as_rule() {
-            Rule::step_bound => {
-                let (comparison, limit) = self.bound(pair)?;
-                Window::Compare(comparison, limit)
-            }
-            Rule::step_range => {
-                let mut ends = Parts::of(pair);
-                Window::Between(self.next_expression(&mut ends)?, self.next_expression(&mut ends)?)
-            }
-            _ => Window::Rewards,
-        })
+    pub(super) fn window(&self, bounds: Option<Pair<'a>>) -> Parsed<Window<'a>> {
+        let bound = |pair| {
+            let mut parts = Parts::of(pair);
+            let is_reward =
+                parts.optional(Rule::bound_word).is_some_and(|word| word.as_str() == "rew");
+            let bounded = match self.optional_operand(&mut parts, Rule::reward_index)? {
+                None if !is_reward => Bounded::Steps,
+                structure => Bounded::Reward(structure),
+            };
+            Ok((bounded, self.limits(parts.required()?)?))
+        };
+        bounds.into_iter().flat_map(Parts::of).map(bound).collect()
+    }
+
+    fn limits(&self, pair: Pair<'a>) -> Parsed<Limits<'a>> {
+        if pair.as_rule() == Rule::step_bound {
+            return self.bound(pair).map(|(comparison, limit)| Limits::Compare(comparison, limit));
+        }
+        let mut ends = Parts::of(pair);
+        Ok(Limits::Between(self.next_expression(&mut ends)?, self.next_expression(&mut ends)?))
+    }
+
+    /// The expression inside the next part, if that is of this rule.
+    fn optional_operand(&self, parts: &mut Parts<'a>, rule: Rule) -> Parsed<Option<Node<'a>>> {
+        parts.optional(rule).map(|pair| self.next_expression(&mut Parts::of(pair))).transpose()
     }
 
     fn bound(&self, pair: Pair<'a>) -> Parsed<(Comparison, Node<'a>)> {
@@ -72,12 +82,7 @@ impl<'a> Builder<'a> {
             Rule::paths => {
                 let is_exists = parts.required()?.as_str() == "E";
                 let quantifier = if is_exists { Quantifier::Exists } else { Quantifier::ForAll };
-                match self.next_expression(&mut parts)? {
-                    path if path.holds.reward_bound => {
-                        Query::Unsupported { what: REWARD_BOUNDS, ty: Type::Bool }
-                    }
-                    path => Query::Paths(quantifier, path),
-                }
+                Query::Paths(quantifier, self.next_expression(&mut parts)?)
             }
             Rule::filter => Query::Filter {
                 operator: self.filter_operator(parts.required()?)?,
@@ -132,9 +137,6 @@ impl<'a> Builder<'a> {
             _ if is_conditional => unsupported("conditional probabilities and rewards"),
             _ if modifier.is_some() => unsupported("operators with a modifier"),
             None => unsupported("these kinds of reward"),
-            Some(subject) if subject.operand().is_some_and(|path| path.holds.reward_bound) => {
-                unsupported(REWARD_BOUNDS)
-            }
             Some(subject) => {
                 Query::Measured(Head { some_policy, first, second, threshold }, subject)
             }
@@ -157,11 +159,21 @@ impl<'a> Builder<'a> {
             let body = match body.as_rule() {
                 Rule::logic => RewardBody::Until(self.expression(body)?),
                 Rule::cumulative => {
-                    RewardBody::Cumulative(self.next_expression(&mut Parts::of(body))?)
+                    let mut parts = Parts::of(body);
+                    let mut window = self.window(parts.optional(Rule::bounds))?;
+                    let steps = match (window.pop(), window.is_empty()) {
+                        (None, _) => None,
+                        (
+                            Some((Bounded::Steps, Limits::Compare(Comparison::AtMost, steps))),
+                            true,
+                        ) => Some(steps),
+                        _ => return Ok(None),
+                    };
+                    let discount = self.optional_operand(&mut parts, Rule::discount)?;
+                    RewardBody::Cumulative { steps, discount }
                 }
                 Rule::instant => RewardBody::Instant(self.next_expression(&mut Parts::of(body))?),
-                Rule::whole_run if body.as_str() == "C" => RewardBody::Total,
-                Rule::whole_run => RewardBody::LongRun,
+                Rule::long_run => RewardBody::LongRun,
                 _ => return Ok(None),
             };
             return Ok(Some(Subject::Reward { structure: structure.transpose()?, body }));
@@ -172,7 +184,7 @@ impl<'a> Builder<'a> {
             (Some(index), _) => return Err(not_a_reward(index)),
             (None, Rule::logic) => self.expression(body)?,
             // `MP` and `LRA` are free for use as names.
-            (None, Rule::whole_run) if body.as_str().len() > 1 => {
+            (None, Rule::long_run) if body.as_str().len() > 1 => {
                 Node::new(Form::Name(body.as_str()), self.span(&body))
             }
             (None, _) => return Err(not_a_reward(&body)),

@@ -170,7 +170,6 @@ impl<'a> Scene<'a> {
                 "comparisons are written `<=`, `>=` and `!=`"
             }
             ("[", "<", ">") | ("[", "[", "]") => "eventually is written `F`, and always `G`",
-            ("GF" | "FG", ..) => "put a space between temporal operators: `G F`",
             (_, "−" | "–" | "—", _) => "write the plain minus sign `-`",
             (_, "%", _) => "write `mod(a, b)` for a remainder, and `0.1` for 10%",
             (_, "#", _) | (_, "/", "*") | ("/", "*", _) => {

@@ -53,7 +53,11 @@ impl<'a> Resolver<'a> {
                 let help = "it is the probability of an update, in a constraint of `robust { … }`";
                 return Err(self.misplaced(format!("`{name}`"), help, span));
             }
-            Form::Next(_) | Form::Eventually(_) | Form::Always(_) | Form::Temporal(..) => {
+            Form::Next(_)
+            | Form::Eventually(_)
+            | Form::Always(_)
+            | Form::Temporal(..)
+            | Form::Stacked(_) => {
                 return Err(self.misplaced_path(span));
             }
         };
@@ -161,7 +165,6 @@ impl<'a> Resolver<'a> {
             "parity" | "hoa" => return Err(self.misplaced_path(call)),
             "abs" => "write `max(x, -x)`",
             "sqrt" => "write `pow(x, 0.5)`",
-            "GF" | "FG" => "put a space between temporal operators: `G F`",
             _ => "the functions are min, max, floor, ceil, round, pow, mod and log",
         };
         let names =

@@ -54,8 +54,6 @@ impl<'a> Resolver<'a> {
 
         let defined = defined?;
         let model = Model {
-            sources: sources.clone(),
-            kind: kind.map_or(ModelKind::Mdp, |(kind, _)| *kind),
             constants: defined.constants,
             formulas: defined.formulas,
             labels: defined.labels,
@@ -66,8 +64,7 @@ impl<'a> Resolver<'a> {
             synchronisations: synchronisations?,
             rewards: rewards?,
             default_set: default_set?,
-            properties: Vec::new(),
-            warnings: Vec::new(),
+            ..Model::empty(kind.map_or(ModelKind::Mdp, |(kind, _)| *kind), sources.clone())
         };
         self.refuse_shared_writes(&model);
         Ok(model)
@@ -169,7 +166,7 @@ impl<'a> Resolver<'a> {
                 this.check(names.declare(name, Ok(())))?;
             }
             let items = this.each(&structure.items, Self::reward)?;
-            Ok(Rewards { name: structure.name.map(|name| name.text.into()), items })
+            Ok(Rewards::new(structure.name.map(|name| name.text.into()), items))
         })
     }
 

@@ -1,12 +1,12 @@
 //! Queries and path formulas.
 
-use super::{Resolved, Resolver};
+use super::{Reported, Resolved, Resolver};
 use crate::base::limits::{EXPRESSION_DEPTH, EXPRESSION_SIZE};
 use crate::lang::prism::read::syntax::{
-    self, Binary, Form, Head, Node, RewardBody, Subject, Window,
+    self, Binary, Bounded, Form, Head, Limits, Node, RewardBody, Subject, Window,
 };
 use crate::model::{
-    Bound, Expr, ExprError, Filter, FilterOperator, Kind, Measure, Path, Query, RewardId,
+    Bound, Expr, ExprError, Filter, FilterOperator, Kind, Language, Measure, Path, Query, RewardId,
     RewardKind, RewardSource, Steps, Type,
 };
 
@@ -15,6 +15,13 @@ use crate::model::{
 pub(super) struct Extent {
     depth: u32,
     size: u64,
+}
+
+/// One property file often serves several models, so a missing structure is no error.
+const NO_STRUCTURE: &str = "reward properties with no matching reward structure";
+
+fn unsupported(what: &str, ty: Type) -> Query {
+    Query::Unsupported { what: what.into(), ty, language: Language::Prism }
 }
 
 impl<'a> Resolver<'a> {
@@ -41,6 +48,9 @@ impl<'a> Resolver<'a> {
     pub(super) fn query(&mut self, query: &syntax::Query<'a>) -> Resolved<Query> {
         match query {
             syntax::Query::Measured(head, subject) => self.measured(head, subject),
+            syntax::Query::Paths(_, path) if self.lacks_structure(path) => {
+                Ok(unsupported(NO_STRUCTURE, Type::Bool))
+            }
             syntax::Query::Paths(quantifier, path) => {
                 Ok(Query::Paths(*quantifier, self.whole_path(path)?))
             }
@@ -58,9 +68,7 @@ impl<'a> Resolver<'a> {
                     states: states?,
                 }))
             }
-            syntax::Query::Unsupported { what, ty } => {
-                Ok(Query::Unsupported { what: (*what).into(), ty: *ty })
-            }
+            syntax::Query::Unsupported { what, ty } => Ok(unsupported(what, *ty)),
         }
     }
 
@@ -70,7 +78,15 @@ impl<'a> Resolver<'a> {
             Ok(Bound::Threshold(*comparison, self.fixed("a bound", Type::Real, threshold)?))
         });
         let measure = bound.map(|bound| Measure { some_policy, first, second, bound });
+        let ty = if threshold.is_some() { Type::Bool } else { Type::Real };
         match subject {
+            Subject::Probability(path)
+            | Subject::Steps(path)
+            | Subject::Reward { body: RewardBody::Until(path), .. }
+                if self.lacks_structure(path) =>
+            {
+                Ok(unsupported(NO_STRUCTURE, ty))
+            }
             Subject::Probability(path) => {
                 self.whole_path(path).and_then(|path| Ok(Query::Probability(measure?, path)))
             }
@@ -83,12 +99,29 @@ impl<'a> Resolver<'a> {
             }
             Subject::Reward { structure, body } => {
                 let Some(structure) = self.reward_structure(structure.as_ref()) else {
-                    let ty = if threshold.is_some() { Type::Bool } else { Type::Real };
-                    let what = "reward properties with no matching reward structure".into();
-                    return Ok(Query::Unsupported { what, ty });
+                    return Ok(unsupported(NO_STRUCTURE, ty));
                 };
                 let kind = self.reward_kind(body)?;
                 Ok(Query::Reward(measure?, RewardSource::Structure(structure), kind))
+            }
+        }
+    }
+
+    /// Whether a bound in the path formula names a reward structure that the model lacks.
+    fn lacks_structure(&self, path: &Node) -> bool {
+        let mut lacks = false;
+        path.walk(&mut |node| {
+            let mut bounds = node.form.window().into_iter().flatten();
+            lacks |= bounds.any(|(bounded, _)| self.reward_source(bounded).is_none());
+        });
+        lacks
+    }
+
+    fn reward_source(&self, bounded: &Bounded) -> Option<RewardSource> {
+        match bounded {
+            Bounded::Steps => Some(RewardSource::Steps),
+            Bounded::Reward(index) => {
+                self.reward_structure(index.as_ref()).map(RewardSource::Structure)
             }
         }
     }
@@ -110,9 +143,17 @@ impl<'a> Resolver<'a> {
     fn reward_kind(&mut self, body: &RewardBody<'a>) -> Resolved<RewardKind> {
         Ok(match body {
             RewardBody::Until(path) => RewardKind::Until(self.path(path)?),
-            RewardBody::Cumulative(steps) => RewardKind::Cumulative(self.step_count(steps)?),
+            RewardBody::Cumulative { steps, discount } => {
+                let steps = steps.as_ref().map(|steps| self.step_count(steps)).transpose()?;
+                match discount {
+                    Some(factor) => {
+                        let factor = self.fixed("a discount factor", Type::Real, factor)?;
+                        RewardKind::Discounted { factor, steps }
+                    }
+                    None => steps.map_or(RewardKind::Total, RewardKind::Cumulative),
+                }
+            }
             RewardBody::Instant(step) => RewardKind::Instant(self.step_count(step)?),
-            RewardBody::Total => RewardKind::Total,
             RewardBody::LongRun => RewardKind::LongRun,
         })
     }
@@ -170,6 +211,11 @@ impl<'a> Resolver<'a> {
                 let (left, right) = operands?;
                 Path::Binary(*temporal, steps?, left, right)
             }
+            Form::Stacked(parts) if self.symbols.get(parts.0.text).is_some() => {
+                let help = "the model declares this name, so put a space between the operators";
+                return Err(self.misplaced(format!("`{}`", parts.0.text), help, parts.0.span));
+            }
+            Form::Stacked(parts) => self.path(&parts.1)?,
             Form::Call(function, _) if matches!(function.text, "parity" | "hoa") => {
                 let help = "it must be the whole path formula of a `P`, or its negation";
                 return Err(self.misplaced(format!("`{}`", function.text), help, node.span));
@@ -206,16 +252,24 @@ impl<'a> Resolver<'a> {
     }
 
     fn steps(&mut self, window: &Window<'a>) -> Resolved<Steps> {
-        Ok(match window {
-            // A query with a bound on rewards is unsupported as a whole, and never gets here.
-            Window::Any | Window::Rewards => Steps::Any,
-            Window::Compare(comparison, limit) => {
-                Steps::Compare(*comparison, self.step_count(limit)?)
-            }
-            Window::Between(from, to) => {
-                Steps::Between(self.step_count(from)?, self.step_count(to)?)
-            }
-        })
+        let windows = self.each(window, |this, (bounded, limits)| {
+            // A query that lacks a structure is skipped as a whole, and never gets here.
+            let source = this.reward_source(bounded).ok_or(Reported)?;
+            let mut limit = |node| match source {
+                RewardSource::Steps => this.step_count(node),
+                RewardSource::Structure(_) => this.fixed("a bound on a reward", Type::Real, node),
+            };
+            Ok((
+                source,
+                match limits {
+                    Limits::Compare(comparison, bound) => {
+                        Steps::Compare(*comparison, limit(bound)?)
+                    }
+                    Limits::Between(from, to) => Steps::Between(limit(from)?, limit(to)?),
+                },
+            ))
+        });
+        windows.map(Steps::within_all)
     }
 
     fn step_count(&mut self, node: &Node<'a>) -> Resolved<Expr> {

@@ -75,7 +75,7 @@ fn slips_in_properties() {
         "p=1 [F goal]",
         "P=1 [F a || b]",
         "P=1 [G (a -> F b)]",
-        "P=1 [GF a]",
+        "P=1 [GF]",
         "P=1 [F x ≤ 1]",
         "P=1 [F \"goal]",
         "P=? [C<=3]",

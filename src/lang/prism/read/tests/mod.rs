@@ -9,7 +9,7 @@ mod properties;
 use itertools::Itertools;
 
 use super::*;
-use crate::model::{Bound, Kind, Operator, Path, Query, Steps};
+use crate::model::{Bound, Kind, Operator, Path, Query, RewardBound, RewardSource, Steps};
 
 const MODEL: &str = r#"mdp
 const int N; const double p; const bool fast; const K = 2;
@@ -71,6 +71,7 @@ fn outline(model: &Model, expr: &Expr) -> String {
         Kind::Call(function, all) => {
             format!("{}({})", function.name(), all.iter().map(show).join(","))
         }
+        Kind::Among(operand, members) => format!("({} in {members})", show(operand)),
         Kind::Query(query) => outline_query(model, query),
     }
 }
@@ -81,7 +82,7 @@ fn outline_query(model: &Model, query: &Query) -> String {
         Query::SteadyState(measure, states) => ("S", measure, outline(model, states)),
         Query::Reward(measure, source, kind) => {
             let kind = format!("{kind:?}");
-            ("R", measure, format!("{source:?} {}", kind.split('(').next().unwrap()))
+            ("R", measure, format!("{source:?} {}", kind.split(['(', ' ']).next().unwrap()))
         }
         Query::Paths(quantifier, path) => {
             return format!("{quantifier:?}[{}]", outline_path(model, path));
@@ -93,7 +94,7 @@ fn outline_query(model: &Model, query: &Query) -> String {
                 .map(|part| outline(model, part));
             return format!("{:?}({})", filter.operator, parts.join(","));
         }
-        Query::Unsupported { what, ty } => return format!("{ty}: {what}"),
+        Query::Unsupported { what, ty, .. } => return format!("{ty}: {what}"),
     };
     let some = if measure.some_policy { "some " } else { "" };
     let directions =
@@ -113,6 +114,13 @@ fn outline_path(model: &Model, path: &Path) -> String {
         Steps::Any => String::new(),
         Steps::Compare(sign, limit) => format!("{}{}", sign.symbol(), outline(model, limit)),
         Steps::Between(from, to) => format!("[{},{}]", outline(model, from), outline(model, to)),
+        Steps::Rewards(bounds) => {
+            let show = |one: &RewardBound| {
+                let name = if one.source == RewardSource::Steps { "steps" } else { "reward" };
+                format!("{name}{}{}", one.comparison.symbol(), outline(model, &one.bound))
+            };
+            format!("{{{}}}", bounds.iter().map(show).join(","))
+        }
     };
     match path {
         Path::State(expr) => outline(model, expr),

@@ -43,6 +43,65 @@ fn temporal_operators_bind_loosest() {
 }
 
 #[test]
+fn bounds_are_read_in_every_spelling() {
+    for bound in ["<=2", "steps<=2", " steps<=2", "^{steps<=2}", "time<=2", "^{<=2}"] {
+        assert_outlines(&[
+            (&format!("E [F{bound} a]"), "Exists[F<=2(a)]"),
+            (&format!("E [a U{bound} !b]"), "Exists[Until<=2(a,(!b))]"),
+        ]);
+    }
+    for bound in [r#"{"time"}<=p"#, r#"rew{"time"}<=p"#, r#"^{rew{"time"}<=p}"#, "rew<=p", "{1}<=p"]
+    {
+        assert_outlines(&[
+            (&format!("E [F{bound} (a)]"), "Exists[F{reward<=p}(a)]"),
+            (&format!("E [a U{bound} b]"), "Exists[Until{reward<=p}(a,b)]"),
+        ]);
+    }
+    assert_outlines(&[
+        (r#"E [F{"time"}>1,steps<K a]"#, "Exists[F{reward>1,steps<K}(a)]"),
+        (r#"E [F^{rew{"time"}[1,2],steps<=K} a]"#, "Exists[F{reward>=1,reward<=2,steps<=K}(a)]"),
+        (r#"E [F<=3,{"time"}=1 a]"#, "Exists[F{steps<=3,reward>=1,reward<=1}(a)]"),
+        ("E [GF a]", "Exists[G(F(a))]"),
+        ("E [FG(a & b)]", "Exists[F(G((a&b)))]"),
+        ("E [XXGF<=2 !a]", "Exists[X(X(G(F<=2((!a)))))]"),
+    ]);
+}
+
+#[test]
+fn a_variable_may_be_named_like_a_bound_or_a_stack_of_operators() {
+    let model = load(&with("global steps : [0..9]; global GF : bool; global Frew : [0..9];", ""));
+    for (text, expected) in [
+        ("E [F steps<=2]", "Exists[F((steps<=2))]"),
+        ("E [F steps<=2 U a]", "Exists[Until(F((steps<=2)),a)]"),
+        ("E [F steps<=2 != a]", "Exists[F(((steps<=2)!=a))]"),
+        ("E [a U Frew=1]", "Exists[Until(a,(Frew=1))]"),
+        ("E [GF U GF & a]", "Exists[Until(GF,(GF&a))]"),
+    ] {
+        assert_eq!(outline(&model, &property(&model, text).expr), expected);
+    }
+    assert_eq!(
+        read_property(&model, "E [GF a]").unwrap_err().to_string(),
+        "`GF` cannot stand here"
+    );
+}
+
+#[test]
+fn reward_properties_are_the_same_after_a_translation() {
+    let texts = [
+        r#"R{"time"}maxmin=? [Cdiscount=0.9]"#,
+        r#"R{"time"}min=? [C<=K discount=p]"#,
+        r#"Pmax=? [a U{"time"}<=p,steps<K b]"#,
+        r#"Pminmin=? [Fsteps>=1,{"time"}>2 a]"#,
+        "Smaxmax=? [a]",
+    ];
+    let mut model = load(MODEL);
+    read_properties(&mut model, "model.props", texts.join(";")).unwrap();
+    let jani = crate::lang::jani::write(&model).unwrap().text;
+    let again = crate::lang::tests::parse(&jani);
+    assert_eq!(again.properties.iter().map(Property::text).collect_vec(), texts);
+}
+
+#[test]
 fn a_bare_name_is_a_label_only_if_it_is_nothing_else() {
     assert_outlines(&[
         ("y", "y"),
@@ -69,8 +128,11 @@ fn the_extensions_of_other_tools_are_unsupported_by_name() {
         ("multi(Pmax=? [F a], R{\"x\"}<=5 [C])", "double: multi-objective properties"),
         ("multi(P>0.5 [F a], P>0.5 [F b])", "bool: multi-objective properties"),
         ("quantile(min t, Pmax>0.9 [F{\"time\"}<=t a])", "double: quantiles"),
-        ("Pmin=? [F^{rew{\"time\"}<=5} a]", "double: reward-bounded operators"),
-        ("P>0 [G (a U<=3,{\"time\"}>=1 b)]", "bool: reward-bounded operators"),
+        (
+            "Pmin=? [F^{rew{\"cost\"}<=5} a]",
+            "double: reward properties with no matching reward structure",
+        ),
+        ("R=? [C{\"time\"}<=5]", "double: these kinds of reward"),
         ("P=? [F a || F b]", "double: conditional probabilities and rewards"),
         ("<<one,two>> R{\"time\"}max=? [F a]", "double: coalitions of players"),
         ("<<1:2>>max=? (P[F a] + P[F b])", "double: coalitions of players"),

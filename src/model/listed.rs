@@ -1,0 +1,4 @@
+//! The states of an explicit model.
+
+#[derive(Debug)]
+pub(crate) struct ListedStates;
