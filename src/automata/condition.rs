@@ -12,6 +12,33 @@ pub(super) enum Condition {
     Any(Vec<Condition>),
 }
 
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(super) enum Junction {
+    And,
+    Or,
+}
+
+impl Junction {
+    pub fn dual(self) -> Self {
+        match self {
+            Junction::And => Junction::Or,
+            Junction::Or => Junction::And,
+        }
+    }
+
+    /// The value of one operand that settles the whole.
+    pub fn decisive(self) -> bool {
+        self == Junction::Or
+    }
+
+    pub fn condition(self, parts: Vec<Condition>) -> Condition {
+        match self {
+            Junction::And => Condition::All(parts),
+            Junction::Or => Condition::Any(parts),
+        }
+    }
+}
+
 impl Condition {
     /// The highest mark of `first..=first + highest` that recurs is an even distance from `first`.
     pub fn parity(first: usize, highest: u32) -> Self {

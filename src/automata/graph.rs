@@ -4,6 +4,9 @@ use std::hash::Hash;
 use std::ops::Range;
 
 use indexmap::IndexSet;
+use itertools::Itertools;
+use petgraph::algo::kosaraju_scc;
+use petgraph::graph::DiGraph;
 use rustc_hash::FxBuildHasher;
 
 use super::budget::{AutomatonError, Budget, LOOKUP, Result, STATES};
@@ -85,7 +88,7 @@ impl Graph {
 
     /// The strongly connected component of each state. No edge leads to a higher number.
     pub fn components(&self) -> Vec<u32> {
-        tarjan(self.state_count(), |state| self.edges_from(state), &self.targets)
+        components(self.state_count(), |state| self.edges_from(state), &self.targets)
     }
 }
 
@@ -125,7 +128,7 @@ impl<'a> CycleFinder<'a> {
         starts.push(kept.len());
         self.budget.spend(edges.len() / 2 + kept.len() + 2 * count + 4 * LOOKUP)?;
 
-        let component = tarjan(count, |state| starts[state]..starts[state + 1], &targets);
+        let component = components(count, |state| starts[state]..starts[state + 1], &targets);
         let mut cycles = vec![Vec::new(); count];
         for (state, own) in component.iter().enumerate() {
             let is_inner = |&at: &usize| component.get(targets[at] as usize) == Some(own);
@@ -137,40 +140,17 @@ impl<'a> CycleFinder<'a> {
     }
 }
 
-/// Tarjan's algorithm on an explicit stack. A target of `NONE` is no edge.
-fn tarjan(count: usize, row: impl Fn(usize) -> Range<usize>, targets: &[u32]) -> Vec<u32> {
+/// The component of each of `count` states. A target of `NONE` is no edge.
+fn components(count: usize, row: impl Fn(usize) -> Range<usize>, targets: &[u32]) -> Vec<u32> {
+    let mut graph = DiGraph::<(), ()>::with_capacity(count, targets.len());
+    (0..count).for_each(|_| _ = graph.add_node(()));
+    for state in 0..count {
+        let successors = targets[row(state)].iter().filter(|&&target| target != NONE).dedup();
+        graph.extend_with_edges(successors.map(|&target| (state as u32, target)));
+    }
     let mut component = vec![NONE; count];
-    let mut low = vec![NONE; count];
-    let (mut open, mut path) = (Vec::new(), Vec::new());
-    let mut finished = 0;
-    for root in 0..count {
-        let mut entering = (low[root] == NONE).then_some(root);
-        loop {
-            if let Some(state) = entering.take() {
-                low[state] = open.len() as u32;
-                path.push((state, open.len(), row(state)));
-                open.push(state);
-            }
-            let Some((state, height, rest)) = path.last_mut() else { break };
-            while rest.start < rest.end && entering.is_none() {
-                let target = targets[rest.start] as usize;
-                match low.get(target) {
-                    Some(&NONE) => entering = Some(target),
-                    Some(&reached) if component[target] == NONE => {
-                        low[*state] = low[*state].min(reached);
-                        rest.start += 1;
-                    }
-                    _ => rest.start += 1,
-                }
-            }
-            if entering.is_none() {
-                if low[*state] as usize == *height {
-                    open.drain(*height..).for_each(|member| component[member] = finished);
-                    finished += 1;
-                }
-                path.pop();
-            }
-        }
+    for (number, members) in (0..).zip(kosaraju_scc(&graph)) {
+        members.iter().for_each(|member| component[member.index()] = number);
     }
     component
 }

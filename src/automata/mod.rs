@@ -1,7 +1,7 @@
 //! Deterministic parity automata, from LTL formulas and from HOA files.
 //!
-//! Both roads lead through a deterministic automaton with any acceptance condition, which `acd`
-//! turns into a parity automaton and `reduce` makes small. docs/automata.md has the method.
+//! Each source first gives a deterministic automaton with any acceptance condition. `acd` turns
+//! that into a parity automaton, and `reduce` makes it small. `docs/automata.md` has the method.
 
 mod acd;
 mod alphabet;
@@ -14,6 +14,7 @@ mod hoa;
 mod ltl;
 mod parity;
 mod partition;
+mod product;
 mod reduce;
 #[cfg(test)]
 mod testing;

@@ -1,4 +1,4 @@
-//! Words and obvious checks for the tests of both roads.
+//! Random lasso words, and obvious checks of an automaton, for the tests of LTL and of HOA.
 
 use fastrand::Rng;
 use itertools::{Itertools, iproduct};

@@ -6,9 +6,8 @@ use super::SetTest;
 use super::error::{HoaError, NESTING, PROPOSITIONS, Result};
 use super::label::{Label, Labels};
 use super::lexer::{Lexer, Token, unescape};
-use crate::automata::condition::Condition;
+use crate::automata::condition::{Condition, Junction};
 use crate::automata::graph::Numbering;
-use crate::automata::parity::Junction;
 use crate::base::error::did_you_mean;
 use crate::base::source::{Source, Span};
 

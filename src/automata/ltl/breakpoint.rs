@@ -9,12 +9,13 @@ use std::rc::Rc;
 
 use rustc_hash::FxHashMap;
 
-use super::formula::{Formula, Formulas, Node};
-use super::implication::{Implication, drop_covered};
+use super::formula::{Formula, Formulas, Implication, Node};
+use super::implication::drop_covered;
 use crate::automata::alphabet::Alphabet;
 use crate::automata::budget::{LOOKUP, Result};
+use crate::automata::condition::Junction;
 use crate::automata::graph::{Graph, Numbering};
-use crate::automata::parity::{Junction, Parity};
+use crate::automata::parity::Parity;
 
 type Clause = Vec<Formula>;
 

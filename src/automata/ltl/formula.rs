@@ -4,14 +4,13 @@ use std::cell::RefCell;
 use std::rc::Rc;
 
 use fixedbitset::FixedBitSet;
-use rustc_hash::FxHashSet;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Ltl;
-use super::implication::Verdicts;
 use crate::automata::Letter;
 use crate::automata::budget::{AutomatonError, Budget, DEPTH, LOOKUP, Result};
+use crate::automata::condition::Junction;
 use crate::automata::graph::Numbering;
-use crate::automata::parity::Junction;
 use crate::base::index::index_type;
 
 index_type! {
@@ -75,6 +74,18 @@ impl Traits {
         self.is_eventual && self.is_universal
     }
 }
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(super) enum Implication {
+    /// Every word that satisfies the one satisfies the other.
+    OfWords,
+    /// Moreover, the other is rid of its `U`s no later. `G a` does not imply `F G a` in this
+    /// sense: an automaton that always kept only the weaker one would never start to check `G a`.
+    OfRuns,
+}
+
+/// Whether one formula implies another, for the pairs that were costly to decide.
+pub(super) type Verdicts = FxHashMap<(Formula, Formula, Implication), bool>;
 
 /// Every formula of one translation. The constructors are in `simplify`.
 pub(super) struct Formulas<'a> {

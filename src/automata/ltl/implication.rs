@@ -1,28 +1,15 @@
-//! Implications that the syntax of two formulas shows.
+//! Decides from their syntax that one formula implies another. It misses some implications, which
+//! only makes the automaton larger.
 
-use rustc_hash::FxHashMap;
-
-use super::formula::{FALSE, Formula, Formulas, Node, TRUE};
+use super::formula::{FALSE, Formula, Formulas, Implication, Node, TRUE, Verdicts};
 use crate::automata::budget::{LOOKUP, Result};
-use crate::automata::parity::Junction;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(super) enum Implication {
-    /// Every word that satisfies the one satisfies the other.
-    OfWords,
-    /// Moreover, the other is rid of its `U`s no later. `G a` does not imply `F G a` in this
-    /// sense: an automaton that always kept only the weaker one would never start to check `G a`.
-    OfRuns,
-}
+use crate::automata::condition::Junction;
 
 /// The least work that a verdict on subformulas must save to be worth its memory.
 const WORTH_REMEMBERING: usize = 24;
 
 /// A look-up slows down as the verdicts outgrow the processor's cache.
 const CACHED_VERDICTS: usize = 200_000;
-
-/// The verdicts that are remembered.
-pub(super) type Verdicts = FxHashMap<(Formula, Formula, Implication), bool>;
 
 struct Prover<'a, 'b> {
     formulas: &'a Formulas<'b>,

@@ -18,7 +18,8 @@ use rustc_hash::FxHashMap;
 
 use self::formula::{Formula, Formulas, Node};
 use super::budget::{AutomatonError, Budget, DEPTH, Result};
-use super::parity::{Junction, Parity};
+use super::condition::Junction;
+use super::parity::Parity;
 use super::{Automaton, Letter};
 use crate::base::limits::{Deadline, on_deep_stack};
 

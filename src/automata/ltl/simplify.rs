@@ -3,10 +3,9 @@
 
 use fixedbitset::FixedBitSet;
 
-use super::formula::{FALSE, Formula, Formulas, Node, TRUE, Traits};
-use super::implication::Implication;
+use super::formula::{FALSE, Formula, Formulas, Implication, Node, TRUE, Traits};
 use crate::automata::budget::Result;
-use crate::automata::parity::Junction;
+use crate::automata::condition::Junction;
 
 /// The most operands of a junction that are compared in pairs.
 const COMPARED_OPERANDS: usize = 32;

@@ -1,44 +1,47 @@
-//! The outer loop of almost-sure reachability and parity: find states that are lost, remove all
-//! from which the opponent reaches them, and start again, component by component.
+//! The outer fixed point of almost-sure reachability and parity.
+//!
+//! Each round finds states that are lost, and removes the opponent's attractor to them: from there
+//! the opponent wins with positive probability. When a round finds nothing, the rest is won almost
+//! surely. A strongly connected component depends only on those below it, so they are solved in turn.
 
 use std::ops::Range;
 
-use super::game::Game;
 use super::region::Region;
+use super::solver::Solver;
 use crate::base::limits::Timeout;
 use crate::mdp::components::Splitter;
 use crate::mdp::objective::Side;
 use crate::mdp::{StateId, StateSet};
 
-/// What an objective does in each round.
-pub(super) trait Search {
-    /// Whether a second search finds nothing new unless the side has lost options in between.
+/// The step of a round that depends on the objective.
+pub(super) trait FindLost {
+    /// Whether a second call finds nothing new unless the side has lost options in between.
     const FINDS_ALL_AT_ONCE: bool;
 
-    /// A piece with `size` states begins.
-    fn begin(&mut self, game: &mut Game, size: usize);
+    /// Called before the first round on a piece of `size` states.
+    fn begin(&mut self, solver: &mut Solver, size: usize);
 
     /// Moves states that are lost to the end of `piece`, and returns their number;
     /// or 0 if all of `piece` is won. The piece can be left only for states that are won.
     fn find_lost(
         &mut self,
-        game: &mut Game,
+        solver: &mut Solver,
         kept: &Region,
         piece: &mut [StateId],
     ) -> Result<usize, Timeout>;
 }
 
-/// Undecided states whose live choices lead to no other undecided states,
-/// once the pieces that lie above it on the stack are decided.
+/// Undecided states that are solved together. When its turn comes, its live choices lead to no
+/// other undecided state.
 struct Piece {
     states: Range<u32>,
     /// How many rounds it gets before it is split.
     rounds: u32,
 }
 
-pub(super) struct Peeler<'g, 'a, S> {
-    game: &'g mut Game<'a>,
-    search: S,
+pub(super) struct AlmostSureFixpoint<'g, 'a, S> {
+    solver: &'g mut Solver<'a>,
+    finder: S,
     /// Who wants to win almost surely.
     side: Side,
     everything: Region,
@@ -48,55 +51,55 @@ pub(super) struct Peeler<'g, 'a, S> {
     pieces: Vec<Piece>,
 }
 
-impl<'g, 'a, S: Search> Peeler<'g, 'a, S> {
-    pub fn new(game: &'g mut Game<'a>, search: S, side: Side, kept: &StateSet) -> Self {
-        let everything = game.arena.region(&StateSet::all(kept.universe()));
-        let (kept, splitter) = (game.arena.region(kept), Splitter::default());
-        Self { game, search, side, everything, kept, splitter, pieces: Vec::new() }
+impl<'g, 'a, S: FindLost> AlmostSureFixpoint<'g, 'a, S> {
+    pub fn new(solver: &'g mut Solver<'a>, finder: S, side: Side, kept: &StateSet) -> Self {
+        let everything = solver.arena.region(&StateSet::all(kept.universe()));
+        let (kept, splitter) = (solver.arena.region(kept), Splitter::default());
+        Self { solver, finder, side, everything, kept, splitter, pieces: Vec::new() }
     }
 
     /// The states that are won almost surely. All kept states but the `undecided` ones are.
-    /// `is_searched` says that a search of these has just found the states that are not kept.
+    /// `has_searched` says that the states that are not kept are the result of a first round.
     pub fn run(
         mut self,
         undecided: &mut [StateId],
         whole_rounds: u32,
-        is_searched: bool,
+        has_searched: bool,
     ) -> Result<StateSet, Timeout> {
         let whole = Piece { states: 0..undecided.len() as u32, rounds: whole_rounds };
-        self.peel(undecided, whole, is_searched)?;
+        self.solve_part(undecided, whole, has_searched)?;
         while let Some(piece) = self.pieces.pop() {
-            self.peel(undecided, piece, false)?;
+            self.solve_part(undecided, piece, false)?;
         }
         Ok(self.kept.to_set())
     }
 
-    fn peel(
+    fn solve_part(
         &mut self,
         order: &mut [StateId],
         piece: Piece,
-        mut is_searched: bool,
+        mut has_searched: bool,
     ) -> Result<(), Timeout> {
         let (mut start, mut end) = (piece.states.start as usize, piece.states.end as usize);
         for round in 0.. {
             let (lost, has_lost_options) = self.remove_attractor(&mut order[start..end])?;
             start += lost;
-            if start == end || (S::FINDS_ALL_AT_ONCE && is_searched && !has_lost_options) {
+            if start == end || (S::FINDS_ALL_AT_ONCE && has_searched && !has_lost_options) {
                 break;
             }
             if round == piece.rounds && end - start > 1 {
                 return self.split(&mut order[start..end], start, piece.rounds);
             }
             if round == 0 {
-                self.search.begin(self.game, end - start);
+                self.finder.begin(self.solver, end - start);
             }
-            let lost = self.search.find_lost(self.game, &self.kept, &mut order[start..end])?;
+            let lost = self.finder.find_lost(self.solver, &self.kept, &mut order[start..end])?;
             if lost == 0 {
                 break;
             }
             self.kept.remove_all(&order[end - lost..end]);
             end -= lost;
-            is_searched = true;
+            has_searched = true;
         }
         Ok(())
     }
@@ -109,19 +112,20 @@ impl<'g, 'a, S: Search> Peeler<'g, 'a, S> {
         }
         // Only this side's attractors ever shrink the game, so a hostile environment has never
         // been confined, and `everything` serves as the subgame.
-        let (game, opponent) = (&mut *self.game, self.side.opposite());
-        let mut has_lost_options = game.owners.environment == self.side && game.arena.supports_vary;
-        let bury = |_| has_lost_options = true;
+        let (solver, opponent) = (&mut *self.solver, self.side.opposite());
+        let mut has_lost_options =
+            solver.owners.environment == self.side && solver.arena.supports_vary;
+        let on_dead = |_| has_lost_options = true;
         let lost =
-            game.remove_attractor(opponent, &self.everything, &mut self.kept, piece, bury)?;
+            solver.remove_attractor(opponent, &self.everything, &mut self.kept, piece, on_dead)?;
         Ok((lost, has_lost_options))
     }
 
     /// Replaces the `states` at `offset` by their components.
     fn split(&mut self, states: &mut [StateId], offset: usize, rounds: u32) -> Result<(), Timeout> {
-        self.game.deadline.check()?;
-        let bounds = self.splitter.split(self.game.arena.mdp, &self.game.dead, states);
-        let whole_rounds = self.game.arena.tuning.whole_rounds.max(1);
+        self.solver.deadline.check()?;
+        let bounds = self.splitter.split(self.solver.arena.mdp, &self.solver.dead, states);
+        let whole_rounds = self.solver.arena.tuning.whole_rounds.max(1);
         self.pieces.extend(bounds.windows(2).rev().map(|bounds| {
             // Splitting has not helped a component that keeps most states, so it waits longer.
             let is_large = (bounds[1] - bounds[0]) as usize > states.len() / 2;

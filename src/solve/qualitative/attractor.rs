@@ -1,28 +1,35 @@
-//! Positive attractors: by sweeps while those pay, and then by predecessor lists.
+//! Positive attractors: the states from which a side reaches a target with positive probability.
+//!
+//! An attractor is the least fixed point of the rule in [`Force`], so the order in which states are
+//! examined does not change it. Sweeps over all candidates come first, since they need no memory.
+//! When they add too few states, predecessor lists finish the work in linear time.
 
 use rayon::prelude::*;
 
 use super::force::{Arena, Force};
 use super::parallel_attractor;
+use super::propagate::SharedAttractor;
 use super::region::Region;
-use super::worklist::Elevator;
+use super::wide_choice::WideChoices;
+use super::worklist::BitWorklist;
 use crate::base::limits::{Deadline, STATES_PER_POLL, Timeout};
 use crate::mdp::StateId;
 use crate::mdp::Strategy;
 use crate::mdp::choice_set::{ChoiceSet, low_bits};
 
-/// A sweep pays if it takes one in this many of the states. Such sweeps cost a geometric series.
+/// A sweep pays if one in this many of its states joins. The costs of such sweeps form a
+/// geometric series.
 const WORTHWHILE_SHARE: usize = 3;
 
-/// What one attractor leaves to the next, so that each costs only its own candidates.
+/// Buffers that attractors reuse, so that each takes time in proportion to its own candidates.
 pub(super) struct Scratch {
     /// The states that have joined, in order.
     pub joined: Vec<StateId>,
-    /// The live choices that have not joined, of the candidates that have not.
+    /// A choice is *open* if it is live, and neither it nor its state has joined.
     /// Whoever grows an attractor empties it afterwards.
     pub open: ChoiceSet,
     /// Empty between two attractors.
-    pub news: Elevator,
+    pub frontier: BitWorklist,
     /// How many more states may be examined in sweeps that do not pay, before predecessor
     /// lists are built. It is 0 from then on.
     allowance: usize,
@@ -34,7 +41,7 @@ impl Scratch {
         Self {
             joined: Vec::new(),
             open: ChoiceSet::none(arena.mdp),
-            news: Elevator::new(arena.mdp.state_count()),
+            frontier: BitWorklist::new(arena.mdp.state_count()),
             allowance,
         }
     }
@@ -49,13 +56,14 @@ pub(super) struct Attractor<'a> {
     pub strategy: Option<&'a mut Strategy>,
     pub oracle_calls: &'a mut u64,
     pub deadline: Deadline,
-    /// Whether a candidate is not light.
-    pub has_met_heavy: bool,
+    /// Whether some candidate has too many transitions for a bit mask.
+    pub has_large_states: bool,
 }
 
 impl Attractor<'_> {
     /// Lets all `candidates` join that can, moves those to the front, and returns their number.
     pub fn grow(mut self, candidates: &mut [StateId]) -> Result<usize, Timeout> {
+        debug_assert_eq!(self.scratch.frontier.len(), 0);
         self.scratch.joined.clear();
         let mut waiting = candidates.len();
         loop {
@@ -69,8 +77,8 @@ impl Attractor<'_> {
                     break;
                 }
                 self.scratch.allowance = 0;
-                parallel_attractor::finish(&mut self, &candidates[..waiting], joined_before)?;
-                waiting = self.sift(&mut candidates[..waiting]);
+                self.finish_by_lists(&candidates[..waiting], joined_before)?;
+                waiting = self.separate_joined(&mut candidates[..waiting]);
                 break;
             }
         }
@@ -80,6 +88,22 @@ impl Attractor<'_> {
             candidates[..joined].copy_from_slice(&self.scratch.joined);
         }
         Ok(joined)
+    }
+
+    /// Lets all `waiting` states join that can. The last sweep has opened their choices, but has
+    /// not accounted for the states that joined during it, from position `unpropagated` on.
+    fn finish_by_lists(&mut self, waiting: &[StateId], unpropagated: usize) -> Result<(), Timeout> {
+        let (force, rest, deadline) = (self.force, &*self.rest, self.deadline);
+        let Scratch { joined, frontier, open, .. } = &mut *self.scratch;
+        let large = if force.arena.supports_vary && self.has_large_states { waiting } else { &[] };
+        let wide = &WideChoices::new(force, rest, open, large, deadline)?;
+        let shared = SharedAttractor { force, lists: force.arena.predecessors(), rest, open, wide };
+        joined[unpropagated..].iter().for_each(|&state| frontier.push(state));
+        let strategy = self.strategy.as_deref_mut();
+        let work = parallel_attractor::finish(shared, frontier, strategy, waiting, deadline)?;
+        *self.oracle_calls += work.oracle_calls;
+        self.rest.note_claimed(work.claimed);
+        Ok(())
     }
 
     fn may_sweep_again(&mut self, before: usize, waiting: usize) -> bool {
@@ -99,7 +123,7 @@ impl Attractor<'_> {
         let (force, rest, open) = (self.force, &*self.rest, &self.scratch.open);
         let (mdp, deadline) = (force.arena.mdp, self.deadline);
         let changes = |&state: &StateId| {
-            if force.arena.is_light(state) {
+            if force.arena.fits_mask(state) {
                 force.joining_choices(rest, state) & open.read(mdp.choice_indices(state)) != 0
             } else {
                 let mut waits = mdp.choices(state).filter(|choice| open.contains(choice.index));
@@ -122,8 +146,12 @@ impl Attractor<'_> {
             self.deadline.check()?;
             for index in start..states.len().min(start + STATES_PER_POLL) {
                 let state = states[index];
-                let is_light = self.force.arena.is_light(state);
-                match if is_light { self.examine_light(state) } else { self.examine_heavy(state) } {
+                let fits_mask = self.force.arena.fits_mask(state);
+                match if fits_mask {
+                    self.examine_by_mask(state)
+                } else {
+                    self.examine_by_choice(state)
+                } {
                     Some(position) => self.take(state, position),
                     None => {
                         states[waiting] = state;
@@ -138,7 +166,7 @@ impl Attractor<'_> {
     /// If `state` joins, the position of a choice by which a helping agent does it.
     /// Otherwise its choices that do not join are now open.
     #[inline(always)]
-    fn examine_light(&mut self, state: StateId) -> Option<usize> {
+    fn examine_by_mask(&mut self, state: StateId) -> Option<usize> {
         let choices = self.force.arena.mdp.choice_indices(state);
         let live = self.dead.read(choices.clone()) ^ low_bits(choices.end - choices.start);
         let joining = self.force.joining_choices(self.rest, state) & live;
@@ -148,9 +176,9 @@ impl Attractor<'_> {
     }
 
     #[inline(never)]
-    fn examine_heavy(&mut self, state: StateId) -> Option<usize> {
+    fn examine_by_choice(&mut self, state: StateId) -> Option<usize> {
         let (mdp, open) = (self.force.arena.mdp, &mut self.scratch.open);
-        self.has_met_heavy = true;
+        self.has_large_states = true;
         let mut waits = false;
         for (position, choice) in mdp.choices(state).enumerate() {
             if !self.dead.contains(choice.index) {
@@ -167,8 +195,8 @@ impl Attractor<'_> {
     }
 
     /// Notes the states that have joined, and moves the others to the front. Returns their number.
-    /// Unlike the order of a search, theirs is kind to the cache and the same on any threads.
-    fn sift(&mut self, states: &mut [StateId]) -> usize {
+    /// This order suits the cache and does not depend on the threads, unlike the order of joining.
+    fn separate_joined(&mut self, states: &mut [StateId]) -> usize {
         let mut waiting = 0;
         for index in 0..states.len() {
             let state = states[index];

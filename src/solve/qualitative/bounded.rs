@@ -1,7 +1,9 @@
-//! Until within a window of steps.
+//! Until within a window of steps, by backward induction with the attractor's one-step rule.
+//!
+//! Each region follows from the one before alone. So once a region repeats, whole periods are skipped.
 
 use super::force::{Arena, Force};
-use super::game::Tuning;
+use super::tuning::Tuning;
 use super::{Counters, Settings, Solution};
 use crate::base::limits::STATES_PER_POLL;
 use crate::base::limits::{Deadline, Timeout};
@@ -75,7 +77,7 @@ impl Steps<'_> {
 
         let mut stale: Vec<StateId> = candidates.iter().collect();
         let mut changed = Vec::new();
-        let mut cycle = Cycle::new(candidates.universe());
+        let mut cycle = CycleDetector::new(candidates.universe());
         let (mut taken, mut remaining) = (0, count);
         while remaining > 0 {
             changed.clear();
@@ -108,7 +110,7 @@ impl Steps<'_> {
 }
 
 /// Notices that a sequence of sets repeats, from its changes alone, by Brent's method.
-struct Cycle {
+struct CycleDetector {
     /// The states in which the set differs from a checkpoint, and their number.
     differences: (StateSet, usize),
     /// The steps since the checkpoint, and when the next one is due.
@@ -116,7 +118,7 @@ struct Cycle {
     limit: u64,
 }
 
-impl Cycle {
+impl CycleDetector {
     fn new(states: usize) -> Self {
         Self { differences: (StateSet::none(states), 0), steps: 0, limit: 1 }
     }

@@ -3,27 +3,15 @@
 
 use std::sync::OnceLock;
 
-use super::game::Tuning;
 use super::predecessors::Predecessors;
 use super::region::Region;
+use super::tuning::{Kind, Tuning};
 use crate::mdp::choice_set::low_bits;
 use crate::mdp::objective::{Owners, Side};
 use crate::mdp::uncertainty::{Support, UncertaintySet};
 use crate::mdp::{Choice, Mdp, SetId, StateId, StateSet};
 
-/// How a set is asked.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Kind {
-    /// Not at all: it takes every listed successor, and no other.
-    Rigid,
-    /// By bit masks.
-    Narrow,
-    Wide,
-    /// By the number of states that it needs.
-    Free,
-}
-
-/// What the inner loops read of a set, apart from it, so that they stay within the cache.
+/// What the inner loops need to know of a set. An array of these fits the cache; the sets do not.
 #[derive(Clone, Copy)]
 struct Summary {
     kind: Kind,
@@ -44,15 +32,8 @@ pub(super) struct Arena<'a> {
 
 impl<'a> Arena<'a> {
     pub fn new(mdp: &'a Mdp, tuning: Tuning) -> Self {
-        let summarise = |set: &UncertaintySet| {
-            let kind = match set {
-                _ if set.is_free() => Kind::Free,
-                _ if set.is_rigid() => Kind::Rigid,
-                _ if set.width() <= tuning.mask_width => Kind::Narrow,
-                _ => Kind::Wide,
-            };
-            Summary { kind, width: set.width() as u32 }
-        };
+        let summarise =
+            |set: &UncertaintySet| Summary { kind: tuning.kind(set), width: set.width() as u32 };
         let summaries: Vec<Summary> = mdp.sets().iter().map(summarise).collect();
         let has_free_sets = summaries.iter().any(|set| set.kind == Kind::Free);
         let first = mdp.states().next().filter(|_| has_free_sets);
@@ -63,10 +44,10 @@ impl<'a> Arena<'a> {
 
     /// Built when they are first needed.
     pub fn predecessors(&self) -> &Predecessors {
-        // Not under the cell's lock: while this thread waits for its helper it may take up other
-        // work that asks for them too.
+        // Building them under the cell's lock could deadlock: while this thread waits for a
+        // parallel task, rayon may give it another task that asks for the lists too.
         self.predecessors.get().unwrap_or_else(|| {
-            let built = Predecessors::new(self);
+            let built = Predecessors::new(self.mdp, self.tuning);
             self.predecessors.get_or_init(|| built)
         })
     }
@@ -87,7 +68,7 @@ impl<'a> Arena<'a> {
 
     /// Whether one bit mask holds all the transitions of `state`.
     #[inline]
-    pub fn is_light(&self, state: StateId) -> bool {
+    pub fn fits_mask(&self, state: StateId) -> bool {
         self.mdp.successors(state).len() <= self.tuning.mask_width
     }
 
@@ -104,9 +85,11 @@ impl<'a> Arena<'a> {
     }
 }
 
-/// One side's view of one subgame. Its methods take the `rest`: the part of the subgame that the
-/// side's attractor has not taken yet. A choice that can leave the rest *joins* the attractor.
-/// A state joins with any of its choices if the agent helps, and else with the last.
+/// The paper's `force` oracle, for one side in one subgame. A player *helps* if it is on that side.
+///
+/// The methods take the `rest`: the part of the subgame that is not in the side's attractor yet.
+/// A choice *joins* the attractor when the side can make it leave the rest. A state joins with
+/// one of its choices if the agent helps, and otherwise when all of them have joined.
 #[derive(Clone, Copy)]
 pub(super) struct Force<'a> {
     pub arena: &'a Arena<'a>,
@@ -129,12 +112,13 @@ impl<'a> Force<'a> {
         if self.agent_helps { choices.any(joins) } else { choices.all(joins) }
     }
 
-    /// The choices of a light state that join, as a mask. It means nothing for dead ones.
+    /// The choices that join, of a state that fits a mask. The bits of dead choices mean nothing.
     ///
-    /// This is the inner loop. It reads all successors at once, and has few branches to guess.
+    /// This is the inner loop. It reads all successors at once, and has few branches.
     #[inline(always)]
     pub fn joining_choices(&self, rest: &Region, state: StateId) -> u64 {
         let (mdp, has_free_sets) = (self.arena.mdp, self.arena.has_free_sets());
+        debug_assert!(self.arena.fits_mask(state));
         let successors = mdp.successors(state);
         let gone = rest.mask(successors) ^ low_bits(successors.len());
         if gone == 0 && !(has_free_sets && self.environment_helps) {
@@ -181,7 +165,7 @@ impl<'a> Force<'a> {
         }
     }
 
-    /// Whether a choice joins that has the successors of the mask `left` in the rest.
+    /// Whether a choice joins, when the mask `left` holds its successors that are in the rest.
     #[inline]
     fn narrow_choice_joins<'s>(
         &self,
@@ -203,7 +187,7 @@ impl<'a> Force<'a> {
         self.arena.mdp.set(choice.set).widest(&support(region, choice))
     }
 
-    /// A free choice joins when its layer has fewer states than this in the rest.
+    /// A choice with free support joins when the rest has fewer states of its layer than this.
     pub fn threshold(&self, rest: &Region, state: StateId, choice: Choice) -> usize {
         let width = choice.successors.len();
         if self.environment_helps {

@@ -1,12 +1,13 @@
 //! Qualitative analysis: where an objective holds almost surely, or with positive probability.
 //!
-//! `docs/algorithms.md` explains the algorithms, and how they differ from the published ones.
+//! Only the supports of the distributions matter here, so every answer is exact. The algorithms are
+//! those of *Qualitative Analysis of ω-Regular Objectives on Robust MDPs* (arXiv 2505.04539), called
+//! "the paper" in this folder. `docs/algorithms.md` explains them, and where they depart from it.
 
 mod almost_sure;
 mod attractor;
 mod bounded;
 mod force;
-mod game;
 mod parallel_attractor;
 mod parity;
 mod paths;
@@ -15,10 +16,12 @@ mod propagate;
 mod reach;
 mod region;
 mod schedule;
+mod solver;
 #[cfg(test)]
 pub(crate) mod testing;
 #[cfg(test)]
 mod tests;
+mod tuning;
 mod wide_choice;
 mod worklist;
 
@@ -26,10 +29,11 @@ use std::ops::AddAssign;
 
 pub(crate) use bounded::bounded_until;
 pub(crate) use paths::possible_paths;
+pub(crate) use schedule::Schedule;
 
 use self::force::Arena;
-use self::game::Tuning;
 use self::reach::Reach;
+use self::tuning::Tuning;
 use crate::base::limits::{Deadline, Timeout};
 use crate::mdp::objective::{Certainty, Objective, ObjectiveRef, Owners, Side};
 use crate::mdp::{Mdp, StateSet, Strategy};
@@ -37,10 +41,10 @@ use crate::mdp::{Mdp, StateSet, Strategy};
 /// How parity objectives are solved.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub(crate) enum Algorithm {
-    /// ASParity.
+    /// The recursion of Zielonka: ASParity in the paper.
     #[default]
     Zielonka,
-    /// EffASParity.
+    /// The same with size bounds, after Parys: EffASParity in the paper.
     QuasiPolynomial,
 }
 
@@ -71,9 +75,9 @@ impl AddAssign for Counters {
 pub(crate) struct Solution {
     /// The states in which the objective holds with the certainty that was asked for.
     pub region: StateSet,
-    /// By it an agent that is `For` attains the objective in `region`, and one that is `Against`
-    /// prevents that outside `region`. It has no choice elsewhere, nor in the states that settle
-    /// an until at once.
+    /// An agent that is `For` attains the objective with it in `region`. One that is `Against`
+    /// prevents that outside `region`. It is undecided in the other states, and in those where an
+    /// until is already true or false.
     pub strategy: Option<Strategy>,
     pub counters: Counters,
 }

@@ -1,104 +1,109 @@
-//! Finishes an attractor by predecessor lists, on as many threads as its frontier can feed.
+//! Finishes an attractor by predecessor lists, on several threads and without locks.
 //!
-//! The attractor is the same in whatever order its states join, so the threads do not wait for one
-//! another. A strategy shows that order, and so do the alarms of free sets: those get one thread.
+//! # The protocol
+//!
+//! The threads share two bit sets, which only ever lose members: the `rest` (the states outside
+//! the attractor) and the `open` choices. Each thread has its own *frontier*: states that have
+//! joined, and whose predecessors it has yet to visit.
+//!
+//! 1. A thread takes a batch from its frontier, and looks at each open choice that leads into it.
+//! 2. If the choice joins, the thread clears its bit in `open`, by an atomic operation that
+//!    returns the old word. So exactly one thread learns that it has closed the deciding choice.
+//! 3. That thread clears the state's bit in `rest` in the same way, and adds the state to its own
+//!    frontier. So each state is propagated once.
+//!
+//! Nothing joins wrongly: a stale read shows too many members, and the rule is monotone. For
+//! nothing to be missed, two races need a `SeqCst` fence between a thread's write and its read, so
+//! that at least one of two threads sees both writes:
+//!
+//! - Two threads each remove a successor of one choice, which joins only when both are gone.
+//!   The fence is before each batch, in [`Workers::work`].
+//! - The choices of a state span two words of `open`, and two threads each empty one word.
+//!   The fence is in [`Propagator::close`].
+//!
+//! The attractor does not depend on the order in which states join. A strategy does, and so does
+//! the work under free support, so those are found on one thread.
 
 use std::sync::Mutex;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
-use std::sync::atomic::{AtomicU64, AtomicUsize, fence};
+use std::sync::atomic::{AtomicUsize, fence};
 
 use rayon::Scope;
 
-use super::attractor::{Attractor, Scratch};
-use super::propagate::{Board, Watch};
-use super::wide_choice::Gauges;
-use super::worklist::Elevator;
+use super::propagate::{Propagator, SharedAttractor, Work};
+use super::worklist::BitWorklist;
 use crate::base::limits::{Deadline, Timeout};
 use crate::base::sync::lock;
-use crate::mdp::StateId;
+use crate::mdp::{StateId, Strategy};
 
 /// How many states have their data fetched together, so that the cache misses overlap.
 const BATCH: usize = 96;
 
-/// Lets all `waiting` states join that can. A sweep has just opened their choices,
-/// and has taken the joined states from `announced` on.
+/// Propagates the `frontier` and all that follows from it, to the `waiting` states.
 pub(super) fn finish(
-    attractor: &mut Attractor,
+    shared: SharedAttractor,
+    frontier: &mut BitWorklist,
+    strategy: Option<&mut Strategy>,
     waiting: &[StateId],
-    announced: usize,
-) -> Result<(), Timeout> {
-    let Attractor { force, deadline, has_met_heavy, .. } = *attractor;
-    let Scratch { joined, news, open, .. } = &mut *attractor.scratch;
-    let (arena, rest) = (force.arena, &*attractor.rest);
-    let gauged = if arena.supports_vary && has_met_heavy { waiting } else { &[] };
-    let gauges = &Gauges::new(force, rest, open, gauged, deadline)?;
-    let board = Board { force, lists: arena.predecessors(), rest, open, gauges };
-    let is_alone = arena.has_free_sets() || attractor.strategy.is_some();
-    let crew = Crew {
-        board,
-        deadline,
-        idle: AtomicUsize::new(if is_alone { 0 } else { rayon::current_num_threads() - 1 }),
-        elevators: Mutex::default(),
-        oracle_calls: AtomicU64::new(0),
-        claimed: AtomicUsize::new(0),
-    };
-
-    joined[announced..].iter().for_each(|&state| news.push(state));
-    let mut watch = Watch::new(board, news, attractor.strategy.as_deref_mut());
-    if arena.has_free_sets() {
-        watch.set_alarms(waiting, deadline)?;
+    deadline: Deadline,
+) -> Result<Work, Timeout> {
+    let has_free_sets = shared.force.arena.has_free_sets();
+    let is_alone = has_free_sets || strategy.is_some();
+    let idle = AtomicUsize::new(if is_alone { 0 } else { rayon::current_num_threads() - 1 });
+    let workers =
+        Workers { shared, deadline, idle, spare: Mutex::default(), done: Mutex::default() };
+    let mut propagator = Propagator::new(shared, frontier, strategy);
+    if has_free_sets {
+        propagator.queue_thresholds(waiting, deadline)?;
     }
-    rayon::in_place_scope(|scope| crew.work(scope, watch));
-    let Crew { oracle_calls, claimed, .. } = crew;
-    *attractor.oracle_calls += oracle_calls.into_inner();
-    attractor.rest.note_claimed(claimed.into_inner());
-    deadline.check()
+    rayon::in_place_scope(|scope| workers.work(scope, propagator));
+    deadline.check().map(|()| *lock(&workers.done))
 }
 
-struct Crew<'a> {
-    board: Board<'a>,
+struct Workers<'a> {
+    shared: SharedAttractor<'a>,
     deadline: Deadline,
     /// How many more threads may be given work.
     idle: AtomicUsize,
-    /// Those that helpers have emptied.
-    elevators: Mutex<Vec<Elevator>>,
-    oracle_calls: AtomicU64,
-    claimed: AtomicUsize,
+    /// Empty worklists, for reuse.
+    spare: Mutex<Vec<BitWorklist>>,
+    done: Mutex<Work>,
 }
 
-impl<'a> Crew<'a> {
-    /// Announces the news of `watch` and all that follows from it, but gives half of it away
-    /// whenever a thread is idle.
-    fn work<'s>(&'s self, scope: &Scope<'s>, mut watch: Watch<'_, 'a>) {
+impl<'a> Workers<'a> {
+    /// Empties one frontier, and gives half of it away whenever a thread is idle.
+    fn work<'s>(&'s self, scope: &Scope<'s>, mut propagator: Propagator<'_, 'a>) {
         let mut batch = Vec::new();
-        while watch.news.len() > 0 && self.deadline.check().is_ok() {
+        while propagator.frontier.len() > 0 && self.deadline.check().is_ok() {
             // Its own batch comes first, or threads could pass the same states on for ever.
+            let frontier = &mut *propagator.frontier;
             batch.clear();
-            watch.news.fill(&mut batch, BATCH);
-            if watch.news.len() >= self.board.force.arena.tuning.shared_news && self.hire() {
-                let mut share = Vec::new();
-                watch.news.fill(&mut share, watch.news.len() / 2);
-                scope.spawn(move |scope| self.help(scope, share));
+            frontier.fill(&mut batch, BATCH);
+            let is_large = frontier.len() >= self.shared.force.arena.tuning.shared_frontier;
+            if is_large && self.reserve_idle_thread() {
+                let mut half = Vec::new();
+                frontier.fill(&mut half, frontier.len() / 2);
+                scope.spawn(move |scope| self.take_over(scope, half));
             }
-            // Of two threads that each take a successor of one choice, one must see both gone.
             fence(SeqCst);
-            watch.announce(&batch);
+            propagator.propagate(&batch);
         }
-        self.oracle_calls.fetch_add(watch.oracle_calls, Relaxed);
-        self.claimed.fetch_add(watch.claimed, Relaxed);
+        let mut done = lock(&self.done);
+        done.oracle_calls += propagator.work.oracle_calls;
+        done.claimed += propagator.work.claimed;
         self.idle.fetch_add(1, Relaxed);
     }
 
-    fn hire(&self) -> bool {
+    fn reserve_idle_thread(&self) -> bool {
         self.idle.fetch_update(Relaxed, Relaxed, |idle| idle.checked_sub(1)).is_ok()
     }
 
-    fn help<'s>(&'s self, scope: &Scope<'s>, share: Vec<StateId>) {
-        let states = self.board.force.arena.mdp.state_count();
-        let spare = lock(&self.elevators).pop();
-        let mut news = spare.unwrap_or_else(|| Elevator::new(states));
-        share.into_iter().for_each(|state| news.push(state));
-        self.work(scope, Watch::new(self.board, &mut news, None));
-        lock(&self.elevators).push(news);
+    fn take_over<'s>(&'s self, scope: &Scope<'s>, states: Vec<StateId>) {
+        let spare = lock(&self.spare).pop();
+        let mut frontier =
+            spare.unwrap_or_else(|| BitWorklist::new(self.shared.force.arena.mdp.state_count()));
+        states.into_iter().for_each(|state| frontier.push(state));
+        self.work(scope, Propagator::new(self.shared, &mut frontier, None));
+        lock(&self.spare).push(frontier);
     }
 }

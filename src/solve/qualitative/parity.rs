@@ -1,13 +1,16 @@
 //! Almost-sure parity: the recursion that ASParity and EffASParity share, on an explicit stack.
 //!
+//! A procedure sets aside its side's attractor to the highest priorities, and asks where the opponent
+//! wins almost surely in the rest. Those states are lost. If there are none, the side wins with
+//! positive probability everywhere, and therefore almost surely (Zielonka 1998; the paper).
+//!
 //! The states of a component stand in one slice, and each subgame is a suffix of it.
 
-use super::almost_sure::{Peeler, Search};
+use super::almost_sure::{AlmostSureFixpoint, FindLost};
 use super::force::Arena;
-use super::game::Game;
 use super::region::Region;
-use super::schedule::Schedule;
-use super::{Algorithm, Settings, Solution};
+use super::solver::Solver;
+use super::{Algorithm, Schedule, Settings, Solution};
 use crate::base::limits::Timeout;
 use crate::mdp::objective::{Owners, Side};
 use crate::mdp::{StateId, StateSet};
@@ -21,9 +24,9 @@ pub(super) fn almost_sure(
     settings: Settings,
 ) -> Result<Solution, Timeout> {
     let states = arena.mdp.state_count();
-    let mut game = Game::new(arena, owners, settings);
+    let mut solver = Solver::new(arena, owners, settings);
     let empty = || arena.region(&StateSet::none(states));
-    let search = Parity {
+    let finder = Recursion {
         priorities,
         algorithm: settings.algorithm,
         side,
@@ -31,20 +34,20 @@ pub(super) fn almost_sure(
         subgame: empty(),
         rest: empty(),
         stack: Vec::new(),
-        buried: Vec::new(),
-        refusals: 0,
+        dead_choices: Vec::new(),
+        skipped_calls: 0,
     };
     let mut undecided: Vec<StateId> = arena.mdp.states().rev().collect();
-    let peeler = Peeler::new(&mut game, search, side, &StateSet::all(states));
-    let region = peeler.run(&mut undecided, 0, false)?;
-    let strategy = game.winning_strategy(side, &region);
-    Ok(Solution { region, strategy, counters: game.counters })
+    let fixpoint = AlmostSureFixpoint::new(&mut solver, finder, side, &StateSet::all(states));
+    let region = fixpoint.run(&mut undecided, 0, false)?;
+    let strategy = solver.winning_strategy(side, &region);
+    Ok(Solution { region, strategy, counters: solver.counters })
 }
 
-struct Parity<'a> {
+struct Recursion<'a> {
     priorities: &'a [u32],
     algorithm: Algorithm,
-    /// Of the outermost procedure, whose loop is the [`Peeler`]'s.
+    /// Of the outermost procedure, whose loop is the [`AlmostSureFixpoint`]'s.
     side: Side,
     /// Of the outermost procedure; none once it has ended.
     schedule: Option<Schedule>,
@@ -55,9 +58,9 @@ struct Parity<'a> {
     /// The procedures that wait for a call to return.
     stack: Vec<Frame>,
     /// The choices that are dead only in inner subgames, the innermost last.
-    buried: Vec<u32>,
+    dead_choices: Vec<u32>,
     /// How many calls were not made because their bound was 0.
-    refusals: u64,
+    skipped_calls: u64,
 }
 
 /// A procedure that has been called.
@@ -69,41 +72,41 @@ struct Frame {
     start: usize,
     /// Where the subgame of its current call begins.
     inner: usize,
-    /// How many choices were buried before that subgame was made.
-    buried: usize,
-    /// How many calls were refused before its current one.
-    refusals: u64,
+    /// How many choices were dead before that subgame was made.
+    dead_choices: usize,
+    /// How many calls were skipped before its current one.
+    skipped_calls: u64,
 }
 
-impl Search for Parity<'_> {
+impl FindLost for Recursion<'_> {
     const FINDS_ALL_AT_ONCE: bool = false;
 
-    fn begin(&mut self, game: &mut Game, size: usize) {
-        game.counters.recursive_calls += 1;
-        let strategist = game.strategy.is_some().then_some(game.owners.agent == self.side);
-        self.schedule = Some(Schedule::first(self.algorithm, size, strategist));
+    fn begin(&mut self, solver: &mut Solver, size: usize) {
+        solver.counters.recursive_calls += 1;
+        let agent_helps = solver.strategy.is_some().then_some(solver.owners.agent == self.side);
+        self.schedule = Some(Schedule::first(self.algorithm, size, agent_helps));
     }
 
     fn find_lost(
         &mut self,
-        game: &mut Game,
+        solver: &mut Solver,
         kept: &Region,
         piece: &mut [StateId],
     ) -> Result<usize, Timeout> {
         while let Some(schedule) = self.schedule {
             self.rest.insert_all(piece);
-            let inner = self.remove_highest(game, self.side, Some(kept), piece)?;
+            let inner = self.remove_highest(solver, self.side, Some(kept), piece)?;
             let inner = &mut piece[inner..];
             self.subgame.insert_all(inner);
-            let refusals = self.refusals;
-            let found = match self.call(game, schedule, inner.len()) {
-                Some(call) => self.recurse(game, self.side.opposite(), call, inner)?,
+            let skipped_calls = self.skipped_calls;
+            let found = match self.call(solver, schedule, inner.len()) {
+                Some(call) => self.recurse(solver, self.side.opposite(), call, inner)?,
                 None => 0,
             };
             self.subgame.remove_all(inner);
             self.rest.remove_all(inner);
-            self.revive(game, 0);
-            self.schedule = schedule.after(found, inner.len(), self.refusals == refusals);
+            self.restore_choices(solver, 0);
+            self.schedule = schedule.after(found, inner.len(), self.skipped_calls == skipped_calls);
             if found > 0 {
                 return Ok(found);
             }
@@ -112,14 +115,18 @@ impl Search for Parity<'_> {
     }
 }
 
-impl Parity<'_> {
+impl Recursion<'_> {
     /// The schedule of the call that `caller` makes on `size` states, unless it must find nothing.
-    fn call(&mut self, game: &mut Game, caller: Schedule, size: usize) -> Option<Schedule> {
+    fn call(&mut self, solver: &mut Solver, caller: Schedule, size: usize) -> Option<Schedule> {
         if size == 0 {
             return None;
         }
         let call = caller.call(size);
-        *if call.is_some() { &mut game.counters.recursive_calls } else { &mut self.refusals } += 1;
+        *if call.is_some() {
+            &mut solver.counters.recursive_calls
+        } else {
+            &mut self.skipped_calls
+        } += 1;
         call
     }
 
@@ -127,27 +134,29 @@ impl Parity<'_> {
     /// to the end, and gives their number.
     fn recurse(
         &mut self,
-        game: &mut Game,
+        solver: &mut Solver,
         side: Side,
         schedule: Schedule,
         states: &mut [StateId],
     ) -> Result<usize, Timeout> {
         let end = states.len();
-        let mut frame = Frame { side, schedule, start: 0, inner: 0, buried: 0, refusals: 0 };
+        let mut frame =
+            Frame { side, schedule, start: 0, inner: 0, dead_choices: 0, skipped_calls: 0 };
         loop {
-            (frame.buried, frame.refusals) = (self.buried.len(), self.refusals);
+            (frame.dead_choices, frame.skipped_calls) =
+                (self.dead_choices.len(), self.skipped_calls);
             let own = &mut states[frame.start..];
-            let removed = self.remove_highest(game, frame.side, None, own)?;
+            let removed = self.remove_highest(solver, frame.side, None, own)?;
             self.subgame.remove_all(&own[..removed]);
             frame.inner = frame.start + removed;
-            if let Some(schedule) = self.call(game, frame.schedule, end - frame.inner) {
+            if let Some(schedule) = self.call(solver, frame.schedule, end - frame.inner) {
                 self.stack.push(frame);
                 frame =
                     Frame { side: frame.side.opposite(), schedule, start: frame.inner, ..frame };
                 continue;
             }
             let mut found = 0;
-            while !self.resume(game, &mut frame, states, found)? {
+            while !self.resume(solver, &mut frame, states, found)? {
                 found = end - frame.start;
                 match self.stack.pop() {
                     Some(caller) => frame = caller,
@@ -161,23 +170,23 @@ impl Parity<'_> {
     /// Says whether it makes another.
     fn resume(
         &mut self,
-        game: &mut Game,
+        solver: &mut Solver,
         frame: &mut Frame,
         states: &mut [StateId],
         found: usize,
     ) -> Result<bool, Timeout> {
-        let is_exact = self.refusals == frame.refusals;
+        let is_exact = self.skipped_calls == frame.skipped_calls;
         let next = frame.schedule.after(found, states.len() - frame.inner, is_exact);
         if found == 0 && next.is_none() {
             return Ok(false);
         }
         let own = &mut states[frame.start..];
-        self.revive(game, frame.buried);
+        self.restore_choices(solver, frame.dead_choices);
         self.subgame.insert_all(own);
         self.rest.insert_all(own);
         if found > 0 {
             own.rotate_right(found);
-            let removed = self.remove_attractor(game, frame.side.opposite(), None, own, found)?;
+            let removed = self.remove_attractor(solver, frame.side.opposite(), None, own, found)?;
             self.subgame.remove_all(&own[..removed]);
             frame.start += removed;
         }
@@ -189,12 +198,12 @@ impl Parity<'_> {
     /// so that priorities are compressed afresh in each subgame.
     fn remove_highest(
         &mut self,
-        game: &mut Game,
+        solver: &mut Solver,
         side: Side,
         outer: Option<&Region>,
         states: &mut [StateId],
     ) -> Result<usize, Timeout> {
-        game.deadline.check()?;
+        solver.deadline.check()?;
         let priority = |state: &StateId| self.priorities[state.index()];
         let is_hostile = |priority: &u32| priority.is_multiple_of(2) != (side == Side::For);
         let hostile = states.iter().map(priority).filter(is_hostile).max();
@@ -206,11 +215,11 @@ impl Parity<'_> {
                 states.swap(index, highest);
             }
         }
-        game.choose_any(side, &states[..highest]);
+        solver.choose_any(side, &states[..highest]);
         if highest == 0 && outer.is_none() {
             return Ok(0);
         }
-        self.remove_attractor(game, side, outer, states, highest)
+        self.remove_attractor(solver, side, outer, states, highest)
     }
 
     /// Takes from the rest the attractor of `side` to the first `targets` of `states`, and to what
@@ -218,7 +227,7 @@ impl Parity<'_> {
     /// which then come first.
     fn remove_attractor(
         &mut self,
-        game: &mut Game,
+        solver: &mut Solver,
         side: Side,
         outer: Option<&Region>,
         states: &mut [StateId],
@@ -226,13 +235,19 @@ impl Parity<'_> {
     ) -> Result<usize, Timeout> {
         let within = outer.unwrap_or(&self.subgame);
         self.rest.remove_all(&states[..targets]);
-        let bury = |choice| self.buried.push(choice as u32);
+        let on_dead = |choice| self.dead_choices.push(choice as u32);
         Ok(targets
-            + game.remove_attractor(side, within, &mut self.rest, &mut states[targets..], bury)?)
+            + solver.remove_attractor(
+                side,
+                within,
+                &mut self.rest,
+                &mut states[targets..],
+                on_dead,
+            )?)
     }
 
-    /// Brings back all buried choices but the first `kept`.
-    fn revive(&mut self, game: &mut Game, kept: usize) {
-        self.buried.drain(kept..).for_each(|choice| game.dead.set(choice as usize, false));
+    /// Makes the dead choices of inner subgames live again, except the first `kept`.
+    fn restore_choices(&mut self, solver: &mut Solver, kept: usize) {
+        self.dead_choices.drain(kept..).for_each(|choice| solver.dead.set(choice as usize, false));
     }
 }

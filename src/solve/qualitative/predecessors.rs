@@ -1,13 +1,15 @@
-//! The graph backwards, laid out so that most edges are followed without a look at their source.
+//! Predecessor lists. An edge says what its target means to the choice, so that an attractor can
+//! follow most edges without reading the choice or its set.
 
 use std::ops::Range;
 
 use rayon::prelude::*;
 
-use super::force::{Arena, Kind};
+use super::tuning::{Kind, Tuning};
 use crate::base::index::index_type;
 use crate::mdp::choice_set::low_bits;
-use crate::mdp::{Mdp, SetId, StateId};
+use crate::mdp::uncertainty::UncertaintySet;
+use crate::mdp::{Mdp, StateId};
 
 index_type!(pub(super) struct EdgeId);
 
@@ -17,7 +19,7 @@ pub(super) struct Predecessors {
     edges: Vec<Edge>,
     /// For each edge, its position among the successors of its choice. Empty unless a set is wide.
     positions: Vec<u32>,
-    /// For each 64 choices, whose they are. That fits the cache, as a state for each would not.
+    /// Finds the state of a choice. A bit for each choice fits the cache; a number for each does not.
     blocks: Vec<Block>,
 }
 
@@ -28,7 +30,7 @@ pub(super) struct Edge {
     pub role: Role,
 }
 
-/// What a successor means to a set. All but the last can be taken in the whole model.
+/// What a successor means to a set. Unless it is `Unknown`, some distribution takes it.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(super) enum Role {
     /// Every distribution takes it.
@@ -38,30 +40,29 @@ pub(super) enum Role {
     Optional,
     /// The set needs some of the successors that are not essential.
     Shared,
-    /// Only the set can tell.
+    /// The set has to be asked.
     Unknown,
 }
 
 #[derive(Clone, Copy, Default)]
 struct Block {
-    /// The choices that are the first of their state, and the end of the last.
+    /// A bit for each choice that is the first of its state, and one after the last choice.
     firsts: u64,
     /// The number of states that begin in earlier blocks.
     states_before: u32,
 }
 
 impl Predecessors {
-    pub fn new(arena: &Arena) -> Self {
-        let mdp = arena.mdp;
-        let roles = (0..mdp.sets().len()).map(|set| Roles::of(arena, SetId::new(set)));
+    pub fn new(mdp: &Mdp, tuning: Tuning) -> Self {
+        let roles = mdp.sets().iter().map(|set| Roles::of(set, tuning.kind(set)));
         let edges = rayon::iter::repeat_n(Edge::default(), mdp.transition_count());
         let (mut starts, (blocks, roles, mut edges)): (_, (_, Vec<_>, Vec<_>)) =
             rayon::join(|| starts(mdp), || (blocks(mdp), roles.collect(), edges.collect()));
-        let has_wide_sets = mdp.sets().iter().any(|set| set.width() > arena.tuning.mask_width);
+        let has_wide_sets = mdp.sets().iter().any(|set| set.width() > tuning.mask_width);
         let mut positions = vec![0; if has_wide_sets { edges.len() } else { 0 }];
         let cursors = &mut starts[1..];
-        let whole = Part { first: 0, cursors, edges: &mut edges, positions: &mut positions };
-        fill(mdp, &roles, whole, rayon::current_num_threads().min(MOST_PARTS));
+        let whole = Shard { first: 0, cursors, edges: &mut edges, positions: &mut positions };
+        fill(mdp, &roles, whole, rayon::current_num_threads().min(MOST_SHARDS));
         Self { starts, edges, positions, blocks }
     }
 
@@ -93,7 +94,7 @@ impl Predecessors {
     }
 
     /// All choices of the same state as `choice`.
-    pub fn family(&self, choice: usize) -> Range<usize> {
+    pub fn choices_of_owner(&self, choice: usize) -> Range<usize> {
         let (home, later) = (choice / 64, !1 << (choice % 64));
         let firsts = |index: usize, own: u64| {
             let firsts = self.blocks[index].firsts & if index == home { own } else { !0 };
@@ -105,7 +106,7 @@ impl Predecessors {
             ..end.map_or(choice + 1, |(base, firsts)| base + firsts.trailing_zeros() as usize)
     }
 
-    /// The choices of the same state among the 64 of `choice`, as a mask, and whether that is all.
+    /// The choices of the same state in the 64-bit word of `choice`, and whether it has them all.
     #[inline]
     pub fn siblings(&self, choice: usize) -> (u64, bool) {
         let (firsts, later) = (self.blocks[choice / 64].firsts, !1 << (choice % 64));
@@ -125,9 +126,8 @@ struct Roles {
 }
 
 impl Roles {
-    fn of(arena: &Arena, id: SetId) -> Self {
-        let set = arena.mdp.set(id);
-        match arena.kind(id) {
+    fn of(set: &UncertaintySet, kind: Kind) -> Self {
+        match kind {
             Kind::Rigid => Self { essential: 0, others: Role::Essential },
             Kind::Wide | Kind::Free => Self { essential: 0, others: Role::Unknown },
             Kind::Narrow => {
@@ -159,8 +159,8 @@ fn blocks(mdp: &Mdp) -> Vec<Block> {
     blocks
 }
 
-/// Where the list of each state begins, one place late: filling the list then moves that entry
-/// to where the next one begins.
+/// Entry `s + 1` says where the list of state `s` begins. It serves as the cursor while that list
+/// is filled, and so ends up where the list of `s + 1` begins.
 fn starts(mdp: &Mdp) -> Vec<u32> {
     let mut starts = vec![0u32; mdp.state_count() + 1];
     mdp.all_successors().iter().for_each(|target| starts[target.index() + 1] += 1);
@@ -171,11 +171,11 @@ fn starts(mdp: &Mdp) -> Vec<u32> {
     starts
 }
 
-/// Every part reads all transitions, so more would gain little.
-const MOST_PARTS: usize = 4;
+/// Each shard is filled by a thread that reads all transitions, so more would gain little.
+const MOST_SHARDS: usize = 4;
 
 /// The lists of the states from `first` on.
-struct Part<'a> {
+struct Shard<'a> {
     first: usize,
     /// For each of them, the place of its next edge among all edges.
     cursors: &'a mut [u32],
@@ -183,18 +183,18 @@ struct Part<'a> {
     positions: &'a mut [u32],
 }
 
-fn fill(mdp: &Mdp, roles: &[Roles], part: Part, parts: usize) {
-    let Part { first, cursors, edges, positions } = part;
+fn fill(mdp: &Mdp, roles: &[Roles], shard: Shard, shards: usize) {
+    let Shard { first, cursors, edges, positions } = shard;
     let Some(&offset) = cursors.first() else { return };
     let middle = cursors.partition_point(|&start| ((start - offset) as usize) < edges.len() / 2);
-    if let Some(&start) = cursors.get(middle).filter(|_| parts > 1) {
+    if let Some(&start) = cursors.get(middle).filter(|_| shards > 1) {
         let (low, high) = cursors.split_at_mut(middle);
         let edges = edges.split_at_mut((start - offset) as usize);
         let positions = positions.split_at_mut(edges.0.len().min(positions.len()));
-        let low = Part { first, cursors: low, edges: edges.0, positions: positions.0 };
+        let low = Shard { first, cursors: low, edges: edges.0, positions: positions.0 };
         let high =
-            Part { first: first + middle, cursors: high, edges: edges.1, positions: positions.1 };
-        rayon::join(|| fill(mdp, roles, low, parts / 2), || fill(mdp, roles, high, parts / 2));
+            Shard { first: first + middle, cursors: high, edges: edges.1, positions: positions.1 };
+        rayon::join(|| fill(mdp, roles, low, shards / 2), || fill(mdp, roles, high, shards / 2));
         return;
     }
     for choice in mdp.all_choices() {

@@ -1,11 +1,14 @@
-//! Reachability: one attractor for a positive probability, and ASReach for probability 1.
+//! Reachability: one attractor for a positive probability, and the paper's ASReach for probability 1.
+//!
+//! If the goal stays reachable with positive probability from every state that the play can visit,
+//! it is reached almost surely. So the states without that chance are removed until none is left.
 
 use std::mem;
 
-use super::almost_sure::{Peeler, Search};
+use super::almost_sure::{AlmostSureFixpoint, FindLost};
 use super::force::Arena;
-use super::game::Game;
 use super::region::Region;
+use super::solver::Solver;
 use super::{Settings, Solution};
 use crate::base::limits::Timeout;
 use crate::mdp::objective::{Owners, Side};
@@ -13,7 +16,7 @@ use crate::mdp::{StateId, StateSet};
 
 /// An until objective whose positive attractor is known. ASReach begins with the same one.
 pub(super) struct Reach<'a> {
-    game: Game<'a>,
+    solver: Solver<'a>,
     positive: StateSet,
     /// The states that joined the attractor, in the order in which they did.
     undecided: Vec<StateId>,
@@ -27,7 +30,7 @@ impl<'a> Reach<'a> {
         owners: Owners,
         settings: Settings,
     ) -> Result<Self, Timeout> {
-        let mut game = Game::new(arena, owners, settings);
+        let mut solver = Solver::new(arena, owners, settings);
         let everything = arena.region(&StateSet::all(goal.universe()));
         let mut rest = arena.region(&!goal);
         // States are numbered breadth-first, so most successors come first in this order.
@@ -35,9 +38,9 @@ impl<'a> Reach<'a> {
         let mut undecided = Vec::with_capacity(candidates.count());
         undecided.extend(candidates.iter());
         undecided.reverse();
-        let joined = game.attract(Side::For, &everything, &mut rest, &mut undecided)?;
+        let joined = solver.attract(Side::For, &everything, &mut rest, &mut undecided)?;
         undecided.truncate(joined);
-        Ok(Self { game, positive: !&rest.to_set(), undecided })
+        Ok(Self { solver, positive: !&rest.to_set(), undecided })
     }
 
     pub fn positive(&mut self) -> Solution {
@@ -45,40 +48,40 @@ impl<'a> Reach<'a> {
     }
 
     pub fn almost_sure(mut self) -> Result<Solution, Timeout> {
-        let arena = self.game.arena;
-        let search = Stranded { rest: arena.region(&StateSet::none(self.positive.universe())) };
-        let peeler = Peeler::new(&mut self.game, search, Side::For, &self.positive);
-        let region = peeler.run(&mut self.undecided, arena.tuning.whole_rounds, true)?;
+        let arena = self.solver.arena;
+        let finder = CannotLeave { rest: arena.region(&StateSet::none(self.positive.universe())) };
+        let fixpoint = AlmostSureFixpoint::new(&mut self.solver, finder, Side::For, &self.positive);
+        let region = fixpoint.run(&mut self.undecided, arena.tuning.whole_rounds, true)?;
         Ok(self.solution(region))
     }
 
     fn solution(&mut self, region: StateSet) -> Solution {
-        let strategy = self.game.winning_strategy(Side::For, &region);
-        Solution { region, strategy, counters: mem::take(&mut self.game.counters) }
+        let strategy = self.solver.winning_strategy(Side::For, &region);
+        Solution { region, strategy, counters: mem::take(&mut self.solver.counters) }
     }
 }
 
-/// Looks for the states from which the play can be kept in their piece for ever.
-struct Stranded {
+/// Finds the states from which the opponent can keep the play in their piece for ever.
+struct CannotLeave {
     /// Empty between two searches.
     rest: Region,
 }
 
-impl Search for Stranded {
+impl FindLost for CannotLeave {
     const FINDS_ALL_AT_ONCE: bool = true;
 
-    fn begin(&mut self, _: &mut Game, _: usize) {}
+    fn begin(&mut self, _: &mut Solver, _: usize) {}
 
     fn find_lost(
         &mut self,
-        game: &mut Game,
+        solver: &mut Solver,
         kept: &Region,
         piece: &mut [StateId],
     ) -> Result<usize, Timeout> {
         self.rest.insert_all(piece);
-        let joined = game.attract(Side::For, kept, &mut self.rest, piece)?;
-        let stranded = &piece[joined..];
-        self.rest.remove_all(stranded);
-        Ok(stranded.len())
+        let joined = solver.attract(Side::For, kept, &mut self.rest, piece)?;
+        let trapped = &piece[joined..];
+        self.rest.remove_all(trapped);
+        Ok(trapped.len())
     }
 }

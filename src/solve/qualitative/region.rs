@@ -1,4 +1,5 @@
-//! Sets of states that know their size in each layer, which is all that free support asks.
+//! Sets of states from which several threads can remove members. A region also counts its members
+//! in each layer, because a set with free support depends on unlisted states only by their number.
 
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
@@ -13,11 +14,11 @@ pub(super) struct Region {
     universe: usize,
     size: usize,
     /// Only where some set has free support.
-    census: Option<Census>,
+    layers: Option<LayerCounts>,
 }
 
 #[derive(Debug)]
-struct Census {
+struct LayerCounts {
     layer_size: usize,
     members: Vec<AtomicUsize>,
 }
@@ -25,13 +26,13 @@ struct Census {
 impl Region {
     pub fn new(members: &StateSet, layer_size: Option<usize>) -> Self {
         let universe = members.universe();
-        let census = layer_size.map(|layer_size| {
-            let mut counts = vec![0; universe / layer_size];
+        let layers = layer_size.map(|layer_size| {
+            let mut counts = vec![0; universe.div_ceil(layer_size)];
             members.iter().for_each(|state| counts[state.index() / layer_size] += 1);
-            Census { layer_size, members: counts.into_iter().map(AtomicUsize::new).collect() }
+            LayerCounts { layer_size, members: counts.into_iter().map(AtomicUsize::new).collect() }
         });
         let blocks = members.blocks().iter().copied().map(AtomicUsize::new).collect();
-        Self { blocks, universe, size: members.count(), census }
+        Self { blocks, universe, size: members.count(), layers }
     }
 
     pub fn to_set(&self) -> StateSet {
@@ -62,7 +63,7 @@ impl Region {
     /// The number of members in a layer; 0 unless some set has free support.
     #[inline]
     pub fn count(&self, layer: usize) -> usize {
-        self.census.as_ref().map_or(0, |census| census.members[layer].load(Relaxed))
+        self.layers.as_ref().map_or(0, |layers| layers.members[layer].load(Relaxed))
     }
 
     #[inline]
@@ -83,20 +84,20 @@ impl Region {
     fn toggle(&mut self, state: StateId, change: isize) {
         *self.blocks[state.index() / BITS].get_mut() ^= 1 << (state.index() % BITS);
         self.size = self.size.wrapping_add_signed(change);
-        if let Some(census) = &mut self.census {
-            let count = census.members[state.index() / census.layer_size].get_mut();
+        if let Some(layers) = &mut self.layers {
+            let count = layers.members[state.index() / layers.layer_size].get_mut();
             *count = count.wrapping_add_signed(change);
         }
     }
 
-    /// Removes `state` while other threads remove states too. True for the one that did it.
-    /// They would all contend for the size, so that is left to [`Self::note_claimed`].
+    /// Removes `state` while other threads remove states too. True for exactly one caller.
+    /// To avoid contention the size is not updated: call [`Self::note_claimed`] afterwards.
     #[inline]
     pub fn claim(&self, state: StateId) -> bool {
         let bit = 1 << (state.index() % BITS);
         let was_member = self.blocks[state.index() / BITS].fetch_and(!bit, SeqCst) & bit != 0;
-        if let Some(census) = self.census.as_ref().filter(|_| was_member) {
-            census.members[state.index() / census.layer_size].fetch_sub(1, Relaxed);
+        if let Some(layers) = self.layers.as_ref().filter(|_| was_member) {
+            layers.members[state.index() / layers.layer_size].fetch_sub(1, Relaxed);
         }
         was_member
     }

@@ -5,7 +5,7 @@ use super::Algorithm;
 /// The state of one call of a procedure, which looks for the states that its side wins almost
 /// surely. Each of its own calls looks for states that the opponent wins so.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Schedule {
+pub(crate) enum Schedule {
     /// ASParity: call until nothing is found.
     Exact,
     /// The same, but each call is to EffASParity, and proves its answer.
@@ -16,7 +16,7 @@ pub(super) enum Schedule {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Phase {
+pub(crate) enum Phase {
     /// Calls with half the opponent's bound, until nothing is found.
     Before,
     /// One call with the whole bound. Only one dominion can be larger than half of it.
@@ -28,13 +28,13 @@ pub(super) enum Phase {
 }
 
 impl Schedule {
-    /// For a game of `size` states. `strategist` says whether a strategy is wanted,
-    /// and if so, whether the agent is on the procedure's side.
-    pub fn first(algorithm: Algorithm, size: usize, strategist: Option<bool>) -> Self {
-        match (algorithm, strategist) {
+    /// For a game of `size` states. `agent_helps` is none if no strategy is wanted. Otherwise it
+    /// says whether the agent is on the procedure's side.
+    pub fn first(algorithm: Algorithm, size: usize, agent_helps: Option<bool>) -> Self {
+        match (algorithm, agent_helps) {
             (Algorithm::Zielonka, _) => Self::Exact,
             (Algorithm::QuasiPolynomial, Some(false)) => Self::Guided,
-            (Algorithm::QuasiPolynomial, _) => Self::unbounded(size, strategist.is_some()),
+            (Algorithm::QuasiPolynomial, _) => Self::unbounded(size, agent_helps.is_some()),
         }
     }
 

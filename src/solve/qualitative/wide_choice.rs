@@ -1,13 +1,15 @@
-//! Choices that are too costly to find, or to ask afresh, each time that they lose a successor.
+//! Running sums for choices with very many successors, so that an attractor need not read them all
+//! again each time that one of them joins.
 
 use std::sync::Mutex;
 
 use fixedbitset::FixedBitSet;
 use rustc_hash::FxHashMap;
 
-use super::force::{self, Force, Kind};
+use super::force::{self, Force};
 use super::predecessors::{EdgeId, Predecessors};
 use super::region::Region;
+use super::tuning::Kind;
 use crate::base::limits::{Deadline, Timeout};
 use crate::base::sync::lock;
 use crate::mdp::choice_set::ChoiceSet;
@@ -15,10 +17,11 @@ use crate::mdp::uncertainty::Tally;
 use crate::mdp::{Choice, StateId};
 
 /// By the index of the choice.
-pub(super) struct Gauges<'a>(FxHashMap<u32, Gauge<'a>>);
+pub(super) struct WideChoices<'a>(FxHashMap<u32, WideChoice<'a>>);
 
-impl<'a> Gauges<'a> {
-    /// For the `open` choices that are not rigid, of those `states` that are not light.
+impl<'a> WideChoices<'a> {
+    /// Covers each state of `states` that does not fit a bit mask: those of its `open` choices
+    /// whose support can vary.
     pub fn new(
         force: Force<'a>,
         rest: &Region,
@@ -26,27 +29,27 @@ impl<'a> Gauges<'a> {
         states: &[StateId],
         deadline: Deadline,
     ) -> Result<Self, Timeout> {
-        let (arena, mut gauges) = (force.arena, FxHashMap::default());
-        for &state in states.iter().filter(|&&state| !arena.is_light(state)) {
+        let (arena, mut choices) = (force.arena, FxHashMap::default());
+        for &state in states.iter().filter(|&&state| !arena.fits_mask(state)) {
             deadline.check()?;
             for choice in arena.mdp.choices(state) {
                 if arena.kind(choice.set) != Kind::Rigid && open.contains(choice.index) {
-                    gauges.insert(choice.index as u32, Gauge::new(&force, rest, choice));
+                    choices.insert(choice.index as u32, WideChoice::new(&force, rest, choice));
                 }
             }
         }
-        Ok(Self(gauges))
+        Ok(Self(choices))
     }
 
-    pub fn get(&self, choice: u32) -> Option<&Gauge<'a>> {
+    pub fn get(&self, choice: u32) -> Option<&WideChoice<'a>> {
         self.0.get(&choice)
     }
 }
 
-/// A choice of a state that is too large to be searched for it each time.
-pub(super) struct Gauge<'a> {
+/// A choice that is kept at hand, because finding it among those of its state takes long.
+pub(super) struct WideChoice<'a> {
     pub choice: Choice<'a>,
-    /// Only if it is too wide to be asked afresh for each successor.
+    /// Only if its own successors do not fit a bit mask either.
     sums: Option<Box<Mutex<Sums>>>,
 }
 
@@ -57,11 +60,11 @@ struct Sums {
     count: usize,
 }
 
-impl<'a> Gauge<'a> {
+impl<'a> WideChoice<'a> {
     fn new(force: &Force, rest: &Region, choice: Choice<'a>) -> Self {
         let (set, successors) = (force.arena.mdp.set(choice.set), choice.successors);
         let is_wide = successors.len() > force.arena.tuning.mask_width;
-        // A free set that helps needs only its alarm.
+        // A free set that helps needs only its threshold.
         let sums = (is_wide && !(force.environment_helps && set.is_free())).then(|| {
             let taken = force.environment_helps.then(|| force.widest(force.within, choice));
             let watched = FixedBitSet::with_capacity(successors.len());
@@ -83,7 +86,8 @@ impl<'a> Gauge<'a> {
         Self { choice, sums }
     }
 
-    /// As [`Force::threshold`], from the sums if there are any; for fixed support, 0 or the most.
+    /// Updates the sums for the `lost` successor, and gives [`Force::threshold`]. Under fixed
+    /// support that is `usize::MAX` if the choice joins, and else 0. None without sums.
     pub fn threshold(
         &self,
         force: &Force,

@@ -1,22 +1,22 @@
-//! A work list that hands out states in descending runs, which the cache likes far better than
-//! the order of a search.
+//! A worklist of states in a tree of bit sets. It hands them out in descending runs, which cause far
+//! fewer cache misses than the order of a search.
 
 use crate::mdp::StateId;
 
-pub(super) struct Elevator {
+pub(super) struct BitWorklist {
     /// The first level has a bit for each state, and every other one a bit for each word of the
     /// level before that is not 0. The last is one word.
     levels: Vec<Vec<u64>>,
     /// The word of the first level from which the run goes on.
-    floor: usize,
+    cursor: usize,
     len: usize,
 }
 
-impl Elevator {
+impl BitWorklist {
     pub fn new(states: usize) -> Self {
         let above = |&words: &usize| (words > 1).then(|| words.div_ceil(64));
         let sizes = std::iter::successors(Some(states / 64 + 1), above);
-        Self { levels: sizes.map(|words| vec![0; words]).collect(), floor: 0, len: 0 }
+        Self { levels: sizes.map(|words| vec![0; words]).collect(), cursor: 0, len: 0 }
     }
 
     pub fn len(&self) -> usize {
@@ -27,6 +27,7 @@ impl Elevator {
     #[inline]
     pub fn push(&mut self, state: StateId) {
         let mut index = state.index();
+        debug_assert_eq!(self.levels[0][index / 64] >> (index % 64) & 1, 0);
         self.len += 1;
         for level in &mut self.levels {
             let before = level[index / 64];
@@ -42,17 +43,17 @@ impl Elevator {
     pub fn fill(&mut self, batch: &mut Vec<StateId>, size: usize) {
         while batch.len() < size {
             let top = self.levels[0].len() - 1;
-            let Some(floor) = self.word_from(0, self.floor).or_else(|| self.word_from(0, top))
+            let Some(cursor) = self.word_from(0, self.cursor).or_else(|| self.word_from(0, top))
             else {
                 return;
             };
-            let mut states = self.take_word(floor);
+            let mut states = self.take_word(cursor);
             self.len -= states.count_ones() as usize;
             while states != 0 {
-                batch.push(StateId::new(floor * 64 + states.ilog2() as usize));
+                batch.push(StateId::new(cursor * 64 + states.ilog2() as usize));
                 states ^= 1 << states.ilog2();
             }
-            self.floor = floor;
+            self.cursor = cursor;
         }
     }
 

@@ -223,7 +223,7 @@ fn threads_that_share_an_attractor_find_the_same_region_with_the_same_work() {
         };
         let mdp = shape.generate(rng);
         let mask_width = [64, 3, 0][seed as usize % 3];
-        let eager = Tuning { idle_sweeps: 0, shared_news: 2, mask_width, ..Tuning::default() };
+        let eager = Tuning { idle_sweeps: 0, shared_frontier: 2, mask_width, ..Tuning::default() };
         let stay = &!&random_states(rng, shape.states, 0.02);
         let objective = Objective::Until { stay, goal: &random_states(rng, shape.states, 0.1) };
         for certainty in CERTAINTIES {

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use super::*;
 use crate::base::error::Error;
-use crate::solve::qualitative::worklist::Elevator;
+use crate::solve::qualitative::worklist::BitWorklist;
 
 /// Whether each state has a path of one step or more to each other, through states `within`.
 fn closure(within: &StateSet, has_edge: impl Fn(StateId, StateId) -> bool) -> Vec<StateSet> {
@@ -115,20 +115,20 @@ fn an_until_as_an_automaton_with_sinks_has_the_same_region() {
 }
 
 #[test]
-fn an_elevator_hands_out_each_state_once_in_descending_runs() {
+fn a_worklist_hands_out_each_state_once_in_descending_runs() {
     const STATES: usize = 300_000;
     let rng = &mut Rng::with_seed(0);
-    let (mut elevator, mut expected) = (Elevator::new(STATES), BTreeSet::new());
+    let (mut worklist, mut expected) = (BitWorklist::new(STATES), BTreeSet::new());
     let mut floor = 0;
     for _ in 0..2_000 {
         for state in (0..rng.usize(..3)).map(|_| rng.usize(..STATES)) {
             if expected.insert(state) {
-                elevator.push(StateId::new(state));
+                worklist.push(StateId::new(state));
             }
         }
-        assert_eq!(elevator.len(), expected.len());
+        assert_eq!(worklist.len(), expected.len());
         let mut batch = Vec::new();
-        elevator.fill(&mut batch, 1);
+        worklist.fill(&mut batch, 1);
         let next = expected.range(..(floor + 1) * 64).next_back().or(expected.last());
         assert_eq!(batch.first().map(|state| state.index()), next.copied());
         for state in batch {

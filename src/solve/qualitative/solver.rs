@@ -1,6 +1,7 @@
 //! What changes while a game is solved: its live choices, the strategy and the counters.
 //!
-//! A subgame is a view: a [`Region`] of states, and the choices that are not dead.
+//! A subgame is never copied. It is a [`Region`] of states, with those of their choices that are
+//! *live*. A choice is *dead* while it can enter an attractor that has been removed.
 
 use super::attractor::{Attractor, Scratch};
 use super::force::{Arena, Force};
@@ -12,27 +13,7 @@ use crate::mdp::choice_set::{ChoiceSet, low_bits, runs};
 use crate::mdp::objective::{Owners, Side};
 use crate::mdp::{StateId, StateSet};
 
-/// When one method gives way to another. No region depends on it, so tests vary it.
-#[derive(Clone, Copy, Debug)]
-pub(super) struct Tuning {
-    /// How many passes over the model may go to sweeps that gain little, before predecessor lists
-    /// are built. With 0, every attractor turns to the lists after one sweep.
-    pub idle_sweeps: usize,
-    /// The most transitions of a set, or of a state, that go into a bit mask; at most 64.
-    pub mask_width: usize,
-    /// How many rounds almost-sure reachability takes before it splits into components.
-    pub whole_rounds: u32,
-    /// From how many unannounced states on a thread shares them with an idle one.
-    pub shared_news: usize,
-}
-
-impl Default for Tuning {
-    fn default() -> Self {
-        Self { idle_sweeps: 1, mask_width: 64, whole_rounds: 6, shared_news: 192 }
-    }
-}
-
-pub(super) struct Game<'a> {
+pub(super) struct Solver<'a> {
     pub arena: &'a Arena<'a>,
     pub owners: Owners,
     pub deadline: Deadline,
@@ -44,7 +25,7 @@ pub(super) struct Game<'a> {
     scratch: Scratch,
 }
 
-impl<'a> Game<'a> {
+impl<'a> Solver<'a> {
     pub fn new(arena: &'a Arena, owners: Owners, settings: Settings) -> Self {
         Self {
             arena,
@@ -80,14 +61,14 @@ impl<'a> Game<'a> {
     }
 
     /// The same attractor, but the other candidates become a subgame: their choices that have
-    /// joined die, and are passed to `bury`.
+    /// joined become dead, and are passed to `on_dead`.
     pub fn remove_attractor(
         &mut self,
         side: Side,
         within: &Region,
         rest: &mut Region,
         candidates: &mut [StateId],
-        mut bury: impl FnMut(usize),
+        mut on_dead: impl FnMut(usize),
     ) -> Result<usize, Timeout> {
         let joined = self.grow(side, within, rest, candidates)?;
         for &state in &candidates[joined..] {
@@ -97,7 +78,7 @@ impl<'a> Game<'a> {
                 while dying != 0 {
                     let choice = run.start + dying.trailing_zeros() as usize;
                     self.dead.set(choice, true);
-                    bury(choice);
+                    on_dead(choice);
                     dying &= dying - 1;
                 }
             }
@@ -113,6 +94,7 @@ impl<'a> Game<'a> {
         rest: &mut Region,
         candidates: &mut [StateId],
     ) -> Result<usize, Timeout> {
+        debug_assert!(candidates.iter().all(|&state| rest.contains(state)));
         let force = Force::new(self.arena, within, self.owners, side);
         let attractor = Attractor {
             force,
@@ -122,12 +104,12 @@ impl<'a> Game<'a> {
             strategy: self.strategy.as_mut().filter(|_| force.agent_helps),
             oracle_calls: &mut self.counters.oracle_calls,
             deadline: self.deadline,
-            has_met_heavy: false,
+            has_large_states: false,
         };
         attractor.grow(candidates)
     }
 
-    /// Lets an agent on `side` stay in the subgame, in `states` where that is all it must do.
+    /// If the agent is on `side`, gives it any live choice in `states`, to stay in the subgame.
     pub fn choose_any(&mut self, side: Side, states: &[StateId]) {
         if let Some(strategy) = self.strategy.as_mut().filter(|_| self.owners.agent == side) {
             for &state in states {
@@ -138,7 +120,7 @@ impl<'a> Game<'a> {
         }
     }
 
-    /// The strategy, in the part of the model where it wins, if `side` wins just `region`.
+    /// The strategy in the states where the agent wins, given that `side` wins exactly `region`.
     pub fn winning_strategy(&self, side: Side, region: &StateSet) -> Option<Strategy> {
         let mut strategy = self.strategy.clone()?;
         if self.owners.agent == side {
