@@ -5,7 +5,7 @@ use rustc_hash::FxHashMap;
 use crate::base::error::Error;
 use crate::base::limits::Stopped;
 use crate::check::Outcome;
-use crate::check::{self, Basis, CheckOptions, Checker, Evidence, Failure, Game, Probabilities};
+use crate::check::{self, Basis, CheckOptions, Checker, Evidence, Failure, Game, Quantity};
 use crate::formats::{ExportError, Marks};
 use crate::mdp::Strategy;
 use crate::mdp::objective::Side;
@@ -48,17 +48,17 @@ impl Marks {
                             false => "a policy that refutes it",
                         }
                     }
-                    Basis::Numeric(probabilities) => {
-                        marks.follow_optimum(mdp, probabilities);
+                    Basis::Numeric(quantity) => {
+                        marks.follow_optimum(mdp, quantity);
                         "a policy that settles the bound"
                     }
                 };
                 (marks, policy)
             }
-            Some(Evidence::Value(_, probabilities)) => {
-                let (zero, one) = probabilities.zero_and_one(&StateSet::all(mdp.state_count()));
+            Some(Evidence::Value(_, quantity)) => {
+                let (zero, one) = quantity.zero_and_one(&StateSet::all(mdp.state_count()));
                 let mut marks = marks(one, zero, "green: probability 1; red: probability 0");
-                marks.follow_optimum(mdp, probabilities);
+                marks.follow_optimum(mdp, quantity);
                 (marks, "a policy that attains the value")
             }
             None => {
@@ -83,7 +83,13 @@ impl Marks {
     }
 
     /// Marks the strategy's choices in those of the game's states that are `among`.
-    fn follow(&mut self, mdp: &Mdp, game: &Game, strategy: Option<&Strategy>, among: &StateSet) {
+    fn follow<T>(
+        &mut self,
+        mdp: &Mdp,
+        game: &Game<T>,
+        strategy: Option<&Strategy>,
+        among: &StateSet,
+    ) {
         let Some(strategy) = strategy else { return };
         for node in among.iter() {
             let (state, memory) = game.origin(node);
@@ -96,9 +102,9 @@ impl Marks {
         }
     }
 
-    fn follow_optimum(&mut self, mdp: &Mdp, probabilities: &Probabilities) {
-        let game = &probabilities.game;
+    fn follow_optimum(&mut self, mdp: &Mdp, quantity: &Quantity) {
+        let game = &quantity.game;
         let all = StateSet::all(game.mdp.state_count());
-        self.follow(mdp, game, probabilities.strategy().as_ref(), &all);
+        self.follow(mdp, game, quantity.strategy().as_ref(), &all);
     }
 }

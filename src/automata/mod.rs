@@ -9,6 +9,7 @@ mod automaton;
 mod budget;
 mod condition;
 mod equivalence;
+mod good_prefix;
 mod graph;
 mod hoa;
 mod ltl;
@@ -21,6 +22,7 @@ mod testing;
 
 pub(crate) use automaton::{Automaton, Class};
 pub(crate) use budget::AutomatonError;
+pub(crate) use good_prefix::good_prefixes;
 pub(crate) use hoa::Hoa;
 pub(crate) use ltl::{Ltl, from_ltl};
 

@@ -2,18 +2,19 @@
 
 use std::sync::Arc;
 
+use super::decide::Basis;
+use super::enclosure::Enclosure;
 use super::error::Failure;
-use super::numbers::Enclosure;
 use super::outcome::{Class, Classification, Evidence, Number, Outcome};
-use super::probability::{Basis, Probabilities};
-use super::question::Ask;
+use super::payoff::{Subject, operator_of};
+use super::quantity::Quantity;
+use super::question::{Ask, Question};
 use super::truths::{TOO_CLOSE, Truths};
-use super::{
-    Checker, filter_of, probability_of, query_of, reason_to_skip, without_initial_filter, words,
-};
-use crate::base::number;
+use super::{Checker, filter_of, query_of, reason_to_skip, without_initial_filter, words};
 use crate::mdp::StateSet;
-use crate::model::{Direction, Expr, Filter, FilterOperator, Measure, Path, Query, Type};
+use crate::model::{Direction, Expr, Filter, FilterOperator, Measure, ModelKind, Query, Type};
+
+const IMPRECISE: &str = "the bounds stopped short of the precision that was asked for";
 
 /// The states whose values a result reports, and which of those values.
 pub(crate) struct Focus {
@@ -32,8 +33,8 @@ impl Checker<'_> {
             return self.answer(&filter.property, outcome);
         }
         let (expr, focus) = self.focus(property)?;
-        if let Some((measure, path)) = probability_of(expr) {
-            return self.answer_probability(expr, measure, path, &focus, outcome);
+        if let Some((measure, subject)) = operator_of(expr) {
+            return self.answer_operator(expr, measure, subject, &focus, outcome);
         }
         let mut is_same_everywhere = false;
         if let Some(query) = query_of(expr) {
@@ -80,32 +81,55 @@ impl Checker<'_> {
         }
     }
 
-    fn answer_probability(
+    fn answer_operator(
         &mut self,
         expr: &Expr,
         measure: &Measure,
-        path: &Path,
+        subject: Subject,
         focus: &Focus,
         outcome: &mut Outcome,
     ) -> Result<(), Failure> {
         let question = self.question(measure, expr)?;
-        outcome.question = Some(self.in_words(&question, path));
+        outcome.question = Some(self.in_words(&question, subject));
         let wanted = self.counted_states(focus);
         let (answered, evidence) = if question.ask == Ask::Value {
-            let mut probabilities = self.classify(question.owners, path, &wanted)?;
-            let answered = self.answer_value(&mut probabilities, &wanted, focus, outcome);
-            (answered, Evidence::Value(question, probabilities))
-        } else {
-            let decision = self.decide(question, path, &wanted)?;
-            if let Basis::Numeric(probabilities) = &decision.basis {
-                record_class(probabilities, focus, outcome);
-                let (lower, upper) = hull(probabilities, &focus.states);
-                outcome.estimate.bounds = Some((lower, upper));
+            let game = self.payoff_game(subject, &wanted)?;
+            let mut quantity = self.classify(game, question.owners)?;
+            let mut answered = self.record_value(&mut quantity, &wanted, focus, outcome);
+            if answered.is_ok() && self.lacks_direction(measure, subject) {
+                answered = self.record_greatest(&quantity, focus, outcome);
             }
-            (self.record_truths(&decision.truths, focus, outcome), Evidence::Decision(decision))
+            (answered, Evidence::Value(question, Box::new(quantity)))
+        } else {
+            let decision = self.decide(question, subject, &wanted)?;
+            if let Basis::Numeric(quantity) = &decision.basis {
+                self.record_hull(quantity, focus, outcome);
+            }
+            (
+                self.record_truths(&decision.truths, focus, outcome),
+                Evidence::Decision(decision.into()),
+            )
         };
         outcome.evidence = self.options.keeps_evidence.then(|| Arc::new(evidence));
         answered
+    }
+
+    /// Answers a value or a bound from a quantity. For a bound, it returns where that holds.
+    pub(crate) fn record(
+        &mut self,
+        question: &Question,
+        quantity: &mut Quantity,
+        wanted: &StateSet,
+        focus: &Focus,
+        outcome: &mut Outcome,
+    ) -> Result<Option<Truths>, Failure> {
+        if question.ask == Ask::Value {
+            return self.record_value(quantity, wanted, focus, outcome).map(|()| None);
+        }
+        let truths = self.settle(quantity, &question.ask, wanted)?;
+        self.record_hull(quantity, focus, outcome);
+        self.record_truths(&truths, focus, outcome)?;
+        Ok(Some(truths))
     }
 
     pub(crate) fn record_truths(
@@ -126,50 +150,115 @@ impl Checker<'_> {
         outcome.holds.map(drop).ok_or_else(|| Failure::skipped(TOO_CLOSE))
     }
 
-    pub(crate) fn answer_value(
+    /// What is known of the value behind a verdict.
+    fn record_hull(&self, quantity: &Quantity, focus: &Focus, outcome: &mut Outcome) {
+        outcome.classification = Some(self.classification(quantity, focus, None));
+        outcome.estimate.bounds = Some(quantity.hull(&focus.states)).filter(are_finite);
+    }
+
+    /// `counted` are the states among which regions are counted, if they are.
+    fn classification(
+        &self,
+        quantity: &Quantity,
+        focus: &Focus,
+        counted: Option<&StateSet>,
+    ) -> Classification {
+        if quantity.is_reward() {
+            let infinite = quantity.infinite(&focus.states);
+            let is_infinite = match focus.extreme {
+                Some(Direction::Min) => infinite == focus.states,
+                _ => !infinite.is_empty(),
+            };
+            return Classification::Reward {
+                why_infinite: is_infinite.then(|| words::why_infinite(self.players(), quantity)),
+                finite_states: counted.map(|all| all.count() - quantity.infinite(all).count()),
+            };
+        }
+        let (zero, one) = quantity.zero_and_one(&focus.states);
+        let class = match focus.extreme {
+            _ if zero == focus.states => Class::Zero,
+            _ if one == focus.states => Class::One,
+            Some(Direction::Min) if !zero.is_empty() => Class::Zero,
+            Some(Direction::Max) if !one.is_empty() => Class::One,
+            _ => Class::Between,
+        };
+        let regions = counted.map(|all| quantity.zero_and_one(all));
+        let zero_and_one = regions.map(|(zero, one)| (zero.count(), one.count()));
+        Classification::Probability { class, zero_and_one }
+    }
+
+    fn record_value(
         &mut self,
-        probabilities: &mut Probabilities,
+        quantity: &mut Quantity,
         wanted: &StateSet,
         focus: &Focus,
         outcome: &mut Outcome,
     ) -> Result<(), Failure> {
-        record_class(probabilities, focus, outcome);
-        if let Some(Classification::Probability { zero_and_one, .. }) = &mut outcome.classification
-            && !self.options.is_initial_only
-        {
-            let (zero, one) = probabilities.zero_and_one(wanted);
-            *zero_and_one = Some((zero.count(), one.count()));
-        }
+        let counted = Some(wanted).filter(|_| !self.options.is_initial_only);
+        outcome.classification = Some(self.classification(quantity, focus, counted));
         if self.options.is_qualitative {
             return Ok(());
         }
         let asked = if self.options.wants_each_state { wanted } else { &focus.states };
-        let narrowed = self.narrow(probabilities, asked, self.options.precision);
+        let narrowed = self.narrow(quantity, asked, self.options.precision);
         if self.options.wants_each_state {
             let states = self.space.mdp().states();
-            outcome.each_state = Some(states.map(|state| probabilities.bounds(state)).collect());
+            outcome.each_state = Some(states.map(|state| quantity.bounds(state)).collect());
         }
-        let (lower, upper) = hull(probabilities, &focus.states);
-        if narrowed.is_ok() || upper - lower < 1.0 {
-            outcome.estimate.bounds = Some((lower, upper));
-        }
+        let hull = quantity.hull(&focus.states);
+        let says_something = narrowed.is_ok() || hull != quantity.range();
+        outcome.estimate.bounds = Some(hull).filter(|hull| says_something && are_finite(hull));
         narrowed?;
-        if !probabilities.is_precise() {
-            return Err(Failure::skipped(
-                "the bounds stopped short of the precision that was asked for",
-            ));
+        if !quantity.is_precise() {
+            return Err(Failure::skipped(IMPRECISE));
         }
-        let bounds = || focus.states.iter().map(|state| probabilities.bounds(state));
-        let least =
-            bounds().fold((1.0, 1.0), |all: (f64, f64), b| (all.0.min(b.0), all.1.min(b.1)));
-        let greatest =
-            bounds().fold((0.0, 0.0), |all: (f64, f64), b| (all.0.max(b.0), all.1.max(b.1)));
-        let value = |(lower, upper)| Number::between(lower, upper);
+        let extreme = |pick: fn(f64, f64) -> f64| {
+            let bounds = focus.states.iter().map(|state| quantity.bounds(state));
+            bounds.reduce(|a, b| (pick(a.0, b.0), pick(a.1, b.1))).unwrap_or(hull)
+        };
+        let (least, greatest) = (extreme(f64::min), extreme(f64::max));
+        let value = |(lower, upper)| match quantity.is_reward() {
+            true => Number::shortest(lower, upper, &[]),
+            false => Number::between(lower, upper),
+        };
         let is_single = focus.states.count() == 1;
-        outcome.estimate.range = (!is_single).then(|| (value(least), value(greatest)));
-        if is_single || focus.extreme.is_some() {
-            let bounds = if focus.extreme == Some(Direction::Max) { greatest } else { least };
+        if !is_single && are_finite(&least) {
+            outcome.estimate.range = Some((value(least), value(greatest)));
+        }
+        let bounds = if focus.extreme == Some(Direction::Max) { greatest } else { least };
+        if (is_single || focus.extreme.is_some()) && are_finite(&bounds) {
             (outcome.estimate.value, outcome.estimate.bounds) = (Some(value(bounds)), Some(bounds));
+        }
+        Ok(())
+    }
+
+    /// Whether only the environment decides a reward or a share, and the property does not say how.
+    fn lacks_direction(&self, measure: &Measure, subject: Subject) -> bool {
+        measure.first.is_none()
+            && self.space.model().kind == ModelKind::Dtmc
+            && !matches!(subject, Subject::Probability(_))
+            && self.players().has_environment
+    }
+
+    /// Adds the value under an environment that maximises to that of the `least` quantity.
+    fn record_greatest(
+        &mut self,
+        least: &Quantity,
+        focus: &Focus,
+        outcome: &mut Outcome,
+    ) -> Result<(), Failure> {
+        if outcome.estimate.value.is_none() {
+            return Ok(());
+        }
+        let mut greatest = self.classify(least.game.clone(), least.owners.opposite())?;
+        let mut other = Outcome::new(&outcome.property);
+        match self.record_value(&mut greatest, &focus.states, focus, &mut other) {
+            Ok(()) => {
+                outcome.estimate.greatest = other.number().or(Some(Number::Real(f64::INFINITY)))
+            }
+            // The value that was asked for stands without it.
+            Err(Failure::Skipped(_)) => {}
+            Err(failure) => return Err(failure),
         }
         Ok(())
     }
@@ -180,24 +269,39 @@ impl Checker<'_> {
         focus: &Focus,
         outcome: &mut Outcome,
     ) -> Result<(), Failure> {
+        let wants_each_state = self.options.wants_each_state;
+        let asked = if wants_each_state { self.all() } else { focus.states.clone() };
+        let mut each_state = vec![(0.0, 0.0); if wants_each_state { asked.universe() } else { 0 }];
         let mut extremes: Option<(Enclosure, Enclosure)> = None;
-        self.for_each_value(expr, &focus.states, |_, value| {
-            let (least, greatest) =
-                extremes.take().unwrap_or_else(|| (value.clone(), value.clone()));
-            extremes = Some((least.least(value.clone()), greatest.greatest(value)));
+        self.for_each_value(expr, &asked, |state, value| {
+            if let Some(bounds) = each_state.get_mut(state.index()) {
+                *bounds = value.floats();
+            }
+            if focus.states.contains(state) {
+                let (least, greatest) =
+                    extremes.take().unwrap_or_else(|| (value.clone(), value.clone()));
+                extremes = Some((least.least(value.clone()), greatest.greatest(value)));
+            }
         })?;
+        outcome.each_state = wants_each_state.then(|| each_state.into());
         let Some((least, greatest)) = extremes else { return Ok(()) };
         let (least, greatest) = match focus.extreme {
             Some(Direction::Min) => (&least, &least),
             Some(Direction::Max) => (&greatest, &greatest),
             None => (&least, &greatest),
         };
-        let (lower, upper) = (number::enclose(&least.low).0, number::enclose(&greatest.high).1);
-        if !lower.is_finite() || !upper.is_finite() {
+        if greatest.is_infinite() {
+            let why_infinite = Some("A reward in it is infinite.".to_owned());
+            outcome.classification =
+                Some(Classification::Reward { why_infinite, finite_states: None });
+            return Ok(());
+        }
+        let bounds = (least.floats().0, greatest.floats().1);
+        if !are_finite(&bounds) {
             return Err(Failure::skipped("the value passes the limit of a 64-bit float"));
         }
         if least.exact().is_none() || greatest.exact().is_none() {
-            outcome.estimate.bounds = Some((lower, upper));
+            outcome.estimate.bounds = Some(bounds);
         }
         let value = |enclosure: &Enclosure| enclosure.number(expr.ty());
         match least == greatest {
@@ -214,21 +318,6 @@ impl Filter {
     }
 }
 
-pub(crate) fn record_class(probabilities: &Probabilities, focus: &Focus, outcome: &mut Outcome) {
-    let (zero, one) = probabilities.zero_and_one(&focus.states);
-    let (all_zero, all_one) = (zero == focus.states, one == focus.states);
-    let class = match focus.extreme {
-        _ if all_zero => Class::Zero,
-        _ if all_one => Class::One,
-        Some(Direction::Min) if !zero.is_empty() => Class::Zero,
-        Some(Direction::Max) if !one.is_empty() => Class::One,
-        _ => Class::Between,
-    };
-    outcome.classification = Some(Classification::Probability { class, zero_and_one: None });
-}
-
-/// Encloses the probabilities in all of `states`.
-pub(crate) fn hull(probabilities: &Probabilities, states: &StateSet) -> (f64, f64) {
-    let bounds = states.iter().map(|state| probabilities.bounds(state));
-    bounds.fold((1.0, 0.0), |(lower, upper), bounds| (bounds.0.min(lower), bounds.1.max(upper)))
+fn are_finite((lower, upper): &(f64, f64)) -> bool {
+    lower.is_finite() && upper.is_finite()
 }

@@ -14,8 +14,19 @@ pub(crate) struct AutomatonProduct {
     pub alphabet: Alphabet,
 }
 
+impl AutomatonProduct {
+    /// The states of the product in which the automaton accepts for good, or rejects for good.
+    pub fn entering_sink(&self, accepting: bool) -> StateSet {
+        StateSet::from_fn(self.product.mdp.state_count(), |state| {
+            let (state, memory) = self.product.origin(state);
+            let (next, _) = self.automaton.step(memory, self.alphabet.letter(state));
+            self.automaton.sink(next) == Some(accepting)
+        })
+    }
+}
+
 /// The combinations of state formulas that occur in the model.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Alphabet {
     pub atoms: Vec<Expr>,
     pub letters: Vec<Letter>,

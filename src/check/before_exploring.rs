@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::ltl::read_hoa;
 use super::question::Question;
-use super::{probability_of, query_of, without_initial_filter};
+use super::{operator_of, probability_of, query_of, without_initial_filter};
 use crate::base::error::Error;
 use crate::lang::prism;
 use crate::model::{
@@ -20,9 +20,8 @@ pub(crate) fn validate(model: &Model, properties: &[Property]) -> Result<(), Err
     let errors = properties.iter().filter_map(|property| {
         let (expr, mut sources) =
             (without_initial_filter(&property.expr), property.sources.clone());
-        let (measure, path) = probability_of(expr)?;
-        let question = Question::of(measure, expr, model.kind, &constants, &sources);
-        question.err().or_else(|| match path.without_negations().0 {
+        let question = Question::of(operator_of(expr)?, expr, model.kind, &constants, &sources);
+        question.err().or_else(|| match probability_of(expr)?.1.without_negations().0 {
             Path::Automaton { file, span } => read_hoa(model, &mut sources, file, *span).err(),
             _ => None,
         })

@@ -7,12 +7,14 @@ use crate::base::source::Span;
 /// The property is wrong.
 #[derive(Debug, thiserror::Error, miette::Diagnostic)]
 pub(crate) enum CheckError {
-    #[error("in an mdp, a probability depends on the policy")]
+    #[error("in an mdp, {what} depends on the policy")]
     #[diagnostic(
         code(rprism::check::no_direction),
-        help("write `Pmax` for the best policy, or `Pmin` for the worst")
+        help("{}", direction_help(*letter))
     )]
     NoDirection {
+        what: &'static str,
+        letter: char,
         #[label("under which policy?")]
         at: Span,
     },
@@ -28,6 +30,13 @@ pub(crate) enum CheckError {
     NegativeSteps {
         value: i64,
         #[label("this is negative")]
+        at: Span,
+    },
+    #[error("the discount factor is {value}")]
+    #[diagnostic(code(rprism::check::discount), help("a discount factor lies between 0 and 1"))]
+    Discount {
+        value: String,
+        #[label("this is {value}")]
         at: Span,
     },
     #[error("this filter needs {wanted}, but is given {found}")]
@@ -71,19 +80,27 @@ pub(crate) enum CheckError {
     Precision { value: f64 },
 }
 
+fn direction_help(letter: char) -> String {
+    match letter {
+        'P' => "write `Pmax` for the best policy, or `Pmin` for the worst".to_owned(),
+        _ => format!("write `{letter}min` for its least value, or `{letter}max` for its greatest"),
+    }
+}
+
 #[derive(Debug, thiserror::Error, miette::Diagnostic)]
 pub(crate) enum CheckWarning {
     #[error(
-        "`P{written}=?` lets the environment work against the agent, as `P{written}{opposite}=?` does"
+        "`{letter}{written}=?` lets the environment work against the agent, as `{letter}{written}{opposite}=?` does"
     )]
     #[diagnostic(
         severity(Warning),
         code(rprism::check::interval_direction),
         help(
-            "PRISM reads it as `P{written}{written}=?`; write both directions to say which you mean"
+            "PRISM reads it as `{letter}{written}{written}=?`; write both directions to say which you mean"
         )
     )]
     IntervalDirection {
+        letter: char,
         written: &'static str,
         opposite: &'static str,
         #[label("on a model with intervals")]
@@ -109,7 +126,7 @@ impl Failure {
 
 impl From<Error> for Failure {
     fn from(error: Error) -> Self {
-        Failure::Wrong(error)
+        error.stopped().map_or(Failure::Wrong(error), |stopped| Failure::Stopped(stopped.limit))
     }
 }
 

@@ -1,8 +1,8 @@
 //! `filter(operator, property, states)`.
 
 use super::Checker;
+use super::enclosure::Enclosure;
 use super::error::{CheckError, Failure};
-use super::numbers::Enclosure;
 use super::outcome::Number;
 use super::truths::{TOO_CLOSE, Truths};
 use crate::base::number::Rational;
@@ -46,13 +46,12 @@ impl Checker<'_> {
     ) -> Result<Vec<(String, Number)>, Failure> {
         let (states, mut values) = (self.filter_states(filter, expr)?, Vec::new());
         self.for_each_value(&filter.property, &states, |state, value| {
-            if filter.operator == FilterOperator::PrintAll
-                || !value.high.is_zero()
-                || !value.low.is_zero()
-            {
+            let is_zero = value.exact().is_some_and(Rational::is_zero);
+            if filter.operator == FilterOperator::PrintAll || !is_zero {
                 values.push((state, value.number(filter.property.ty())));
             }
         })?;
+        values.sort_unstable_by_key(|&(state, _)| state);
         Ok(values.into_iter().map(|(state, value)| (self.space.describe(state), value)).collect())
     }
 
@@ -93,6 +92,11 @@ impl Checker<'_> {
             }
             !is_beaten
         });
+        let is_tied = values.len() > 1 && !values.iter().all(|(_, value)| value.is_point());
+        if is_tied && !self.wants_fractions {
+            let tied = StateSet::of(states.universe(), values.iter().map(|&(state, _)| state));
+            return self.in_fractions(|checker| checker.extreme_states(filter, &tied));
+        }
         for (state, value) in &values {
             if values.len() == 1 || value.compare(beaten, &best) == Some(false) {
                 truths.holds.insert(*state);
@@ -108,28 +112,32 @@ impl Checker<'_> {
     ) -> Result<Enclosure, Failure> {
         use FilterOperator::*;
         let states = self.filter_states(filter, expr)?;
-        let join: fn(Enclosure, Enclosure) -> Enclosure = match filter.operator {
+        let join: fn(Enclosure, Enclosure) -> Option<Enclosure> = match filter.operator {
             Count => {
                 let count = self.region_within(&filter.property, &states)?.count();
                 return Ok(Enclosure::exactly(count.into()));
             }
-            Min => Enclosure::least,
-            Max => Enclosure::greatest,
-            Sum | Average => |a, b| Enclosure { low: a.low + b.low, high: a.high + b.high },
-            _ if states.count() == 1 => |only, _| only,
+            Min => |a, b| Some(a.least(b)),
+            Max => |a, b| Some(a.greatest(b)),
+            Sum | Average => |a, b| a.apply(Operator::Add, &b),
+            _ if states.count() == 1 => |only, _| Some(only),
             _ => {
                 return Err(Failure::skipped(
                     "a filter that gives several values cannot be part of a formula",
                 ));
             }
         };
-        let mut all: Option<Enclosure> = None;
+        let (mut all, mut is_defined) = (None, true);
         self.for_each_value(&filter.property, &states, |_, value| {
-            all = Some(match all.take() {
+            all = match all.take() {
                 Some(all) => join(all, value),
-                None => value,
-            });
+                None => Some(value),
+            };
+            is_defined &= all.is_some();
         })?;
+        if !is_defined {
+            return Err(Failure::skipped("the sum has infinite terms of both signs"));
+        }
         let all = all.unwrap_or(Enclosure::exactly(Rational::ZERO));
         let count = Enclosure::exactly(states.count().into());
         let average = || all.apply(Operator::Divide, &count).filter(|_| filter.operator == Average);

@@ -1,5 +1,7 @@
 //! A path formula as an objective that the solvers know, on the model or on a product.
 
+use std::sync::Arc;
+
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Checker;
@@ -7,17 +9,17 @@ use super::automaton_product::AutomatonProduct;
 use super::error::{CheckError, Failure};
 use crate::mdp::objective::{Certainty, Objective, Owners, Window};
 use crate::mdp::{Mdp, StateId, StateSet};
-use crate::model::{Comparison, Expr, Path, Steps, Temporal};
+use crate::model::{Comparison, Expr, Path, RewardBound, Steps, Temporal};
 
-/// The robust MDP on which a path formula is solved, with the objective that stands for it.
-#[derive(Debug)]
-pub(crate) struct Game {
+/// The robust MDP on which an operator is solved, and what the players play for there.
+#[derive(Clone, Debug)]
+pub(crate) struct Game<Target = Objective> {
     pub mdp: Mdp,
-    pub target: Objective,
-    /// The path formula holds on the runs that miss the target.
+    pub target: Target,
+    /// The path formula holds on the runs that miss the target. Never so for a reward.
     pub is_negated: bool,
     /// Present if `mdp` is a product with an automaton.
-    pub memory: Option<AutomatonProduct>,
+    pub memory: Option<Arc<AutomatonProduct>>,
 }
 
 /// A qualitative question, restated for the game's target, which may be the negated formula.
@@ -29,7 +31,16 @@ pub(crate) struct Claim {
     pub has_it: bool,
 }
 
-impl Game {
+impl<Target> Game<Target> {
+    pub fn on_product(memory: AutomatonProduct, target: Target, is_negated: bool) -> Self {
+        Self { mdp: memory.product.mdp.clone(), target, is_negated, memory: Some(Arc::new(memory)) }
+    }
+
+    pub fn map<Other>(self, convert: impl FnOnce(Target) -> Other) -> Game<Other> {
+        let Self { mdp, target, is_negated, memory } = self;
+        Game { mdp, target: convert(target), is_negated, memory }
+    }
+
     /// Who works for the target, if `owners` says who works for the path formula.
     pub fn owners(&self, owners: Owners) -> Owners {
         if self.is_negated { owners.opposite() } else { owners }
@@ -104,22 +115,31 @@ impl Path {
         };
         Some(Simple { operator, steps, left, right: state(right)? })
     }
+
+    pub(super) fn as_reward_bounded(&self) -> Option<(Simple<'_>, &[RewardBound])> {
+        let simple = self.as_simple()?;
+        let Steps::Rewards(bounds) = simple.steps else { return None };
+        Some((simple, bounds))
+    }
 }
 
 impl Checker<'_> {
     /// The game in which runs from the `starts` are judged by `path`.
     pub(crate) fn game(&mut self, path: &Path, starts: &StateSet) -> Result<Game, Failure> {
         let (path, is_negated) = path.without_negations();
-        let mdp = self.space.mdp().clone();
-        let plain = |target, is_negated| Game { mdp, target, is_negated, memory: None };
         let mut game = match (path, path.as_simple()) {
-            (_, Some(simple)) => plain(self.until(&simple)?, simple.operator != Temporal::Until),
+            (_, Some(simple)) => {
+                let until = self.until(&simple)?;
+                self.game_on_model(until, simple.operator != Temporal::Until)
+            }
             (Path::State(expr), _) => {
                 let goal = self.region(expr)?;
-                plain(Objective::Until { stay: StateSet::none(goal.universe()), goal }, false)
+                let stay = StateSet::none(goal.universe());
+                self.game_on_model(Objective::Until { stay, goal }, false)
             }
             (Path::Parity(rank), _) => {
-                plain(Objective::Parity(priorities(&self.integers(rank)?)), false)
+                let priorities = priorities(&self.integers(rank)?);
+                self.game_on_model(Objective::Parity(priorities), false)
             }
             (Path::Automaton { file, span }, _) => self.hoa_game(file, *span, starts)?,
             _ => self.ltl_game(path, starts)?,
@@ -128,19 +148,30 @@ impl Checker<'_> {
         Ok(game)
     }
 
-    /// The formula's until; for `W` and `R`, the until that violates it.
-    fn until(&mut self, simple: &Simple) -> Result<Objective, Failure> {
+    pub(super) fn game_on_model<Target>(&self, target: Target, is_negated: bool) -> Game<Target> {
+        Game { mdp: self.space.mdp().clone(), target, is_negated, memory: None }
+    }
+
+    /// The two sides of the formula's until; for `W` and `R`, of the until that violates it.
+    pub(super) fn until_regions(
+        &mut self,
+        simple: &Simple,
+    ) -> Result<(StateSet, StateSet), Failure> {
         let left = simple.left.map(|left| self.region(left)).transpose()?;
         let right = self.region(simple.right)?;
         let all = || StateSet::all(right.universe());
-        let (stay, goal) = match simple.operator {
+        Ok(match simple.operator {
             Temporal::Until => (left.unwrap_or_else(all), right),
             Temporal::Release => (left.map_or_else(all, |left| !&left), !&right),
             Temporal::WeakUntil => {
                 let left = left.unwrap_or_else(all);
                 (&left - &right, !&(&left | &right))
             }
-        };
+        })
+    }
+
+    fn until(&mut self, simple: &Simple) -> Result<Objective, Failure> {
+        let (stay, goal) = self.until_regions(simple)?;
         Ok(match self.window(simple.steps)? {
             None => Objective::Until { goal: StateSet::none(stay.universe()), stay },
             Some(Window { from: 0, to: None }) => Objective::Until { stay, goal },
@@ -148,18 +179,21 @@ impl Checker<'_> {
         })
     }
 
+    pub(super) fn step_count(&self, expr: &Expr) -> Result<u64, Failure> {
+        let value = self.space.constants().evaluator().integer(expr).map_err(|e| self.wrong(e))?;
+        u64::try_from(value)
+            .map_err(|_| self.wrong(CheckError::NegativeSteps { value, at: expr.span() }))
+    }
+
     /// The steps that a bound admits. None if it admits none, as `<0` does.
     pub(super) fn window(&self, steps: &Steps) -> Result<Option<Window>, Failure> {
-        let count = |expr: &Expr| {
-            let value =
-                self.space.constants().evaluator().integer(expr).map_err(|e| self.wrong(e))?;
-            u64::try_from(value)
-                .map_err(|_| self.wrong(CheckError::NegativeSteps { value, at: expr.span() }))
-        };
+        let count = |expr| self.step_count(expr);
         let (from, to) = match steps {
             Steps::Any => (0, None),
             Steps::Rewards(_) => {
-                return Err(Failure::skipped("reward-bounded operators are not supported"));
+                return Err(Failure::skipped(
+                    "a reward bound is supported only on the one temporal operator of a `P`",
+                ));
             }
             Steps::Between(from, to) => (count(from)?, Some(count(to)?)),
             Steps::Compare(comparison, bound) => match (comparison, count(bound)?) {

@@ -87,13 +87,50 @@ impl Checker<'_> {
     }
 
     pub(super) fn ltl_game(&mut self, path: &Path, starts: &StateSet) -> Result<Game, Failure> {
+        let (formula, alphabet) = self.plain_ltl(path)?;
+        let automaton = automata::from_ltl(&formula, &alphabet.letters, self.deadline)?;
+        self.product_game(automaton, alphabet, starts)
+    }
+
+    /// The product that tells when the run so far satisfies a co-safe formula as it is written,
+    /// with the states in which it does.
+    pub(super) fn good_prefix_product(
+        &mut self,
+        path: &Path,
+        starts: &StateSet,
+    ) -> Result<(AutomatonProduct, StateSet), Failure> {
+        let (formula, alphabet) = self.plain_ltl(path)?;
+        let automaton = automata::good_prefixes(&formula, &alphabet.letters, self.deadline)?;
+        let automaton = automaton.ok_or_else(|| {
+            Failure::skipped(
+                "a reward needs a co-safe formula: one with only `X`, `F` and `U` once its \
+                 negations are moved inward",
+            )
+        })?;
+        let memory = self.product(automaton, alphabet, starts)?;
+        let goal = memory.entering_sink(true);
+        Ok((memory, goal))
+    }
+
+    fn plain_ltl(&mut self, path: &Path) -> Result<(Ltl, Alphabet), Failure> {
         let mut translation =
             Translation { checker: self, atoms: IndexMap::default(), operators: 0 };
         let formula = translation.formula(path)?;
         let (regions, atoms): (Vec<_>, Vec<_>) = translation.atoms.into_iter().unzip();
-        let alphabet = Alphabet::new(atoms, &regions, starts.universe());
-        let automaton = automata::from_ltl(&formula, &alphabet.letters, self.deadline)?;
-        self.product_game(automaton, alphabet, starts)
+        Ok((formula, Alphabet::new(atoms, &regions, self.space.mdp().state_count())))
+    }
+
+    fn product(
+        &self,
+        automaton: Automaton,
+        alphabet: Alphabet,
+        starts: &StateSet,
+    ) -> Result<AutomatonProduct, Failure> {
+        let step = |memory, state| automaton.step(memory, alphabet.letter(state));
+        let is_sink = |memory| automaton.sink(memory).is_some();
+        let product =
+            product(self.space.mdp(), automaton.initial(), step, is_sink, starts, self.deadline)?;
+        Ok(AutomatonProduct { product, automaton, alphabet })
     }
 
     fn product_game(
@@ -102,33 +139,17 @@ impl Checker<'_> {
         alphabet: Alphabet,
         starts: &StateSet,
     ) -> Result<Game, Failure> {
-        let step = |memory, state| automaton.step(memory, alphabet.letter(state));
-        let is_sink = |memory| automaton.sink(memory).is_some();
-        let mut product =
-            product(self.space.mdp(), automaton.initial(), step, is_sink, starts, self.deadline)?;
-        let size = product.mdp.state_count();
-        let entering_sink = |accepting| {
-            StateSet::from_fn(size, |state| {
-                let (state, memory) = product.origin(state);
-                automaton.sink(step(memory, state).0) == Some(accepting)
-            })
-        };
+        let mut memory = self.product(automaton, alphabet, starts)?;
         let reach = |accepting: bool| Objective::Until {
-            stay: !&entering_sink(!accepting),
-            goal: entering_sink(accepting),
+            stay: !&memory.entering_sink(!accepting),
+            goal: memory.entering_sink(accepting),
         };
-        let (target, is_negated) = match automaton.class() {
+        let (target, is_negated) = match memory.automaton.class() {
             Class::Reachability => (reach(true), false),
             Class::Safety => (reach(false), true),
-            _ => (Objective::Parity(std::mem::take(&mut product.priorities)), false),
+            _ => (Objective::Parity(std::mem::take(&mut memory.product.priorities)), false),
         };
-        let mdp = product.mdp.clone();
-        Ok(Game {
-            mdp,
-            target,
-            is_negated,
-            memory: Some(AutomatonProduct { product, automaton, alphabet }),
-        })
+        Ok(Game::on_product(memory, target, is_negated))
     }
 }
 

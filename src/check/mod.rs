@@ -3,38 +3,44 @@
 mod answer;
 mod automaton_product;
 mod before_exploring;
+mod decide;
+mod enclosure;
 mod error;
 mod filter;
 mod game;
 mod ltl;
+mod narrow;
 mod numbers;
 mod options;
 mod outcome;
+mod payoff;
 mod possible_paths;
-mod probability;
+mod quantity;
 mod question;
 mod truths;
-mod value;
 mod words;
 
 use miette::Diagnostic;
 
-pub(crate) use answer::{hull, record_class};
 pub(crate) use automaton_product::{Alphabet, AutomatonProduct};
 pub(crate) use before_exploring::{almost_sure, settling_states, validate};
+pub(crate) use decide::Basis;
 pub(crate) use error::Failure;
 pub(crate) use game::{Claim, Game};
 pub use options::{Algorithm, CheckOptions};
 pub(crate) use outcome::Evidence;
 pub use outcome::{Class, Number, Outcome};
-pub(crate) use probability::{Basis, Probabilities};
+pub(crate) use payoff::{Payoff, Subject, operator_of};
+pub(crate) use quantity::Quantity;
 pub(crate) use question::{Ask, Question};
 pub(crate) use truths::Truths;
 pub(crate) use words::Agent;
 
 use self::error::{CheckError, CheckWarning};
+use self::words::Players;
 use crate::base::error::{Error, Problem};
 use crate::base::limits::Deadline;
+use crate::base::number::Rational;
 use crate::base::source::Sources;
 use crate::mdp::StateSet;
 use crate::mdp::uncertainty::UncertaintySet;
@@ -43,6 +49,8 @@ use crate::model::{
 };
 use crate::solve::qualitative::{self, Counters};
 use crate::space::explore::ExplicitModel;
+
+const RPPI_SCOPE: &str = "RPPI answers only almost-sure reachability, as in `P=1 [F goal]`";
 
 /// The work on one property.
 pub(crate) struct Checker<'a> {
@@ -54,6 +62,8 @@ pub(crate) struct Checker<'a> {
     pub warnings: Vec<Problem>,
     /// Why the answer is not proven, if it is not.
     caveat: Option<&'static str>,
+    /// Set while an expression is evaluated again, because bounds could not decide it.
+    wants_fractions: bool,
 }
 
 /// Checks on the current thread pool. An undecided property is an outcome, not an error.
@@ -106,12 +116,14 @@ impl<'a> Checker<'a> {
             counters: Counters::default(),
             warnings: Vec::new(),
             caveat: None,
+            wants_fractions: false,
         })
     }
 
     /// `query` is the expression that holds `measure`.
     pub fn question(&mut self, measure: &Measure, query: &Expr) -> Result<Question, Failure> {
         let model = self.space.model();
+        let (_, subject) = operator_of(query).ok_or_else(|| Failure::skipped(MISPLACED))?;
         if let (Some(direction), None, Bound::Value) =
             (measure.first, measure.second, &measure.bound)
             && model.kind == ModelKind::Mdp
@@ -120,19 +132,33 @@ impl<'a> Checker<'a> {
         {
             let name = |direction| if direction == Direction::Max { "max" } else { "min" };
             let (written, opposite) = (name(direction), name(direction.opposite()));
-            let warning = CheckWarning::IntervalDirection { written, opposite, at: query.span() };
+            let (_, letter) = subject.name_and_letter();
+            let warning =
+                CheckWarning::IntervalDirection { letter, written, opposite, at: query.span() };
             self.warnings.push(Problem::new(warning, &self.sources));
         }
-        Ok(Question::of(measure, query, model.kind, self.space.constants(), &self.sources)?)
+        Ok(Question::of(
+            (measure, subject),
+            query,
+            model.kind,
+            self.space.constants(),
+            &self.sources,
+        )?)
     }
 
-    pub fn in_words(&self, question: &Question, path: &Path) -> String {
-        self.in_words_for(Agent::Free, question, path)
+    pub fn in_words(&self, question: &Question, subject: Subject) -> String {
+        self.in_words_for(Agent::Free, question, subject)
     }
 
-    pub fn in_words_for(&self, agent: Agent, question: &Question, path: &Path) -> String {
-        let has_environment = self.space.mdp().sets().iter().any(UncertaintySet::is_uncertain);
-        words::ask(self.space.model(), question, path, agent, has_environment)
+    pub fn in_words_for(&self, agent: Agent, question: &Question, subject: Subject) -> String {
+        words::ask(self.space.model(), question, subject, agent, self.players())
+    }
+
+    fn players(&self) -> Players {
+        Players {
+            has_agent: self.space.model().kind == ModelKind::Mdp,
+            has_environment: self.space.mdp().sets().iter().any(UncertaintySet::is_uncertain),
+        }
     }
 
     pub fn solver_settings(&self) -> qualitative::Settings {
@@ -145,6 +171,10 @@ impl<'a> Checker<'a> {
 
     fn all(&self) -> StateSet {
         StateSet::all(self.space.mdp().state_count())
+    }
+
+    fn constant(&self, expr: &Expr) -> Result<Rational, Failure> {
+        self.space.constants().evaluator().rational(expr).map_err(|error| self.wrong(error))
     }
 
     fn wrong(&self, error: impl Diagnostic + Send + Sync + 'static) -> Failure {
@@ -184,12 +214,11 @@ pub(crate) fn without_initial_filter(expr: &Expr) -> &Expr {
         .map_or(expr, |filter| &filter.property)
 }
 
+const MISPLACED: &str = "queries in this place are not supported";
+
 fn reason_to_skip(query: &Query) -> String {
-    let what = match query {
-        Query::Reward(..) => "reward properties",
-        Query::SteadyState(..) => "steady-state properties",
-        Query::Unsupported { what, .. } => what,
-        Query::Probability(..) | Query::Paths(..) | Query::Filter(_) => "queries in this place",
-    };
-    format!("{what} are not supported")
+    match query {
+        Query::Unsupported { what, .. } => format!("{what} are not supported"),
+        _ => MISPLACED.to_owned(),
+    }
 }

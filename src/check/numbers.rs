@@ -1,93 +1,26 @@
 //! Expressions that mix queries with arithmetic, evaluated state by state on enclosures.
+//!
+//! Where bounds leave a bool or an int open, as in a tie, the queries are answered again in fractions.
 
 use rustc_hash::FxHashMap;
 
 use super::Checker;
+use super::decide::FINEST_PRECISION;
+use super::enclosure::Enclosure;
 use super::error::Failure;
-use super::outcome::Number;
-use super::probability::Probabilities;
+use super::payoff::operator_of;
+use super::quantity::Quantity;
 use super::truths::{TOO_CLOSE, Truths};
+use crate::base::limits::NUMBER_BITS;
 use crate::base::number::{self, Rational};
 use crate::mdp::{StateId, StateSet};
-use crate::model::{
-    Comparison, EvaluationError, Expr, Function, Kind, Operator, Query, Type, Value,
-};
-
-/// Holds a number, or a bool as 0 or 1.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub(super) struct Enclosure {
-    pub low: Rational,
-    pub high: Rational,
-}
-
-impl Enclosure {
-    pub fn exactly(value: Rational) -> Self {
-        Self { low: value.clone(), high: value }
-    }
-
-    fn of_truth(truth: Option<bool>) -> Self {
-        let number = |default| Rational::from(u8::from(truth.unwrap_or(default)));
-        Self { low: number(false), high: number(true) }
-    }
-
-    pub fn exact(&self) -> Option<&Rational> {
-        (self.low == self.high).then_some(&self.low)
-    }
-
-    /// The number to show for it, in an expression of type `ty`.
-    pub fn number(&self, ty: Type) -> Number {
-        match self.exact() {
-            Some(exact) => match i64::try_from(exact.floor()) {
-                Ok(integer) if ty != Type::Real => Number::Int(integer),
-                _ => Number::Real(number::nearest(exact)),
-            },
-            None => Number::between(number::nearest(&self.low), number::nearest(&self.high)),
-        }
-    }
-
-    pub fn least(self, other: Self) -> Self {
-        Self { low: self.low.min(other.low), high: self.high.min(other.high) }
-    }
-
-    pub fn greatest(self, other: Self) -> Self {
-        Self { low: self.low.max(other.low), high: self.high.max(other.high) }
-    }
-
-    /// None for a divisor that may be 0.
-    pub fn apply(&self, operator: Operator, other: &Self) -> Option<Self> {
-        if operator == Operator::Divide
-            && other.low <= Rational::ZERO
-            && other.high >= Rational::ZERO
-        {
-            return None;
-        }
-        let corners = itertools::iproduct!([&self.low, &self.high], [&other.low, &other.high]);
-        let corners = corners.map(|(left, right)| match operator {
-            Operator::Add => left + right,
-            Operator::Subtract => left - right,
-            Operator::Multiply => left * right,
-            Operator::Divide => left / right,
-        });
-        let (low, high) = itertools::Itertools::minmax(corners).into_option()?;
-        Some(Self { low, high })
-    }
-
-    /// None if it depends on where in the enclosures the numbers lie.
-    pub fn compare(&self, comparison: Comparison, other: &Self) -> Option<bool> {
-        let extremes =
-            [comparison.holds(&self.low, &other.high), comparison.holds(&self.high, &other.low)];
-        let overlap = self.low <= other.high && other.low <= self.high;
-        let is_equality = matches!(comparison, Comparison::Equal | Comparison::NotEqual);
-        let are_exact = self.exact().is_some() && other.exact().is_some();
-        (extremes[0] == extremes[1] && (are_exact || !is_equality || !overlap))
-            .then_some(extremes[0])
-    }
-}
+use crate::model::{EvaluationError, Expr, Function, Kind, Operator, Query, Type, Value};
 
 /// The answer to a query, `"init"` or `"deadlock"`, in each state.
 enum Answer {
     Truths(Truths),
-    Probabilities(Box<Probabilities>),
+    /// With the exact value, in the states in which that is known.
+    Quantity(Box<Quantity>, FxHashMap<StateId, Rational>),
     Everywhere(Enclosure),
 }
 
@@ -100,11 +33,10 @@ impl Answer {
             Answer::Truths(truths) => {
                 Enclosure::of_truth(truths.fails.contains(state).then_some(false))
             }
-            Answer::Probabilities(probabilities) => {
-                let (lower, upper) = probabilities.bounds(state);
-                let low = Rational::try_from(lower).unwrap_or(Rational::ZERO);
-                Enclosure { low, high: Rational::try_from(upper).unwrap_or(Rational::ONE) }
-            }
+            Answer::Quantity(quantity, exact) => match exact.get(&state) {
+                Some(exact) => Enclosure::exactly(exact.clone()),
+                None => Enclosure::of_floats(quantity.bounds(state)),
+            },
             Answer::Everywhere(enclosure) => enclosure.clone(),
         }
     }
@@ -114,24 +46,50 @@ impl Answer {
 type Answers = FxHashMap<usize, Answer>;
 
 impl Checker<'_> {
-    /// Calls `visit` with the value of `expr` in each of the `wanted` states, in their order.
+    /// Calls `visit` with the value of `expr` in each of the `wanted` states, in any order.
     pub(super) fn for_each_value(
         &mut self,
         expr: &Expr,
         wanted: &StateSet,
         mut visit: impl FnMut(StateId, Enclosure),
     ) -> Result<(), Failure> {
-        let mut answers = Answers::default();
+        let open = self.visit_decided(expr, wanted, &mut visit)?;
+        if !open.is_empty() {
+            self.in_fractions(|checker| checker.visit_decided(expr, &open, &mut visit))?;
+        }
+        Ok(())
+    }
+
+    /// Runs `work` with each query answered exactly, or else as precisely as floats allow.
+    pub(super) fn in_fractions<T>(&mut self, work: impl FnOnce(&mut Self) -> T) -> T {
+        let before = std::mem::replace(&mut self.wants_fractions, true);
+        let result = work(self);
+        self.wants_fractions = before;
+        result
+    }
+
+    /// Returns the states that it has passed over, because fractions may tell more than bounds.
+    fn visit_decided(
+        &mut self,
+        expr: &Expr,
+        wanted: &StateSet,
+        visit: &mut dyn FnMut(StateId, Enclosure),
+    ) -> Result<StateSet, Failure> {
+        let (mut answers, mut open) = (Answers::default(), StateSet::none(wanted.universe()));
         self.answer_queries(expr, wanted, &mut answers)?;
+        let has_bounds = answers.values().any(|answer| !matches!(answer, Answer::Truths(_)));
+        let can_retry = has_bounds && !self.wants_fractions;
         for state in wanted.iter() {
             self.deadline.check()?;
             let values = self.space.values(state);
-            visit(
-                state,
-                InState { checker: self, answers: &answers, state, values }.enclose(expr)?,
-            );
+            match (InState { checker: self, answers: &answers, state, values }).enclose(expr) {
+                Ok(value) if value.is_point() || expr.ty() == Type::Real => visit(state, value),
+                Ok(_) | Err(Failure::Skipped(_)) if can_retry => open.insert(state),
+                Ok(_) if expr.ty() == Type::Int => return Err(Failure::skipped(TOO_CLOSE)),
+                value => visit(state, value?),
+            }
         }
-        Ok(())
+        Ok(open)
     }
 
     pub(super) fn truths_by_state(
@@ -139,12 +97,9 @@ impl Checker<'_> {
         expr: &Expr,
         wanted: &StateSet,
     ) -> Result<Truths, Failure> {
-        let none = StateSet::none(wanted.universe());
-        let mut truths = Truths { holds: none.clone(), fails: none };
-        self.for_each_value(expr, wanted, |state, value| match value.exact() {
-            Some(zero) if zero.is_zero() => truths.fails.insert(state),
-            Some(_) => truths.holds.insert(state),
-            None => {}
+        let mut truths = Truths::undecided(wanted.universe());
+        self.for_each_value(expr, wanted, |state, value| {
+            value.exact().into_iter().for_each(|truth| truths.record(state, !truth.is_zero()));
         })?;
         Ok(truths)
     }
@@ -154,9 +109,9 @@ impl Checker<'_> {
         if !expr.needs_state_space() {
             return Ok(self.space.integers(expr, &self.sources)?);
         }
-        let mut integers = Vec::new();
-        self.for_each_value(expr, &self.all(), |_, value| {
-            integers.push(value.exact().and_then(|exact| i64::try_from(exact.floor()).ok()));
+        let mut integers = vec![None; self.space.mdp().state_count()];
+        self.for_each_value(expr, &self.all(), |state, value| {
+            integers[state.index()] = value.exact().and_then(|exact| exact.floor().try_into().ok());
         })?;
         integers.into_iter().collect::<Option<_>>().ok_or_else(|| Failure::skipped(TOO_CLOSE))
     }
@@ -195,16 +150,22 @@ impl Checker<'_> {
         query: &Query,
         wanted: &StateSet,
     ) -> Result<Answer, Failure> {
-        match query {
-            Query::Probability(measure, path) => {
-                let owners = self.question(measure, expr)?.owners;
-                let mut probabilities = self.classify(owners, path, wanted)?;
-                self.narrow(&mut probabilities, wanted, self.options.precision)?;
-                Ok(Answer::Probabilities(Box::new(probabilities)))
-            }
-            Query::Filter(filter) => self.filter_number(filter, expr).map(Answer::Everywhere),
-            _ => Err(Failure::skipped(super::reason_to_skip(query))),
-        }
+        let Some((measure, subject)) = operator_of(expr) else {
+            return match query {
+                Query::Filter(filter) => self.filter_number(filter, expr).map(Answer::Everywhere),
+                _ => Err(Failure::skipped(super::reason_to_skip(query))),
+            };
+        };
+        let owners = self.question(measure, expr)?.owners;
+        let game = self.payoff_game(subject, wanted)?;
+        let mut quantity = self.classify(game, owners)?;
+        let (exact, precision) = match self.wants_fractions {
+            true => (self.exact_values(&quantity, wanted)?, FINEST_PRECISION),
+            false => (FxHashMap::default(), self.options.precision),
+        };
+        let inexact = wanted - &StateSet::of(wanted.universe(), exact.keys().copied());
+        self.narrow(&mut quantity, &inexact, precision.min(self.options.precision))?;
+        Ok(Answer::Quantity(Box::new(quantity), exact))
     }
 }
 
@@ -273,9 +234,7 @@ impl InState<'_, '_> {
                 for (operator, operand) in rest {
                     let operand = self.enclose(operand)?;
                     result = result.and_then(|result| result.apply(*operator, &operand));
-                    result = result.filter(|result| {
-                        number::bits(&result.low) <= crate::base::limits::NUMBER_BITS
-                    });
+                    result = result.filter(|result| result.bits() <= NUMBER_BITS);
                 }
                 result
             }
@@ -289,6 +248,16 @@ impl InState<'_, '_> {
                 }
                 Some(self.enclose(otherwise)?)
             }
+            Kind::Call(
+                function @ (Function::Floor | Function::Ceil | Function::Round),
+                operands,
+            ) => all(operands, Enclosure::least)?.and_then(|operand| {
+                operand.map_increasing(|number| match function {
+                    Function::Floor => number.floor().into(),
+                    Function::Ceil => number.ceil().into(),
+                    _ => (number + number::ratio(1, 2)).floor().into(),
+                })
+            }),
             Kind::Call(function, _) => {
                 let name = function.name();
                 return Err(Failure::skipped(format_args!(

@@ -5,7 +5,8 @@ use std::sync::Arc;
 
 use serde::Serialize;
 
-use super::probability::{Decision, Probabilities};
+use super::decide::Decision;
+use super::quantity::Quantity;
 use super::question::Question;
 use crate::base::error::Problem;
 use crate::base::limits::Limit;
@@ -44,11 +45,16 @@ impl Number {
         }
     }
 
-    /// A number with few digits within the bounds. It is 0 or 1 only if they are.
+    /// A number with few digits within the bounds. It is 0 or 1 only if they are, since a
+    /// probability of 0 or 1 means more than a number close to it.
     pub(crate) fn between(lower: f64, upper: f64) -> Number {
-        let middle = lower.midpoint(upper);
+        Self::shortest(lower, upper, &[0.0, 1.0])
+    }
+
+    pub(super) fn shortest(lower: f64, upper: f64, barred: &[f64]) -> Number {
+        let middle = if lower == upper { lower } else { lower.midpoint(upper) };
         let mut rounded = (0..17).filter_map(|digits| format!("{middle:.digits$e}").parse().ok());
-        let fits = |short: &f64| (lower..=upper).contains(short) && ![0.0, 1.0].contains(short);
+        let fits = |short: &f64| (lower..=upper).contains(short) && !barred.contains(short);
         Number::Real(rounded.find(fits).unwrap_or(middle))
     }
 }
@@ -57,6 +63,8 @@ impl fmt::Display for Number {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match *self {
             Number::Int(integer) => integer.fmt(f),
+            Number::Real(f64::INFINITY) => f.write_str("infinity"),
+            Number::Real(f64::NEG_INFINITY) => f.write_str("-infinity"),
             Number::Real(real) if real != 0.0 && !(1e-5..1e16).contains(&real.abs()) => {
                 write!(f, "{real:e}")
             }
@@ -65,11 +73,11 @@ impl fmt::Display for Number {
     }
 }
 
-/// How a property that is one `P` operator was answered: what policies and explanations need.
+/// How a property that is one numeric operator was answered: what policies and explanations need.
 #[derive(Debug)]
 pub(crate) enum Evidence {
-    Decision(Decision),
-    Value(Question, Probabilities),
+    Decision(Box<Decision>),
+    Value(Question, Box<Quantity>),
 }
 
 /// Why a property has no answer.
@@ -85,6 +93,7 @@ pub(crate) struct Estimate {
     pub value: Option<Number>,
     pub range: Option<(Number, Number)>,
     pub bounds: Option<(f64, f64)>,
+    pub greatest: Option<Number>,
 }
 
 /// What the supports alone say about a value. The counts are of all reachable states.
@@ -147,7 +156,7 @@ impl Outcome {
             Some(Undecided { reason: format!("stopped at {limit}"), limit: Some(limit) });
     }
 
-    pub(super) fn skip(&mut self, reason: String) {
+    pub(crate) fn skip(&mut self, reason: String) {
         self.undecided = Some(Undecided { reason, limit: None });
     }
 
@@ -252,6 +261,12 @@ impl Outcome {
     /// Proven bounds on the value, or on all of the range.
     pub fn bounds(&self) -> Option<(f64, f64)> {
         self.estimate.bounds
+    }
+
+    /// For a reward or an average of an uncertain dtmc that was asked for without a direction: its
+    /// value if the environment maximises, which may be infinite. [`value`](Self::value) is the least.
+    pub fn greatest(&self) -> Option<Number> {
+        self.estimate.greatest
     }
 
     /// Proven bounds on the value in one state. Both are infinite if the value is.

@@ -1,6 +1,7 @@
-//! What a `P` operator asks: who works for the path formula, and what its probability must be.
+//! What a numeric operator asks: who maximises its value, and what that value must be.
 
 use super::error::CheckError;
+use super::payoff::Subject;
 use crate::base::error::Error;
 use crate::base::number::{self, Rational};
 use crate::base::source::Sources;
@@ -9,7 +10,7 @@ use crate::model::{Bound, Comparison, Constants, Direction, Expr, Measure, Model
 
 #[derive(Clone, Debug)]
 pub(crate) struct Question {
-    /// A player that is `For` maximises the probability of the path formula.
+    /// A player that is `For` maximises the value.
     pub owners: Owners,
     pub ask: Ask,
 }
@@ -18,16 +19,17 @@ pub(crate) struct Question {
 pub(crate) enum Ask {
     /// `=?`.
     Value,
-    /// Whether the path formula has the certainty (`>=1`, `>0`), or lacks it (`<1`, `<=0`).
+    /// Whether a probability has the certainty (`>=1`, `>0`), or lacks it (`<1`, `<=0`).
     Qualitative { certainty: Certainty, has_it: bool },
-    /// Any other bound. Against 0 or 1 it is always true, or never.
+    /// Any other bound. A probability meets one of 0 or 1 always, or never.
     Threshold(Comparison, Rational),
 }
 
 impl Ask {
-    pub fn compare(comparison: Comparison, threshold: Rational) -> Ask {
+    pub fn compare(comparison: Comparison, threshold: Rational, subject: Subject) -> Ask {
         use Comparison::*;
         let (certainty, has_it) = match comparison {
+            _ if subject.is_reward() => return Ask::Threshold(comparison, threshold),
             AtLeast | Equal if threshold.is_one() => (Certainty::AlmostSure, true),
             Less | NotEqual if threshold.is_one() => (Certainty::AlmostSure, false),
             Greater | NotEqual if threshold.is_zero() => (Certainty::Positive, true),
@@ -35,6 +37,22 @@ impl Ask {
             _ => return Ask::Threshold(comparison, threshold),
         };
         Ask::Qualitative { certainty, has_it }
+    }
+
+    /// The comparison and the threshold. None for a value.
+    pub fn bound(&self) -> Option<(Comparison, &Rational)> {
+        static ZERO: Rational = Rational::ZERO;
+        static ONE: Rational = Rational::ONE;
+        Some(match self {
+            Ask::Value => return None,
+            Ask::Qualitative { certainty, has_it } => match (certainty, has_it) {
+                (Certainty::AlmostSure, true) => (Comparison::Equal, &ONE),
+                (Certainty::AlmostSure, false) => (Comparison::Less, &ONE),
+                (Certainty::Positive, true) => (Comparison::Greater, &ZERO),
+                (Certainty::Positive, false) => (Comparison::Equal, &ZERO),
+            },
+            Ask::Threshold(comparison, threshold) => (*comparison, threshold),
+        })
     }
 
     /// The side that helps the bound to hold. None for a value, and for an equality with one.
@@ -53,9 +71,9 @@ impl Ask {
 }
 
 impl Question {
-    /// `query` is the expression that holds `measure`.
+    /// `query` is the expression of the operator.
     pub fn of(
-        measure: &Measure,
+        (measure, subject): (&Measure, Subject),
         query: &Expr,
         kind: ModelKind,
         constants: &Constants,
@@ -66,12 +84,12 @@ impl Question {
             Bound::Threshold(comparison, bound) => {
                 let value =
                     constants.evaluator().rational(bound).map_err(|e| Error::new(e, sources))?;
-                if number::is_negative(&value) || value > Rational::ONE {
+                if !subject.is_reward() && (number::is_negative(&value) || value > Rational::ONE) {
                     let error =
                         CheckError::Threshold { value: number::abridge(&value), at: bound.span() };
                     return Err(Error::new(error, sources));
                 }
-                (Ask::compare(*comparison, value), *comparison == Comparison::Equal)
+                (Ask::compare(*comparison, value, subject), *comparison == Comparison::Equal)
             }
         };
         let side = |direction| if direction == Direction::Max { Side::For } else { Side::Against };
@@ -87,7 +105,9 @@ impl Question {
                 let unstated =
                     if is_equality || measure.some_policy { ask.helper() } else { adversary };
                 let Some(agent) = first.or(unstated) else {
-                    return Err(Error::new(CheckError::NoDirection { at: query.span() }, sources));
+                    let (what, letter) = subject.name_and_letter();
+                    let error = CheckError::NoDirection { what, letter, at: query.span() };
+                    return Err(Error::new(error, sources));
                 };
                 Owners { agent, environment: second.or(adversary).unwrap_or(agent.opposite()) }
             }

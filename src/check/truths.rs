@@ -2,8 +2,8 @@
 
 use super::error::Failure;
 use super::question::Ask;
-use super::{Checker, probability_of};
-use crate::mdp::StateSet;
+use super::{Checker, operator_of};
+use crate::mdp::{StateId, StateSet};
 use crate::model::{Bound, Comparison, Expr, Kind, Query};
 
 /// A formula is undecided in the states that are in neither set.
@@ -17,6 +17,19 @@ impl Truths {
     /// True in `region`, and false in the rest of `known`.
     pub fn within(region: &StateSet, known: &StateSet) -> Self {
         Self { holds: region & known, fails: known - region }
+    }
+
+    pub fn undecided(states: usize) -> Self {
+        Self { holds: StateSet::none(states), fails: StateSet::none(states) }
+    }
+
+    pub fn record(&mut self, state: StateId, holds: bool) {
+        if holds { &mut self.holds } else { &mut self.fails }.insert(state);
+    }
+
+    pub fn record_all(&mut self, states: &StateSet, holds: bool) {
+        let side = if holds { &mut self.holds } else { &mut self.fails };
+        *side = &*side | states;
     }
 
     pub fn exactly(holds: StateSet) -> Self {
@@ -120,11 +133,11 @@ impl Checker<'_> {
         query: &Query,
         wanted: &StateSet,
     ) -> Result<Truths, Failure> {
+        if let Some((measure, subject)) = operator_of(expr) {
+            let question = self.question(measure, expr)?;
+            return Ok(self.decide(question, subject, wanted)?.truths);
+        }
         match query {
-            Query::Probability(measure, path) => {
-                let question = self.question(measure, expr)?;
-                Ok(self.decide(question, path, wanted)?.truths)
-            }
             Query::Paths(quantifier, path) => self.quantify(*quantifier, path, wanted),
             Query::Filter(filter) => self.filter_truths(filter, expr),
             _ => Err(Failure::skipped(super::reason_to_skip(query))),
@@ -143,14 +156,13 @@ impl Checker<'_> {
             true => (comparison.mirrored(), right, left),
             false => (comparison, left, right),
         };
-        let Some((measure, path)) = probability_of(value) else { return Ok(None) };
+        let Some((measure, subject)) = operator_of(value) else { return Ok(None) };
         if !bound.is_constant() || !matches!(measure.bound, Bound::Value) {
             return Ok(None);
         }
-        let threshold =
-            self.space.constants().evaluator().rational(bound).map_err(|e| self.wrong(e))?;
+        let threshold = self.constant(bound)?;
         let mut question = self.question(measure, value)?;
-        question.ask = Ask::compare(comparison, threshold);
-        Ok(Some(self.decide(question, path, wanted)?.truths))
+        question.ask = Ask::compare(comparison, threshold, subject);
+        Ok(Some(self.decide(question, subject, wanted)?.truths))
     }
 }

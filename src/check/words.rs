@@ -1,10 +1,15 @@
 //! What a property asks, in words. `P=1` and `P>=1` differ by one character, and by a quantifier.
 
+use super::payoff::{Payoff, Subject};
+use super::quantity::Quantity;
 use super::question::{Ask, Question};
-use crate::base::number::{self, Rational};
+use crate::base::number;
 use crate::lang::prism;
-use crate::mdp::objective::{Certainty, Side};
-use crate::model::{Comparison, Expr, Model, ModelKind, Path, Quantifier, Steps, Temporal};
+use crate::mdp::objective::Side;
+use crate::model::{
+    Comparison, Expr, Model, Path, Quantifier, RewardKind, RewardSource, Steps, Temporal,
+};
+use crate::solve::values::Sum;
 
 /// Whether the question ranges over policies, or is about one that was given.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -13,17 +18,22 @@ pub(crate) enum Agent {
     Fixed,
 }
 
-/// `has_environment` is false where no choice is uncertain.
-pub(crate) fn ask(
+/// Who has anything to decide: the agent in an mdp, the environment if some choice is uncertain.
+#[derive(Clone, Copy)]
+pub(super) struct Players {
+    pub has_agent: bool,
+    pub has_environment: bool,
+}
+
+pub(super) fn ask(
     model: &Model,
     question: &Question,
-    path: &Path,
+    subject: Subject,
     freedom: Agent,
-    has_environment: bool,
+    Players { has_agent, has_environment }: Players,
 ) -> String {
-    let event = event(model, path);
     let (agent, environment) = (question.owners.agent, question.owners.environment);
-    let agent = Some(agent).filter(|_| model.kind == ModelKind::Mdp);
+    let agent = Some(agent).filter(|_| has_agent);
     let environment = Some(environment).filter(|_| has_environment);
     let players: Vec<String> = match question.ask.helper() {
         Some(helper) => {
@@ -49,9 +59,16 @@ pub(crate) fn ask(
                 .collect()
         }
     };
-    let core = match bound(&question.ask) {
-        Some(bound) => format!("{event} with probability {bound}?"),
-        None => format!("with what probability {event}?"),
+    let core = match subject {
+        Subject::Probability(path) => match (bound(&question.ask), event(model, path)) {
+            (Some(bound), event) => format!("{event} with probability {bound}?"),
+            (None, event) => format!("with what probability {event}?"),
+        },
+        Subject::Reward(source, kind) => amount(&question.ask, &reward(model, source, kind)),
+        Subject::Share(states) => {
+            let states = short(model, states).unwrap_or_else(|| "the formula".to_owned());
+            amount(&question.ask, &format!("the long-run share of steps in which {states} holds"))
+        }
     };
     match (players.join(" and ").as_str(), question.ask.helper()) {
         ("", _) => core[..1].to_uppercase() + &core[1..],
@@ -66,16 +83,7 @@ pub(super) fn quantify(model: &Model, quantifier: Quantifier, path: &Path) -> St
 }
 
 fn bound(ask: &Ask) -> Option<String> {
-    let (relation, threshold) = match ask {
-        Ask::Value => return None,
-        Ask::Qualitative { certainty, has_it } => match (certainty, has_it) {
-            (Certainty::AlmostSure, true) => (Comparison::Equal, &Rational::ONE),
-            (Certainty::AlmostSure, false) => (Comparison::Less, &Rational::ONE),
-            (Certainty::Positive, true) => (Comparison::Greater, &Rational::ZERO),
-            (Certainty::Positive, false) => (Comparison::Equal, &Rational::ZERO),
-        },
-        Ask::Threshold(comparison, threshold) => (*comparison, threshold),
-    };
+    let (relation, threshold) = ask.bound()?;
     let relation = match relation {
         Comparison::Equal => "",
         Comparison::NotEqual => "other than ",
@@ -90,13 +98,7 @@ fn bound(ask: &Ask) -> Option<String> {
 /// The path formula as a question, such as `is goal reached`.
 fn event(model: &Model, path: &Path) -> String {
     const GENERAL: &str = "does the path formula hold";
-    /// A longer formula would bury the question, and stands just above it anyway.
-    const LONGEST: usize = 40;
-    let short = |expr: &Expr| {
-        let text = (expr.unfolded().identity() != expr.identity() || expr.size() < LONGEST)
-            .then(|| prism::write_expression(model, expr));
-        text.filter(|text| text.len() <= LONGEST)
-    };
+    let short = |expr| short(model, expr);
     let event = match (path, path.as_simple()) {
         (_, Some(simple)) if matches!(simple.steps, Steps::Any) => {
             match (simple.operator, simple.left) {
@@ -119,4 +121,74 @@ fn event(model: &Model, path: &Path) -> String {
         _ => None,
     };
     event.unwrap_or_else(|| GENERAL.to_owned())
+}
+
+/// None for a long formula, which would bury the question, and stands just above it anyway.
+fn short(model: &Model, expr: &Expr) -> Option<String> {
+    const LONGEST: usize = 40;
+    let is_named = expr.unfolded().identity() != expr.identity();
+    let text = (is_named || expr.size() < LONGEST).then(|| prism::write_expression(model, expr));
+    text.filter(|text| text.len() <= LONGEST)
+}
+
+fn amount(ask: &Ask, what: &str) -> String {
+    bound(ask).map_or_else(|| format!("what is {what}?"), |bound| format!("is {what} {bound}?"))
+}
+
+/// The reward as a noun, such as `the expected "time" until goal`.
+fn reward(model: &Model, source: &RewardSource, kind: &RewardKind) -> String {
+    let name = match source {
+        RewardSource::Steps => "number of steps".to_owned(),
+        RewardSource::Structure(id) => {
+            let name = model.rewards.get(id.index()).and_then(|rewards| rewards.name.as_ref());
+            name.map_or("reward".to_owned(), |name| format!("reward \"{name}\""))
+        }
+    };
+    let steps = |count: &Expr| match short(model, count) {
+        Some(count) if count == "1" => "1 step".to_owned(),
+        count => format!("{} steps", count.as_deref().unwrap_or("that many")),
+    };
+    match kind {
+        RewardKind::Until(path) => {
+            let goal = match path {
+                Path::Eventually(Steps::Any, goal) => match &**goal {
+                    Path::State(goal) => short(model, goal),
+                    _ => None,
+                },
+                _ => None,
+            };
+            let goal = goal.unwrap_or_else(|| "the path formula is met".to_owned());
+            format!("the expected {name} until {goal}")
+        }
+        RewardKind::Cumulative(count) => format!("the expected {name} of {}", steps(count)),
+        RewardKind::Total => format!("the expected total {name}"),
+        RewardKind::Instant(count) => format!("the expected {name} after {}", steps(count)),
+        RewardKind::Discounted { steps: None, .. } => format!("the expected discounted {name}"),
+        RewardKind::Discounted { steps: Some(count), .. } => {
+            format!("the expected discounted {name} of {}", steps(count))
+        }
+        RewardKind::LongRun => format!("the long-run average {name} of a step"),
+    }
+}
+
+/// Who makes a reward infinite: those who maximise it, against those who minimise it.
+pub(super) fn why_infinite(players: Players, quantity: &Quantity) -> String {
+    let on = |side| {
+        let is_agent = players.has_agent && quantity.owners.agent == side;
+        match (is_agent, players.has_environment && quantity.owners.environment == side) {
+            (true, true) => Some("the agent and the environment"),
+            (true, false) => Some("the agent"),
+            (false, true) => Some("the environment"),
+            (false, false) => None,
+        }
+    };
+    let (deed, fact) = match quantity.game.target {
+        Payoff::Reward(_, Sum::Until(_)) => ("keep the target away", "the target is never reached"),
+        _ => ("make a positive reward recur for ever", "a positive reward recurs for ever"),
+    };
+    let what = on(Side::For).map_or(fact.to_owned(), |who| format!("{who} can {deed}"));
+    let despite = on(Side::Against).map(|who| {
+        format!(", whatever {who} {}", if who.contains(" and ") { "do" } else { "does" })
+    });
+    format!("With a positive probability, {what}{}.", despite.unwrap_or_default())
 }

@@ -259,15 +259,10 @@ fn several_initial_states_give_a_range() {
 #[test]
 fn other_kinds_are_skipped_with_a_reason() {
     let text = format!("{WALK} rewards true : 1; endrewards");
-    assert_eq!(
-        nominal(&text, "R=? [F x=4]").skipped(),
-        Some("reward properties are not supported")
-    );
-    let nested = nominal(&text, "P>0 [F S>0.5 [x=4]]");
-    assert_eq!(
-        (nested.holds(), nested.skipped()),
-        (None, Some("steady-state properties are not supported"))
-    );
+    let conditional = Some("conditional probabilities are not supported");
+    assert_eq!(nominal(&text, "P=? [F x=4 || F x=3]").skipped(), conditional);
+    let nested = nominal(&text, "P=1 [F P>0.5 [F x=4 || F x=3]]");
+    assert_eq!((nested.holds(), nested.skipped()), (None, conditional));
 }
 
 #[test]

@@ -30,6 +30,7 @@ use self::words::Wording;
 use crate::base::error::Error;
 use crate::base::limits::Timeout;
 use crate::base::source::Sources;
+use crate::check::Payoff;
 use crate::check::{
     Ask, Basis, CheckOptions, Checker, Evidence, Failure, Game, Outcome, Question, probability_of,
     without_initial_filter,
@@ -83,7 +84,12 @@ impl Explainer<'_> {
         {
             let game = match &decision.basis {
                 Basis::Qualitative(game, ..) => game,
-                Basis::Numeric(probabilities) => &probabilities.game,
+                Basis::Numeric(quantity) => match &quantity.game.target {
+                    Payoff::Probability(objective) => {
+                        &quantity.game.clone().map(|_| objective.clone())
+                    }
+                    _ => return Err(Failure::skipped("it has a reward bound")),
+                },
             };
             let starts = &initial & &decision.truths.fails;
             return self.probability(&decision.question, path, game, &starts);

@@ -9,7 +9,7 @@ use super::memory::{Automaton, Memory, renumbered};
 use super::{Entry, RuleTable};
 use crate::base::number;
 use crate::check::{
-    self, Ask, Basis, CheckOptions, Evidence, Game, Outcome, Probabilities, Question,
+    self, Ask, Basis, CheckOptions, Evidence, Game, Outcome, Payoff, Quantity, Question,
 };
 use crate::mdp::Strategy;
 use crate::mdp::objective::Objective;
@@ -83,20 +83,20 @@ impl RuleTable {
         let evidence = outcome.evidence.as_deref().filter(|_| outcome.limit().is_none());
         let (game, strategy, purpose) = match evidence {
             None => return Err(NoPolicy::Undecided),
-            Some(Evidence::Value(question, probabilities)) => {
-                optimum(outcome, question, probabilities)
-            }
+            Some(Evidence::Value(question, quantity)) => optimum(outcome, question, quantity),
             Some(Evidence::Decision(decision)) => match &decision.basis {
-                Basis::Numeric(probabilities) => {
-                    optimum(outcome, &decision.question, probabilities)
-                }
+                Basis::Numeric(quantity) => optimum(outcome, &decision.question, quantity),
                 Basis::Qualitative(game, _, solution) => {
                     let strategy = solution.strategy.as_ref().map(Cow::Borrowed);
-                    (game, strategy, witness(outcome, &decision.question)?)
+                    (
+                        &game.clone().map(Payoff::Probability),
+                        strategy,
+                        witness(outcome, &decision.question)?,
+                    )
                 }
             },
         };
-        if let Objective::Bounded { .. } = game.target {
+        if let Payoff::Probability(Objective::Bounded { .. }) = game.target {
             return Self::with_counter(&outcome.property, space, options);
         }
         let strategy = strategy.ok_or(NoPolicy::Algorithm)?;
@@ -141,8 +141,8 @@ fn witness(outcome: &Outcome, question: &Question) -> Result<Purpose, NoPolicy> 
 fn optimum<'e>(
     outcome: &Outcome,
     question: &Question,
-    probabilities: &'e Probabilities,
-) -> (&'e Game, Option<Cow<'e, Strategy>>, Purpose) {
+    quantity: &'e Quantity,
+) -> (&'e Game<Payoff>, Option<Cow<'e, Strategy>>, Purpose) {
     // The policy secures only the bound that is worse for the agent. That may miss a threshold
     // which the exact value meets.
     let is_secured = |(lower, upper): (f64, f64)| match &question.ask {
@@ -158,10 +158,10 @@ fn optimum<'e>(
         (Some(bounds), Ok(purpose)) if is_secured(bounds) => purpose,
         (Some(_), _) => Purpose::AttainsBounds,
     };
-    (&probabilities.game, probabilities.strategy().map(Cow::Owned), purpose)
+    (&quantity.game, quantity.strategy().map(Cow::Owned), purpose)
 }
 
-fn entries(game: &Game, strategy: &Strategy) -> Vec<Entry> {
+fn entries(game: &Game<Payoff>, strategy: &Strategy) -> Vec<Entry> {
     let entry = |position| {
         let choice = strategy.get(position)? as u32;
         let Some(product) = &game.memory else {

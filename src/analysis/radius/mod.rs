@@ -64,7 +64,8 @@ fn measure(
         return Err(Failure::skipped("a value has no radius; ask for a bound, as in `P=1`"));
     }
     let question = checker.question(measure, expr)?;
-    found.outcome.question = Some(checker.in_words(&question, path));
+    found.outcome.question =
+        Some(checker.in_words(&question, crate::check::Subject::Probability(path)));
     let balls = Balls::of(space, ball)?;
     found.norm = balls.norm;
     let (certainty, has_it) = match &question.ask {

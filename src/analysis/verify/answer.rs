@@ -7,12 +7,14 @@ use crate::analysis::policy::RuleTable;
 use crate::base::error::Error;
 use crate::base::limits::{Deadline, Timeout};
 use crate::check::{
-    self, Agent, Ask, CheckOptions, Checker, Claim, Failure, Game, Outcome, Probabilities, Truths,
+    self, Agent, Ask, CheckOptions, Checker, Claim, Failure, Game, Outcome, Payoff, Subject, Truths,
 };
+use crate::mdp::Mdp;
 use crate::mdp::StateId;
+use crate::mdp::objective::ObjectiveRef;
 use crate::mdp::objective::{Certainty, Objective, Owners, Side};
 use crate::model::{ModelKind, Property};
-use crate::solve::qualitative::{Counters, Regions, Solution};
+use crate::solve::qualitative::{Counters, Solution};
 use crate::space::explore::ExplicitModel;
 
 /// What holds under a policy.
@@ -103,7 +105,8 @@ impl RuleTable {
                 question.ask.helper().unwrap_or(question.owners.agent).opposite();
         }
         let outcome = &mut found.outcome;
-        outcome.question = Some(checker.in_words_for(Agent::Fixed, &question, path));
+        outcome.question =
+            Some(checker.in_words_for(Agent::Fixed, &question, Subject::Probability(path)));
         let (wanted, deadline) =
             (checker.counted_states(&focus), checker.solver_settings().deadline);
         let (game, memories) = induced::game(checker, (space.mdp(), self), path, &wanted)?;
@@ -113,7 +116,8 @@ impl RuleTable {
 
         if let Ask::Qualitative { certainty, has_it } = question.ask {
             let claim = game.claim(question.owners, certainty, has_it);
-            let solution = solve(&game, claim.owners, claim.certainty, deadline)?;
+            let solution =
+                solve(&game.mdp, game.target.as_ref(), claim.owners, claim.certainty, deadline)?;
             let region = game.entering(&solution.region, &wanted);
             let truths = Truths::within(&region, &wanted).negated_unless(claim.has_it);
             checker.record_truths(&truths, &focus, outcome)?;
@@ -122,19 +126,17 @@ impl RuleTable {
             }
             return Ok(());
         }
-        let owners = game.owners(question.owners);
-        let regions = Regions {
-            positive: solve(&game, owners, Certainty::Positive, deadline)?,
-            almost_sure: solve(&game, owners, Certainty::AlmostSure, deadline)?,
+        let mut quantity = checker.classify_by(
+            game.map(Payoff::Probability),
+            question.owners,
+            &mut |mdp, objective, owners, certainty| {
+                solve(mdp, objective, owners, certainty, deadline)
+            },
+        )?;
+        let Some(truths) = checker.record(&question, &mut quantity, &wanted, &focus, outcome)?
+        else {
+            return Ok(());
         };
-        let mut probabilities = Probabilities { game, owners, regions, values: None };
-        let Ask::Threshold(comparison, threshold) = &question.ask else {
-            return checker.answer_value(&mut probabilities, &wanted, &focus, outcome);
-        };
-        let truths = checker.settle(&mut probabilities, *comparison, threshold, &wanted)?;
-        check::record_class(&probabilities, &focus, outcome);
-        outcome.estimate.bounds = Some(check::hull(&probabilities, &focus.states));
-        checker.record_truths(&truths, &focus, outcome)?;
         found.refutation = failing(&truths, outcome.holds).map(Refutation::without_trap);
         Ok(())
     }
@@ -148,16 +150,17 @@ impl Refutation {
 
 /// Where the objective has the `certainty`, by this module's own methods.
 fn solve(
-    game: &Game,
+    mdp: &Mdp,
+    objective: ObjectiveRef,
     owners: Owners,
     certainty: Certainty,
     deadline: Deadline,
 ) -> Result<Solution, Timeout> {
-    let region = match game.target.as_ref() {
+    let region = match objective {
         Objective::Bounded { stay, goal, window } => {
-            steps::bounded_until(&game.mdp, (stay, goal, window), owners, certainty, deadline)
+            steps::bounded_until(mdp, (stay, goal, window), owners, certainty, deadline)
         }
-        objective => Verifier::new(&game.mdp, objective, owners, deadline).region(certainty),
+        objective => Verifier::new(mdp, objective, owners, deadline).region(certainty),
     };
     Ok(Solution { region: region?, strategy: None, counters: Counters::default() })
 }

@@ -42,7 +42,7 @@ impl Memories {
     /// Whether the formula's automaton accepts everything, or nothing, once it has read `state`.
     pub fn is_decided(&self, game: &Game, state: StateId) -> bool {
         let (state, memory) = game.origin(state);
-        game.memory.as_ref().is_some_and(|AutomatonProduct { automaton, alphabet, .. }| {
+        game.memory.as_deref().is_some_and(|AutomatonProduct { automaton, alphabet, .. }| {
             automaton.sink(automaton.step(self.pair(memory).1, alphabet.letter(state)).0).is_some()
         })
     }
@@ -79,8 +79,8 @@ fn remembering(
 ) -> Result<(Game, Memories), Failure> {
     let Game { target, is_negated, memory, .. } = game;
     let has_automaton = memory.is_some();
-    let (automaton, alphabet) = match memory {
-        Some(AutomatonProduct { automaton, alphabet, .. }) => (automaton, alphabet),
+    let (automaton, alphabet) = match memory.as_deref() {
+        Some(AutomatonProduct { automaton, alphabet, .. }) => (automaton.clone(), alphabet.clone()),
         None => (idle()?, Alphabet::new(Vec::new(), &[], starts.universe())),
     };
     let pairs =
@@ -126,7 +126,7 @@ fn remembering(
             mdp,
             target,
             is_negated,
-            memory: Some(AutomatonProduct { product, automaton, alphabet }),
+            memory: Some(std::sync::Arc::new(AutomatonProduct { product, automaton, alphabet })),
         },
         memories,
     ))
