@@ -7,8 +7,8 @@ use petgraph::dot::{Config, Dot};
 use petgraph::graph::{DiGraph, NodeIndex};
 
 use super::Part;
+use super::contents::Contents;
 use super::names::DEADLOCK;
-use super::table::Table;
 use crate::base::number::{self, Rational, show};
 use crate::mdp::StateSet;
 use crate::mdp::rewards::{Column, RewardModel};
@@ -50,18 +50,18 @@ pub(crate) struct Marks {
     pub caption: Vec<String>,
 }
 
-pub(super) fn prepare(table: Table<'_>, marks: Option<Marks>) -> Part<'_> {
+pub(super) fn prepare(contents: Contents<'_>, marks: Option<Marks>) -> Part<'_> {
     Part::main(move |out| {
-        let mut sets = vec![SetText::default(); table.mdp.sets().len()];
-        for used in table.mdp.used_sets() {
-            sets[used.set.index()] = SetText::of(table.mdp.set(used.set));
+        let mut sets = vec![SetText::default(); contents.mdp.sets().len()];
+        for used in contents.mdp.used_sets() {
+            sets[used.set.index()] = SetText::of(contents.mdp.set(used.set));
         }
-        Drawing { table: &table, marks: marks.as_ref(), sets }.write(out)
+        Drawing { contents: &contents, marks: marks.as_ref(), sets }.write(out)
     })
 }
 
 struct Drawing<'a> {
-    table: &'a Table<'a>,
+    contents: &'a Contents<'a>,
     marks: Option<&'a Marks>,
     sets: Vec<SetText>,
 }
@@ -90,7 +90,7 @@ impl Drawing<'_> {
 
     /// The states keep their numbers, and the forks follow.
     fn graph(&self) -> DiGraph<Node, Edge, usize> {
-        let (mdp, mut graph) = (&self.table.mdp, DiGraph::default());
+        let (mdp, mut graph) = (&self.contents.mdp, DiGraph::default());
         for state in mdp.states() {
             graph.add_node(Node::State(state));
         }
@@ -115,19 +115,19 @@ impl Drawing<'_> {
 
     fn node_attributes(&self, node: Node) -> String {
         const VARIABLES_PER_LINE: usize = 4;
-        let (Node::State(state), table) = (node, self.table) else {
+        let (Node::State(state), contents) = (node, self.contents) else {
             return "shape=point fillcolor=black ".to_owned();
         };
         let values =
-            table.valuation(state).map(|(name, value)| format!("{name}={value}")).collect_vec();
+            contents.valuation(state).map(|(name, value)| format!("{name}={value}")).collect_vec();
         let mut lines = values.chunks(VARIABLES_PER_LINE).map(|line| line.join(", ")).collect_vec();
-        let deadlock = table.space.deadlocks().contains(state).then_some(DEADLOCK);
+        let deadlock = contents.space.deadlocks().contains(state).then_some(DEADLOCK);
         let labels =
-            table.labels_of(state).chain(deadlock).map(|name| format!("\"{name}\"")).join(" ");
+            contents.labels_of(state).chain(deadlock).map(|name| format!("\"{name}\"")).join(" ");
         lines.extend((!labels.is_empty()).then_some(labels));
         lines.extend(self.rewards(state.index(), |earnings| &earnings.states));
         let mut attributes = label(&lines);
-        if table.is_initial(state) {
+        if contents.is_initial(state) {
             attributes += "peripheries=2 ";
         }
         let regions = self.marks.iter().flat_map(|marks| [(&marks.good, GOOD), (&marks.bad, BAD)]);
@@ -145,12 +145,12 @@ impl Drawing<'_> {
             }
         };
         let memory = self.marks.and_then(|marks| marks.policy.get(&index));
-        let mut lines = Vec::from_iter(self.table.action(index).map(str::to_owned));
+        let mut lines = Vec::from_iter(self.contents.action(index).map(str::to_owned));
         lines.extend(self.sets[set.index()].lines.iter().cloned());
         lines.extend(self.rewards(index, |earnings| &earnings.choices));
         let automaton_states = memory.filter(|states| !states.is_empty());
         lines.extend(automaton_states.map(|states| format!("memory {}", states.iter().join(", "))));
-        let arrow = if self.table.mdp.set(set).width() > 1 { "arrowhead=none " } else { "" };
+        let arrow = if self.contents.mdp.set(set).width() > 1 { "arrowhead=none " } else { "" };
         label(&lines) + arrow + memory.map_or("", |_| POLICY)
     }
 
@@ -159,7 +159,7 @@ impl Drawing<'_> {
         index: usize,
         pick: fn(&RewardModel) -> &Column,
     ) -> impl Iterator<Item = String> {
-        let structures = self.table.names.rewards.iter().zip(&self.table.rewards);
+        let structures = self.contents.names.rewards.iter().zip(&self.contents.rewards);
         structures.filter_map(move |(name, earnings)| {
             Some(format!("{name}: {}", show(pick(earnings).earned(index)?)))
         })

@@ -3,10 +3,10 @@
 use std::io::{self, Write};
 
 use super::Part;
+use super::contents::Contents;
 use super::error::Note;
 use super::matrix::{Entries, Matrix};
 use super::names::{DEADLOCK, INITIAL};
-use super::table::Table;
 use super::text::for_each_state;
 use crate::base::error::Error;
 use crate::base::number::show;
@@ -17,38 +17,41 @@ use crate::model::Value;
 /// What Storm writes for a choice without an action.
 const NO_ACTION: &str = "__NOLABEL__";
 
-pub(super) fn prepare<'a>(table: Table<'a>, notes: &mut Vec<Note>) -> Result<Part<'a>, Error> {
-    let matrix = Matrix::of(&table, notes)?;
-    let empty = table.labels.iter().filter(|(_, states)| states.is_empty());
+pub(super) fn prepare<'a>(
+    contents: Contents<'a>,
+    notes: &mut Vec<Note>,
+) -> Result<Part<'a>, Error> {
+    let matrix = Matrix::of(&contents, notes)?;
+    let empty = contents.labels.iter().filter(|(_, states)| states.is_empty());
     let names: Vec<_> = empty.map(|(name, _)| name.clone()).collect();
     notes.extend((!names.is_empty()).then_some(Note::EmptyLabels { names }));
     Ok(Part::main(move |out| {
-        write_header(&table, &matrix, out)?;
+        write_header(&contents, &matrix, out)?;
         let drn = Drn {
-            table: &table,
+            contents: &contents,
             probabilities: matrix.texts(", ", show),
-            state_rewards: RewardTexts::of(&table, |earnings| &earnings.states),
-            choice_rewards: RewardTexts::of(&table, |earnings| &earnings.choices),
+            state_rewards: RewardTexts::of(&contents, |earnings| &earnings.states),
+            choice_rewards: RewardTexts::of(&contents, |earnings| &earnings.choices),
         };
-        for_each_state(&table.mdp, out, |state, text| drn.write_state(state, text))
+        for_each_state(&contents.mdp, out, |state, text| drn.write_state(state, text))
     }))
 }
 
-fn write_header(table: &Table, matrix: &Matrix, out: &mut dyn Write) -> io::Result<()> {
-    writeln!(out, "@type: {}", table.space.model().kind.keyword().to_uppercase())?;
+fn write_header(contents: &Contents, matrix: &Matrix, out: &mut dyn Write) -> io::Result<()> {
+    writeln!(out, "@type: {}", contents.space.model().kind.keyword().to_uppercase())?;
     writeln!(out, "@value_type: rational{}", if matrix.has_intervals { "-interval" } else { "" })?;
-    writeln!(out, "@parameters\n\n@reward_models\n{}", table.names.rewards.join(" "))?;
-    writeln!(out, "@nr_states\n{}", table.mdp.state_count())?;
-    writeln!(out, "@nr_choices\n{}\n@model", table.mdp.choice_count())
+    writeln!(out, "@parameters\n\n@reward_models\n{}", contents.names.rewards.join(" "))?;
+    writeln!(out, "@nr_states\n{}", contents.mdp.state_count())?;
+    writeln!(out, "@nr_choices\n{}\n@model", contents.mdp.choice_count())
 }
 
 /// A column of each reward structure, with the text of its distinct numbers.
 struct RewardTexts<'a>(Vec<(&'a Column, Vec<String>)>);
 
 impl<'a> RewardTexts<'a> {
-    fn of(table: &'a Table, pick: fn(&RewardModel) -> &Column) -> Self {
+    fn of(contents: &'a Contents, pick: fn(&RewardModel) -> &Column) -> Self {
         let with_texts = |column: &'a Column| (column, column.distinct.iter().map(show).collect());
-        Self(table.rewards.iter().map(pick).map(with_texts).collect())
+        Self(contents.rewards.iter().map(pick).map(with_texts).collect())
     }
 
     fn append(&self, index: usize, text: &mut Vec<u8>) {
@@ -61,7 +64,7 @@ impl<'a> RewardTexts<'a> {
 }
 
 struct Drn<'a> {
-    table: &'a Table<'a>,
+    contents: &'a Contents<'a>,
     probabilities: Entries<String>,
     state_rewards: RewardTexts<'a>,
     choice_rewards: RewardTexts<'a>,
@@ -69,16 +72,16 @@ struct Drn<'a> {
 
 impl Drn<'_> {
     fn write_state(&self, state: StateId, text: &mut Vec<u8>) -> io::Result<()> {
-        let table = self.table;
+        let contents = self.contents;
         write!(text, "state {}", state.index())?;
         self.state_rewards.append(state.index(), text);
-        let initial = table.is_initial(state).then_some(INITIAL);
-        let deadlock = table.space.deadlocks().contains(state).then_some(DEADLOCK);
-        for label in initial.into_iter().chain(deadlock).chain(table.labels_of(state)) {
+        let initial = contents.is_initial(state).then_some(INITIAL);
+        let deadlock = contents.space.deadlocks().contains(state).then_some(DEADLOCK);
+        for label in initial.into_iter().chain(deadlock).chain(contents.labels_of(state)) {
             write!(text, " {label}")?;
         }
         text.extend(b"\n//[");
-        for (position, (name, value)) in table.valuation(state).enumerate() {
+        for (position, (name, value)) in contents.valuation(state).enumerate() {
             text.extend(if position == 0 { "" } else { " & " }.as_bytes());
             text.extend((value == Value::Bool(false)).then_some(b'!'));
             text.extend(name.as_bytes());
@@ -87,9 +90,9 @@ impl Drn<'_> {
             }
         }
         text.extend(b"]\n");
-        for choice in table.mdp.choices(state) {
+        for choice in contents.mdp.choices(state) {
             text.extend(b"\taction ");
-            text.extend(table.action(choice.index).unwrap_or(NO_ACTION).as_bytes());
+            text.extend(contents.action(choice.index).unwrap_or(NO_ACTION).as_bytes());
             self.choice_rewards.append(choice.index, text);
             text.push(b'\n');
             for (target, probability) in self.probabilities.of(choice) {

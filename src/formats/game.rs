@@ -10,8 +10,8 @@ use itertools::Itertools;
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use super::Part;
+use super::contents::Contents;
 use super::error::{ExportError, MOST_MOVES};
-use super::table::Table;
 use super::text::for_each_state;
 use crate::base::error::Error;
 use crate::base::limits::{Deadline, Limit, Stopped};
@@ -26,7 +26,7 @@ use crate::model::{Domain, Value};
 type Corner = Vec<(usize, String)>;
 
 struct Game<'a> {
-    table: Table<'a>,
+    contents: Contents<'a>,
     corners: Vec<Vec<Corner>>,
     /// The actions of the agent. No state offers one twice, so that a reward can name a move.
     moves: Vec<String>,
@@ -39,12 +39,12 @@ struct Game<'a> {
     module: String,
 }
 
-pub(super) fn prepare(table: Table<'_>, deadline: Deadline) -> Result<Part<'_>, Error> {
-    let mdp = &table.mdp;
+pub(super) fn prepare(contents: Contents<'_>, deadline: Deadline) -> Result<Part<'_>, Error> {
+    let mdp = &contents.mdp;
     let reduction = Reduction::of(mdp, deadline).map_err(|error| match error {
         ReductionError::Corners(cause, choice) => {
-            let (state, at) = table.locate(choice);
-            Error::new(ExportError::Corners { cause, state, at }, &table.space.model().sources)
+            let (state, at) = contents.locate(choice);
+            Error::new(ExportError::Corners { cause, state, at }, &contents.space.model().sources)
         }
         ReductionError::Timeout(_) => {
             Stopped { limit: Limit::Time, states: mdp.state_count() }.into()
@@ -59,26 +59,26 @@ pub(super) fn prepare(table: Table<'_>, deadline: Deadline) -> Result<Part<'_>, 
     if moves > MOST_MOVES {
         return Err(Error::plain(ExportError::TooManyMoves { moves }));
     }
-    let names = table.names.variables.iter().chain(&table.names.actions);
+    let names = contents.names.variables.iter().chain(&contents.names.actions);
     let mut taken = Namespace::of(names.map(String::as_str));
     let [state, choice, corner, module] =
         ["state", "choice", "corner", "game"].map(|name| taken.fresh(name));
-    let (moves, move_of) = name_moves(&table, &mut taken);
-    let game = Game { table, corners, moves, move_of, state, choice, corner, module };
+    let (moves, move_of) = name_moves(&contents, &mut taken);
+    let game = Game { contents, corners, moves, move_of, state, choice, corner, module };
     Ok(Part::main(move |out| game.write(out)))
 }
 
-fn name_moves(table: &Table, taken: &mut Namespace) -> (Vec<String>, Vec<u32>) {
+fn name_moves(contents: &Contents, taken: &mut Namespace) -> (Vec<String>, Vec<u32>) {
     let mut names = IndexMap::<_, _, FxBuildHasher>::default();
     let (mut move_of, mut offered) = (Vec::new(), FxHashMap::default());
-    for state in table.mdp.states() {
+    for state in contents.mdp.states() {
         offered.clear();
-        for choice in table.mdp.choice_indices(state) {
-            let action = table.actions[choice];
+        for choice in contents.mdp.choice_indices(state) {
+            let action = contents.actions[choice];
             let occurrence = *offered.entry(action).and_modify(|count| *count += 1).or_insert(0);
             let entry = names.entry((action, occurrence));
             move_of.push(entry.index() as u32);
-            entry.or_insert_with(|| match table.action(choice) {
+            entry.or_insert_with(|| match contents.action(choice) {
                 Some(name) if occurrence == 0 => name.to_owned(),
                 name => taken.fresh(name.unwrap_or("move")),
             });
@@ -89,37 +89,37 @@ fn name_moves(table: &Table, taken: &mut Namespace) -> (Vec<String>, Vec<u32>) {
 
 impl Game<'_> {
     fn write(&self, out: &mut dyn Write) -> io::Result<()> {
-        let table = &self.table;
+        let contents = &self.contents;
         writeln!(out, "smg\n")?;
         writeln!(out, "player agent [{}] endplayer", self.moves.join("], ["))?;
         writeln!(out, "player environment [{}] endplayer\n", self.corner)?;
         writeln!(out, "module {}", self.module)?;
         self.write_variables(out)?;
-        for_each_state(&table.mdp, out, |state, text| self.write_commands(state, text))?;
+        for_each_state(&contents.mdp, out, |state, text| self.write_commands(state, text))?;
         writeln!(out, "endmodule")?;
-        if table.space.initial_states().len() > 1 {
-            let initial = table.space.initial_states().map(|state| {
+        if contents.space.initial_states().len() > 1 {
+            let initial = contents.space.initial_states().map(|state| {
                 let values =
-                    table.valuation(state).map(|(name, value)| format!(" & {name}={value}"));
+                    contents.valuation(state).map(|(name, value)| format!(" & {name}={value}"));
                 format!("{}={} & {}=0{}", self.state, state.index(), self.choice, values.format(""))
             });
             writeln!(out, "\ninit\n    {}\nendinit", initial.format("\n  | "))?;
         }
         // No node of the game is a deadlock, and PRISM's own label cannot be defined.
-        let deadlocks = Some(table.space.deadlocks()).filter(|states| !states.is_empty());
-        let mut taken = Namespace::of(table.names.labels.iter().map(String::as_str));
+        let deadlocks = Some(contents.space.deadlocks()).filter(|states| !states.is_empty());
+        let mut taken = Namespace::of(contents.names.labels.iter().map(String::as_str));
         let deadlocks = deadlocks.map(|states| (taken.fresh("deadlocked"), states));
-        let labels = table.labels.iter().map(|(name, states)| (name.clone(), states));
+        let labels = contents.labels.iter().map(|(name, states)| (name.clone(), states));
         for (position, (name, states)) in labels.chain(deadlocks).enumerate() {
             let gap = if position == 0 { "\n" } else { "" };
             writeln!(out, "{gap}label \"{name}\" = {};", self.formula(states))?;
         }
-        for (name, earnings) in table.names.rewards.iter().zip(&table.rewards) {
+        for (name, earnings) in contents.names.rewards.iter().zip(&contents.rewards) {
             writeln!(out, "\nrewards \"{name}\"")?;
             if earnings.states.is_zero() && earnings.choices.is_zero() {
                 writeln!(out, "  true : 0;")?;
             }
-            for_each_state(&table.mdp, out, |state, text| {
+            for_each_state(&contents.mdp, out, |state, text| {
                 self.write_rewards(state, earnings, text)
             })?;
             writeln!(out, "endrewards")?;
@@ -128,7 +128,7 @@ impl Game<'_> {
     }
 
     fn write_variables(&self, out: &mut dyn Write) -> io::Result<()> {
-        let Table { space, mdp, .. } = &self.table;
+        let Contents { space, mdp, .. } = &self.contents;
         let mut declare = |name: &str, ty: String, value: Value| match space.initial_states().len()
         {
             1 => writeln!(out, "  {name} : {ty} init {value};"),
@@ -139,9 +139,9 @@ impl Game<'_> {
         let choices = mdp.states().map(|state| mdp.choices(state).len()).max().unwrap_or(0);
         declare(&self.state, range(0, mdp.state_count() as i64 - 1), Value::Int(0))?;
         declare(&self.choice, range(0, choices as i64), Value::Int(0))?;
-        let variables = space.model().variables.iter().zip(self.table.ranges());
+        let variables = space.model().variables.iter().zip(self.contents.ranges());
         for ((name, value), (variable, (low, high))) in
-            self.table.valuation(StateId::new(0)).zip(variables)
+            self.contents.valuation(StateId::new(0)).zip(variables)
         {
             let is_bool = matches!(variable.domain, Domain::Bool);
             declare(name, if is_bool { "bool".to_owned() } else { range(low, high) }, value)?;
@@ -150,15 +150,16 @@ impl Game<'_> {
     }
 
     fn write_commands(&self, source: StateId, text: &mut Vec<u8>) -> io::Result<()> {
-        let Game { table, state, choice: waiting, corner: action, .. } = self;
-        let (number, before) = (source.index(), table.valuation(source).collect_vec());
+        let Game { contents, state, choice: waiting, corner: action, .. } = self;
+        let (number, before) = (source.index(), contents.valuation(source).collect_vec());
         let update = |&target: &StateId| {
-            let changed = table.valuation(target).zip(&before).filter(|(new, old)| new.1 != old.1);
+            let changed =
+                contents.valuation(target).zip(&before).filter(|(new, old)| new.1 != old.1);
             let changes = changed.map(|((name, value), _)| format!("&({name}'={value})")).join("");
             format!("({state}'={})&({waiting}'=0){changes}", target.index())
         };
         text.push(b'\n');
-        for (choice, position) in table.mdp.choices(source).zip(1..) {
+        for (choice, position) in contents.mdp.choices(source).zip(1..) {
             let name = &self.moves[self.move_of[choice.index] as usize];
             writeln!(
                 text,
@@ -191,7 +192,7 @@ impl Game<'_> {
         if let Some(reward) = earnings.states.earned(number) {
             writeln!(text, "  {state}={number} : {};", show(reward))?;
         }
-        for (choice, position) in self.table.mdp.choice_indices(source).zip(1..) {
+        for (choice, position) in self.contents.mdp.choice_indices(source).zip(1..) {
             if let Some(reward) = earnings.choices.earned(choice).map(show) {
                 let name = &self.moves[self.move_of[choice] as usize];
                 writeln!(text, "  [{name}] {state}={number} : {reward};")?;

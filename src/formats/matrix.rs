@@ -1,7 +1,7 @@
 //! The transitions as the formats of Storm and PRISM hold them: an interval on each.
 
+use super::contents::Contents;
 use super::error::{ExportError, Note};
-use super::table::Table;
 use crate::base::error::Error;
 use crate::base::number::{self, Rational};
 use crate::base::text::counted;
@@ -23,15 +23,15 @@ pub(super) struct Matrix {
 pub(super) struct Entries<T>(Vec<Vec<Option<T>>>);
 
 impl Matrix {
-    pub fn of(table: &Table, notes: &mut Vec<Note>) -> Result<Self, Error> {
-        let (mdp, uses) = (&table.mdp, table.mdp.used_sets());
+    pub fn of(contents: &Contents, notes: &mut Vec<Note>) -> Result<Self, Error> {
+        let (mdp, uses) = (&contents.mdp, contents.mdp.used_sets());
         let mut bounds = vec![Vec::new(); mdp.sets().len()];
         for &used in &uses {
             let set = mdp.set(used.set);
             bounds[used.set.index()] = set.as_intervals().ok_or_else(|| {
-                let ((state, at), format) = (table.locate(used), table.format.name());
+                let ((state, at), format) = (contents.locate(used), contents.format.name());
                 let error = ExportError::NotIntervals { format, set: describe(set), state, at };
-                Error::new(error, &table.space.model().sources)
+                Error::new(error, &contents.space.model().sources)
             })?;
         }
         let zeros = |set: &Vec<Interval>| set.iter().filter(|bound| bound.high.is_zero()).count();
@@ -40,7 +40,7 @@ impl Matrix {
         if let Some(&first) = uses.iter().find(|used| zeros[used.set.index()] > 0) {
             let sets = mdp.states().flat_map(|state| mdp.sets_of(state));
             count = sets.map(|set| zeros[set.index()]).sum();
-            let (state, at) = table.locate(first);
+            let (state, at) = contents.locate(first);
             notes.push(Note::ZeroTransitions { count, state, at });
         }
         Ok(Self {

@@ -3,6 +3,7 @@
 //! `docs/formats.md` says what each holds. Everything that can be refused is settled before the
 //! first byte is written, so writing fails only if the output does.
 
+mod contents;
 mod dot;
 mod drn;
 mod error;
@@ -10,7 +11,6 @@ mod game;
 mod matrix;
 mod names;
 mod program;
-mod table;
 mod text;
 mod tra;
 mod umb;
@@ -21,8 +21,8 @@ pub(crate) use dot::Marks;
 pub(crate) use error::ExportError;
 pub(crate) use program::{Language, program};
 
+use self::contents::Contents;
 use self::error::Note;
-use self::table::Table;
 use crate::base::error::{Error, Problem};
 use crate::base::limits::Deadline;
 use crate::space::explore::ExplicitModel;
@@ -95,13 +95,13 @@ pub(crate) fn listing<'a>(
     if !model.properties.is_empty() && options.marks.is_none() {
         notes.push(Note::Properties { format: format.name() });
     }
-    let table = Table::of(space, format, &options, &mut notes)?;
+    let contents = Contents::of(space, format, &options, &mut notes)?;
     let parts = match format {
-        Listing::Drn => vec![drn::prepare(table, &mut notes)?],
-        Listing::Tra => tra::prepare(table, options.is_exact, &mut notes)?,
-        Listing::Umb => vec![umb::prepare(table, options.is_exact, &mut notes)?],
-        Listing::Dot => vec![dot::prepare(table, options.marks)],
-        Listing::Game => vec![game::prepare(table, options.deadline)?],
+        Listing::Drn => vec![drn::prepare(contents, &mut notes)?],
+        Listing::Tra => tra::prepare(contents, options.is_exact, &mut notes)?,
+        Listing::Umb => vec![umb::prepare(contents, options.is_exact, &mut notes)?],
+        Listing::Dot => vec![dot::prepare(contents, options.marks)],
+        Listing::Game => vec![game::prepare(contents, options.deadline)?],
     };
     let notes = notes.into_iter().map(|note| Problem::new(note, &model.sources)).collect();
     Ok(Export { parts, notes })

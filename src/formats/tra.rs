@@ -6,36 +6,41 @@ use std::rc::Rc;
 use itertools::Itertools;
 
 use super::Part;
+use super::contents::Contents;
 use super::error::Note;
 use super::matrix::{Matrix, check_rounding};
 use super::names::{DEADLOCK, INITIAL};
-use super::table::Table;
 use super::text::for_each_state;
 use crate::base::error::Error;
 use crate::base::number::{self, Rational};
 use crate::model::ModelKind;
 
 pub(super) fn prepare<'a>(
-    table: Table<'a>,
+    contents: Contents<'a>,
     is_exact: bool,
     notes: &mut Vec<Note>,
 ) -> Result<Vec<Part<'a>>, Error> {
-    let matrix = Matrix::of(&table, notes)?;
+    let matrix = Matrix::of(&contents, notes)?;
     if !is_exact {
         check_rounding(matrix.numbers().filter(|p| number::to_decimal(p).is_none()), notes)?;
     }
     let show = if is_exact { number::show } else { decimal };
-    let kind = table.space.model().kind.keyword().to_uppercase();
+    let kind = contents.space.model().kind.keyword().to_uppercase();
     let heading =
         format!("# Transitions ({}{kind})\n", if matrix.has_intervals { "I" } else { "" });
-    let table = Rc::new(table);
-    let side = |extension, heading: &str, write: fn(&Table, &mut dyn Write) -> io::Result<()>| {
-        let (table, heading) = (Rc::clone(&table), Some(heading.to_owned()));
-        Part { extension: Some(extension), heading, write: Box::new(move |out| write(&table, out)) }
-    };
+    let contents = Rc::new(contents);
+    let side =
+        |extension, heading: &str, write: fn(&Contents, &mut dyn Write) -> io::Result<()>| {
+            let (contents, heading) = (Rc::clone(&contents), Some(heading.to_owned()));
+            Part {
+                extension: Some(extension),
+                heading,
+                write: Box::new(move |out| write(&contents, out)),
+            }
+        };
     let (states, labels) =
         (side("sta", "# States\n", write_states), side("lab", "# Labels\n", write_labels));
-    let transitions = Part::main(move |out| write_transitions(&table, &matrix, show, out));
+    let transitions = Part::main(move |out| write_transitions(&contents, &matrix, show, out));
     Ok(vec![Part { heading: Some(heading), ..transitions }, states, labels])
 }
 
@@ -45,12 +50,12 @@ fn decimal(exact: &Rational) -> String {
 }
 
 fn write_transitions(
-    table: &Table,
+    contents: &Contents,
     matrix: &Matrix,
     show: fn(&Rational) -> String,
     out: &mut dyn Write,
 ) -> io::Result<()> {
-    let (mdp, has_choices) = (&table.mdp, table.space.model().kind == ModelKind::Mdp);
+    let (mdp, has_choices) = (&contents.mdp, contents.space.model().kind == ModelKind::Mdp);
     let choices = has_choices.then_some(mdp.choice_count());
     let counts = [Some(mdp.state_count()), choices, Some(matrix.transitions)];
     writeln!(out, "{}", counts.iter().flatten().join(" "))?;
@@ -63,7 +68,7 @@ fn write_transitions(
                     true => write!(text, "{source} {position} {target} {probability}")?,
                     false => write!(text, "{source} {target} {probability}")?,
                 }
-                if let Some(action) = table.action(choice.index) {
+                if let Some(action) = contents.action(choice.index) {
                     write!(text, " {action}")?;
                 }
                 text.push(b'\n');
@@ -73,23 +78,23 @@ fn write_transitions(
     })
 }
 
-fn write_states(table: &Table, out: &mut dyn Write) -> io::Result<()> {
-    writeln!(out, "({})", table.names.variables.join(","))?;
-    for_each_state(&table.mdp, out, |state, text| {
-        let values = table.valuation(state).map(|(_, value)| value);
+fn write_states(contents: &Contents, out: &mut dyn Write) -> io::Result<()> {
+    writeln!(out, "({})", contents.names.variables.join(","))?;
+    for_each_state(&contents.mdp, out, |state, text| {
+        let values = contents.valuation(state).map(|(_, value)| value);
         writeln!(text, "{}:({})", state.index(), values.format(","))
     })
 }
 
-fn write_labels(table: &Table, out: &mut dyn Write) -> io::Result<()> {
-    let initial = table.space.initial_set();
-    let own = table.labels.iter().map(|(name, states)| (name.as_str(), states));
-    let labels = [(INITIAL, &initial), (DEADLOCK, table.space.deadlocks())];
+fn write_labels(contents: &Contents, out: &mut dyn Write) -> io::Result<()> {
+    let initial = contents.space.initial_set();
+    let own = contents.labels.iter().map(|(name, states)| (name.as_str(), states));
+    let labels = [(INITIAL, &initial), (DEADLOCK, contents.space.deadlocks())];
     let labels = labels.into_iter().chain(own).collect_vec();
     let numbered =
         labels.iter().enumerate().map(|(number, (name, _))| format!("{number}=\"{name}\""));
     writeln!(out, "{}", numbered.format(" "))?;
-    for_each_state(&table.mdp, out, |state, text| {
+    for_each_state(&contents.mdp, out, |state, text| {
         let mut holding = labels.iter().positions(|(_, states)| states.contains(state)).peekable();
         match holding.peek() {
             Some(_) => writeln!(text, "{}: {}", state.index(), holding.format(" ")),

@@ -9,10 +9,10 @@ use flate2::write::GzEncoder;
 use serde_json::{Map, Value, json};
 
 use super::Part;
+use super::contents::Contents;
 use super::error::Note;
 use super::matrix::{Matrix, check_rounding};
 use super::names::DEADLOCK;
-use super::table::Table;
 use crate::base::error::Error;
 use crate::base::number::{self, Rational};
 use crate::mdp::rewards::{Column, RewardModel};
@@ -20,12 +20,13 @@ use crate::mdp::{Choice, StateSet};
 use crate::model::{Domain, ModelKind, Variable};
 
 pub(super) fn prepare<'a>(
-    table: Table<'a>,
+    contents: Contents<'a>,
     is_exact: bool,
     notes: &mut Vec<Note>,
 ) -> Result<Part<'a>, Error> {
-    let matrix = Matrix::of(&table, notes)?;
-    let columns = table.rewards.iter().flat_map(|earnings| [&earnings.states, &earnings.choices]);
+    let matrix = Matrix::of(&contents, notes)?;
+    let columns =
+        contents.rewards.iter().flat_map(|earnings| [&earnings.states, &earnings.choices]);
     let numbers = matrix.numbers().chain(columns.flat_map(|column| &column.distinct));
     let encoding = match is_exact {
         true => Encoding::fractions(numbers),
@@ -34,7 +35,7 @@ pub(super) fn prepare<'a>(
     Ok(Part::main(move |out| {
         let compressed = GzEncoder::new(out, Compression::fast());
         let mut archive = Archive(BufWriter::with_capacity(1 << 16, compressed));
-        Umb { table: &table, matrix: &matrix, encoding, fields: fields(&table) }
+        Umb { contents: &contents, matrix: &matrix, encoding, fields: fields(&contents) }
             .write(&mut archive)?;
         archive.finish()
     }))
@@ -83,14 +84,14 @@ impl Encoding {
 }
 
 /// The type of each variable in a packed valuation, and its number of bits.
-fn fields(table: &Table) -> Vec<(&'static str, u32)> {
+fn fields(contents: &Contents) -> Vec<(&'static str, u32)> {
     let bits = |value: i64| i64::BITS - value.max(!value).leading_zeros();
     let field = |(variable, (low, high)): (&Variable, _)| match variable.domain {
         Domain::Bool => ("bool", 1),
         _ if low < 0 => ("int", bits(low).max(bits(high)) + 1),
         _ => ("uint", bits(high).max(1)),
     };
-    table.space.model().variables.iter().zip(table.ranges()).map(field).collect()
+    contents.space.model().variables.iter().zip(contents.ranges()).map(field).collect()
 }
 
 /// The folder of an annotation. The index gives its real name as an alias.
@@ -111,7 +112,7 @@ fn columns(earnings: &RewardModel) -> impl Iterator<Item = (&'static str, &Colum
 }
 
 struct Umb<'a> {
-    table: &'a Table<'a>,
+    contents: &'a Contents<'a>,
     matrix: &'a Matrix,
     encoding: Encoding,
     fields: Vec<(&'static str, u32)>,
@@ -119,21 +120,21 @@ struct Umb<'a> {
 
 impl Umb<'_> {
     fn labels(&self) -> impl Iterator<Item = (&str, &StateSet)> {
-        let own = self.table.labels.iter().map(|(name, states)| (name.as_str(), states));
-        own.chain([(DEADLOCK, self.table.space.deadlocks())])
+        let own = self.contents.labels.iter().map(|(name, states)| (name.as_str(), states));
+        own.chain([(DEADLOCK, self.contents.space.deadlocks())])
     }
 
     fn rewards(&self) -> impl Iterator<Item = (&String, &RewardModel)> {
-        self.table.names.rewards.iter().zip(&self.table.rewards)
+        self.contents.names.rewards.iter().zip(&self.contents.rewards)
     }
 
     fn choices(&self) -> impl Iterator<Item = Choice<'_>> {
-        self.table.mdp.all_choices()
+        self.contents.mdp.all_choices()
     }
 
     /// The first stands for no action. Empty if the model has none.
     fn actions(&self) -> Vec<&str> {
-        let names = self.table.names.actions.iter().map(String::as_str);
+        let names = self.contents.names.actions.iter().map(String::as_str);
         (names.len() > 0).then_some("").into_iter().chain(names).collect()
     }
 
@@ -142,7 +143,7 @@ impl Umb<'_> {
     }
 
     fn index(&self) -> Value {
-        let Umb { table, matrix, encoding, fields } = self;
+        let Umb { contents, matrix, encoding, fields } = self;
         let label = |(position, (name, _))| {
             let ty = json!({"type": "bool", "size": 1});
             (
@@ -161,10 +162,10 @@ impl Umb<'_> {
             "file-data": {"tool": "rprism"},
             "transition-system": {
                 "time": "discrete",
-                "#players": u8::from(table.space.model().kind == ModelKind::Mdp),
-                "#states": table.mdp.state_count(),
-                "#initial-states": table.space.initial_states().len(),
-                "#choices": table.mdp.choice_count(),
+                "#players": u8::from(contents.space.model().kind == ModelKind::Mdp),
+                "#states": contents.mdp.state_count(),
+                "#initial-states": contents.space.initial_states().len(),
+                "#choices": contents.mdp.choice_count(),
                 "#choice-actions": self.actions().len(),
                 "#branches": matrix.transitions,
                 "#branch-actions": 0,
@@ -173,14 +174,14 @@ impl Umb<'_> {
             },
             "annotations": {"aps": Map::from_iter(self.labels().enumerate().map(label))},
         });
-        if !table.rewards.is_empty() {
+        if !contents.rewards.is_empty() {
             let rewards = Map::from_iter(self.rewards().enumerate().map(reward));
             index["annotations"]["rewards"] = rewards.into();
         }
         if !fields.is_empty() {
             let variable = |(name, (ty, size)): (_, &(_, _))| json!({"name": name, "type": {"type": ty, "size": size}});
             let padding = self.valuation_bits().next_multiple_of(8) - self.valuation_bits();
-            let variables = table.names.variables.iter().zip(fields).map(variable);
+            let variables = contents.names.variables.iter().zip(fields).map(variable);
             let variables: Vec<_> =
                 variables.chain((padding > 0).then(|| json!({"padding": padding}))).collect();
             index["valuations"] =
@@ -214,7 +215,7 @@ impl Umb<'_> {
     }
 
     fn write_transitions(&self, archive: &mut Archive) -> io::Result<()> {
-        let Umb { table: Table { space, mdp, .. }, matrix, encoding, .. } = self;
+        let Umb { contents: Contents { space, mdp, .. }, matrix, encoding, .. } = self;
         if space.model().kind == ModelKind::Mdp {
             let lengths = mdp.states().map(|state| mdp.choices(state).len());
             archive.add_offsets("state-to-choices.bin", mdp.state_count(), lengths)?;
@@ -234,7 +235,7 @@ impl Umb<'_> {
     }
 
     fn write_actions(&self, archive: &mut Archive) -> io::Result<()> {
-        let (names, actions) = (self.actions(), &self.table.actions);
+        let (names, actions) = (self.actions(), &self.contents.actions);
         if names.is_empty() {
             return Ok(());
         }
@@ -250,7 +251,8 @@ impl Umb<'_> {
     }
 
     fn write_valuations(&self, archive: &mut Archive) -> io::Result<()> {
-        let (Table { space, mdp, .. }, length) = (self.table, self.valuation_bits().div_ceil(8));
+        let (Contents { space, mdp, .. }, length) =
+            (self.contents, self.valuation_bits().div_ceil(8));
         let pack = |state| {
             let (mut bytes, mut pending, mut filled) = (Vec::with_capacity(length), 0u128, 0);
             for (value, &(_, bits)) in space.values(state).into_iter().zip(&self.fields) {

@@ -12,6 +12,7 @@ mod guards;
 mod initial;
 mod layout;
 mod moves;
+mod origin;
 mod program;
 mod registry;
 mod search;
@@ -22,13 +23,16 @@ mod table;
 pub(crate) mod testing;
 #[cfg(test)]
 mod tests;
+mod valuations;
 mod weights;
 
 use std::fmt;
 use std::sync::atomic::AtomicUsize;
 use std::sync::{Arc, Mutex, PoisonError};
 
-pub(crate) use space::{ExplicitModel, Firing, Origins, StateIndex};
+pub(crate) use origin::Firing;
+pub(crate) use space::{ExplicitModel, Origins};
+pub(crate) use valuations::StateIndex;
 
 use self::error::Warning;
 use self::initial::{Refusal, initial_states};
@@ -36,6 +40,7 @@ use self::layout::{Exactly, Layout};
 use self::program::Program;
 use self::registry::Registry;
 use self::search::{Halt, search};
+use self::valuations::Valuations;
 use crate::base::error::{Error, Problem};
 use crate::base::limits::{Deadline, Limit, Stopped};
 use crate::base::number::Rational;
@@ -123,8 +128,12 @@ pub(crate) fn explore(model: Model, settings: &Settings) -> Result<ExplicitModel
     let mdp = Mdp::new(found.transitions, registry.sets);
     let mut explored = ExplicitModel {
         deadlocks: StateSet::of(mdp.state_count(), found.deadlocks.iter().copied()),
-        program,
-        states: found.states,
+        valuations: Valuations {
+            layout: Arc::clone(&program.layout),
+            constants: Arc::clone(&program.constants),
+            packed: Arc::new(found.states),
+        },
+        program: Arc::new(program),
         mdp,
         initial_count,
         takes_default: registry.takes_default,

@@ -15,7 +15,7 @@ use crate::model::{ActionId, Domain, Value};
 use crate::space::explore::{ExplicitModel, Firing};
 use crate::space::rewards::RewardEvaluator;
 
-pub(super) struct Table<'a> {
+pub(super) struct Contents<'a> {
     pub space: &'a ExplicitModel,
     pub format: Listing,
     /// With the sets that are to be written.
@@ -28,7 +28,7 @@ pub(super) struct Table<'a> {
     pub rewards: Vec<RewardModel>,
 }
 
-impl<'a> Table<'a> {
+impl<'a> Contents<'a> {
     pub fn of(
         space: &'a ExplicitModel,
         format: Listing,
