@@ -1,19 +1,21 @@
 //! What every listing says of the states and choices: labels, actions and rewards.
 
+use std::sync::Arc;
+
 use itertools::Itertools;
 
-use super::error::Note;
+use super::error::{ExportError, Note};
 use super::names::Names;
 use super::{Listing, Options};
 use crate::base::error::Error;
+use crate::base::number::Rational;
 use crate::base::source::Span;
 use crate::mdp::reduction::FirstUse;
-use crate::mdp::rewards::RewardModel;
-use crate::mdp::uncertainty::UncertaintySet;
+use crate::mdp::rewards::{Column, RewardModel};
+use crate::mdp::uncertainty::{UncertaintySet, dot};
 use crate::mdp::{Mdp, StateId, StateSet};
-use crate::model::{ActionId, Domain, Value};
-use crate::space::explore::{ExplicitModel, Firing};
-use crate::space::rewards::RewardEvaluator;
+use crate::model::{ActionId, Domain, RewardId, Value};
+use crate::space::explore::ExplicitModel;
 
 pub(super) struct Contents<'a> {
     pub space: &'a ExplicitModel,
@@ -21,10 +23,11 @@ pub(super) struct Contents<'a> {
     /// With the sets that are to be written.
     pub mdp: Mdp,
     pub names: Names,
+    pub initial: StateSet,
     /// The model's own, without the initial states and the deadlocks.
     pub labels: Vec<(String, StateSet)>,
     /// Of each choice. A dtmc's mixture has one only if all its commands share it.
-    pub actions: Vec<Option<ActionId>>,
+    pub actions: Arc<[Option<ActionId>]>,
     pub rewards: Vec<RewardModel>,
 }
 
@@ -46,25 +49,58 @@ impl<'a> Contents<'a> {
             labels.push((name.clone(), space.satisfying(&label.body, &model.sources)?));
         }
 
-        let rewards = if format == Listing::Tra { &[][..] } else { &model.rewards };
-        notes.extend((rewards.len() < model.rewards.len()).then_some(Note::Rewards));
-        let mut evaluator = RewardEvaluator::new(space, rewards);
-        let (mut origins, mut actions) = (space.origins(), Vec::with_capacity(mdp.choice_count()));
-        if model.actions.is_empty() && rewards.is_empty() {
-            actions.resize(mdp.choice_count(), None);
-        } else {
-            for state in mdp.states() {
-                let choices = origins.of(state);
-                actions.extend(choices.iter().map(|firings| shared_action(firings)));
-                let sets = mdp.sets_of(state).iter().map(|&set| mdp.set(set));
-                evaluator
-                    .add_state(state, choices.iter().map(Vec::as_slice).zip(sets))
-                    .map_err(|error| space.error_in(state, error, &model.sources))?;
+        let (initial, actions, rewards) = (space.initial_set(), space.actions(), Vec::new());
+        let mut contents = Self { space, format, mdp, names, initial, labels, actions, rewards };
+        for id in (0..model.rewards.len()).map(RewardId::new) {
+            let rewards = space.rewards(id, options.deadline)?;
+            contents.rewards.push(contents.place(&rewards, id, notes)?);
+        }
+        Ok(contents)
+    }
+
+    /// Moves a reward that all transitions of a choice share to the choice, where every tool reads
+    /// it. A format without rewards on transitions gets the mean of the others, if that is exact.
+    fn place(
+        &self,
+        rewards: &RewardModel,
+        id: RewardId,
+        notes: &mut Vec<Note>,
+    ) -> Result<RewardModel, Error> {
+        if rewards.transitions.is_zero() {
+            return Ok(rewards.clone());
+        }
+        let name = || self.names.rewards[id.index()].clone();
+        let has_only_means = matches!(self.format, Listing::Drn | Listing::Game);
+        let mut placed = RewardModel { states: rewards.states.clone(), ..RewardModel::default() };
+        let Column { distinct, entries } = &rewards.transitions;
+        let (mut entries, mut is_averaged) = (entries.as_slice(), false);
+        for state in self.mdp.states() {
+            for (position, choice) in self.mdp.choices(state).enumerate() {
+                let (set, own) = (self.mdp.set(choice.set), &entries[..choice.successors.len()]);
+                entries = &entries[own.len()..];
+                let values = own.iter().map(|&entry| &distinct[entry as usize]);
+                let is_shared = own.iter().all_equal() && (!set.is_free() || distinct[own[0] as usize].is_zero());
+                let moved = match (is_shared, has_only_means) {
+                    (true, _) => Some(distinct[own[0] as usize].clone()),
+                    (false, false) => None,
+                    (false, true) if !set.is_uncertain() => {
+                        is_averaged = true;
+                        Some(dot(set.nominal().probabilities(), values.clone()))
+                    }
+                    (false, true) => {
+                        let (state, at) = self.locate(FirstUse { set: choice.set, state, position });
+                        let (format, name) = (self.format.name(), name());
+                        let error = ExportError::TransitionReward { format, name, state, at };
+                        return Err(Error::new(error, &self.space.model().sources));
+                    }
+                };
+                let left = values.map(|value| if moved.is_some() { Rational::ZERO } else { value.clone() });
+                left.for_each(|value| placed.transitions.push(value));
+                placed.choices.push(reward_at(&rewards.choices, choice.index) + moved.unwrap_or_default());
             }
         }
-        let (rewards, averaged) = evaluator.finish();
-        notes.extend(averaged.map(|at| Note::ExpectedReward { at }));
-        Ok(Self { space, format, mdp, names, labels, actions, rewards })
+        notes.extend(is_averaged.then(|| Note::MeanReward { format: self.format.name(), name: name() }));
+        Ok(placed)
     }
 
     pub fn action(&self, choice: usize) -> Option<&str> {
@@ -75,10 +111,6 @@ impl<'a> Contents<'a> {
     pub fn labels_of(&self, state: StateId) -> impl Iterator<Item = &str> {
         let holding = self.labels.iter().filter(move |(_, states)| states.contains(state));
         holding.map(|(name, _)| name.as_str())
-    }
-
-    pub fn is_initial(&self, state: StateId) -> bool {
-        state.index() < self.space.initial_states().len()
     }
 
     /// The name of each variable, with its value in the state.
@@ -118,7 +150,38 @@ impl<'a> Contents<'a> {
     }
 }
 
-fn shared_action(firings: &[Firing]) -> Option<ActionId> {
-    let (first, rest) = firings.split_first()?;
-    first.action.filter(|_| rest.iter().all(|firing| firing.action == first.action))
+pub(super) fn reward_at(column: &Column, index: usize) -> &Rational {
+    const ZERO: &Rational = &Rational::ZERO;
+    column.earned(index).unwrap_or(ZERO)
+}
+
+/// Something for each number of a column, such as its text.
+pub(super) struct Encoded<'a, T> {
+    entries: &'a [u32],
+    distinct: Vec<T>,
+    zero: T,
+}
+
+impl<'a, T> Encoded<'a, T> {
+    pub fn new(column: &'a Column, encode: impl Fn(&Rational) -> T) -> Self {
+        let (zero, distinct) = (encode(&Rational::ZERO), column.distinct.iter().map(encode));
+        Self { entries: &column.entries, distinct: distinct.collect(), zero }
+    }
+
+    pub fn get(&self, index: usize) -> &T {
+        self.entries.get(index).map_or(&self.zero, |&entry| &self.distinct[entry as usize])
+    }
+}
+
+/// What each transition earns with its choice, for a format that has no rewards on choices.
+pub(super) fn on_transitions(mdp: &Mdp, rewards: &RewardModel) -> Column {
+    let mut column = Column::default();
+    if !(rewards.choices.is_zero() && rewards.transitions.is_zero()) {
+        let choices = mdp.all_choices().flat_map(|c| c.successors.iter().map(move |_| c.index));
+        for (transition, choice) in choices.enumerate() {
+            let own = reward_at(&rewards.transitions, transition);
+            column.push(reward_at(&rewards.choices, choice) + own);
+        }
+    }
+    column
 }

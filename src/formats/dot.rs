@@ -8,6 +8,7 @@ use petgraph::graph::{DiGraph, NodeIndex};
 
 use super::Part;
 use super::contents::Contents;
+use super::matrix::first_transition;
 use super::names::DEADLOCK;
 use crate::base::number::{self, Rational, show};
 use crate::mdp::StateSet;
@@ -33,10 +34,13 @@ enum Edge {
     Choice {
         index: usize,
         set: SetId,
+        /// Its transition, if it has no fork.
+        only: Option<usize>,
     },
     Branch {
         set: SetId,
         position: usize,
+        transition: usize,
     },
 }
 
@@ -97,8 +101,9 @@ impl Drawing<'_> {
         let node = |state: StateId| NodeIndex::new(state.index());
         for state in mdp.states() {
             for choice in mdp.choices(state) {
-                let (set, edge) =
-                    (choice.set, Edge::Choice { index: choice.index, set: choice.set });
+                let (set, first) = (choice.set, first_transition(mdp, choice));
+                let only = (choice.successors.len() == 1).then_some(first);
+                let edge = Edge::Choice { index: choice.index, set, only };
                 if let &[only] = choice.successors {
                     graph.add_edge(node(state), node(only), edge);
                     continue;
@@ -106,7 +111,7 @@ impl Drawing<'_> {
                 let fork = graph.add_node(Node::Fork);
                 graph.add_edge(node(state), fork, edge);
                 for (position, &target) in choice.successors.iter().enumerate() {
-                    graph.add_edge(fork, node(target), Edge::Branch { set, position });
+                    graph.add_edge(fork, node(target), Edge::Branch { set, position, transition: first + position });
                 }
             }
         }
@@ -125,9 +130,9 @@ impl Drawing<'_> {
         let labels =
             contents.labels_of(state).chain(deadlock).map(|name| format!("\"{name}\"")).join(" ");
         lines.extend((!labels.is_empty()).then_some(labels));
-        lines.extend(self.rewards(state.index(), |earnings| &earnings.states));
+        lines.extend(self.rewards(state.index(), |rewards| &rewards.states));
         let mut attributes = label(&lines);
-        if contents.is_initial(state) {
+        if contents.initial.contains(state) {
             attributes += "peripheries=2 ";
         }
         let regions = self.marks.iter().flat_map(|marks| [(&marks.good, GOOD), (&marks.bad, BAD)]);
@@ -138,16 +143,21 @@ impl Drawing<'_> {
     }
 
     fn edge_attributes(&self, edge: Edge) -> String {
-        let (index, set) = match edge {
-            Edge::Choice { index, set } => (index, set),
-            Edge::Branch { set, position } => {
-                return self.sets[set.index()].branches[position].clone();
+        let (index, set, only) = match edge {
+            Edge::Choice { index, set, only } => (index, set, only),
+            Edge::Branch { set, position, transition } => {
+                let (text, style) = &self.sets[set.index()].branches[position];
+                let rewards = self.rewards(transition, |rewards| &rewards.transitions);
+                return label(&std::iter::once(text.clone()).chain(rewards).collect_vec()) + style;
             }
         };
         let memory = self.marks.and_then(|marks| marks.policy.get(&index));
         let mut lines = Vec::from_iter(self.contents.action(index).map(str::to_owned));
         lines.extend(self.sets[set.index()].lines.iter().cloned());
-        lines.extend(self.rewards(index, |earnings| &earnings.choices));
+        lines.extend(self.rewards(index, |rewards| &rewards.choices));
+        if let Some(transition) = only {
+            lines.extend(self.rewards(transition, |rewards| &rewards.transitions));
+        }
         let automaton_states = memory.filter(|states| !states.is_empty());
         lines.extend(automaton_states.map(|states| format!("memory {}", states.iter().join(", "))));
         let arrow = if self.contents.mdp.set(set).width() > 1 { "arrowhead=none " } else { "" };
@@ -160,8 +170,8 @@ impl Drawing<'_> {
         pick: fn(&RewardModel) -> &Column,
     ) -> impl Iterator<Item = String> {
         let structures = self.contents.names.rewards.iter().zip(&self.contents.rewards);
-        structures.filter_map(move |(name, earnings)| {
-            Some(format!("{name}: {}", show(pick(earnings).earned(index)?)))
+        structures.filter_map(move |(name, rewards)| {
+            Some(format!("{name}: {}", show(pick(rewards).earned(index)?)))
         })
     }
 }
@@ -179,8 +189,8 @@ fn label(lines: &[String]) -> String {
 struct SetText {
     /// What the branches alone do not say.
     lines: Vec<String>,
-    /// The attributes of each branch.
-    branches: Vec<String>,
+    /// The text and the further attributes of each branch.
+    branches: Vec<(String, &'static str)>,
 }
 
 impl SetText {
@@ -214,7 +224,7 @@ impl SetText {
             }
         }
         let attributes = |(position, text)| {
-            label(&[text]) + if can_vanish(set, position) { "style=dashed " } else { "" }
+            (text, if can_vanish(set, position) { "style=dashed " } else { "" })
         };
         Self { lines, branches: texts.into_iter().enumerate().map(attributes).collect() }
     }

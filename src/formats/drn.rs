@@ -3,7 +3,7 @@
 use std::io::{self, Write};
 
 use super::Part;
-use super::contents::Contents;
+use super::contents::{Contents, Encoded};
 use super::error::Note;
 use super::matrix::{Entries, Matrix};
 use super::names::{DEADLOCK, INITIAL};
@@ -30,8 +30,8 @@ pub(super) fn prepare<'a>(
         let drn = Drn {
             contents: &contents,
             probabilities: matrix.texts(", ", show),
-            state_rewards: RewardTexts::of(&contents, |earnings| &earnings.states),
-            choice_rewards: RewardTexts::of(&contents, |earnings| &earnings.choices),
+            state_rewards: RewardTexts::of(&contents, |rewards| &rewards.states),
+            choice_rewards: RewardTexts::of(&contents, |rewards| &rewards.choices),
         };
         for_each_state(&contents.mdp, out, |state, text| drn.write_state(state, text))
     }))
@@ -46,18 +46,17 @@ fn write_header(contents: &Contents, matrix: &Matrix, out: &mut dyn Write) -> io
 }
 
 /// A column of each reward structure, with the text of its distinct numbers.
-struct RewardTexts<'a>(Vec<(&'a Column, Vec<String>)>);
+struct RewardTexts<'a>(Vec<Encoded<'a, String>>);
 
 impl<'a> RewardTexts<'a> {
     fn of(contents: &'a Contents, pick: fn(&RewardModel) -> &Column) -> Self {
-        let with_texts = |column: &'a Column| (column, column.distinct.iter().map(show).collect());
-        Self(contents.rewards.iter().map(pick).map(with_texts).collect())
+        Self(contents.rewards.iter().map(|rewards| Encoded::new(pick(rewards), show)).collect())
     }
 
     fn append(&self, index: usize, text: &mut Vec<u8>) {
-        for (position, (column, numbers)) in self.0.iter().enumerate() {
+        for (position, column) in self.0.iter().enumerate() {
             text.extend(if position == 0 { b" [" } else { b", " });
-            text.extend(numbers[column.entries[index] as usize].as_bytes());
+            text.extend(column.get(index).as_bytes());
         }
         text.extend((!self.0.is_empty()).then_some(b']'));
     }
@@ -75,7 +74,7 @@ impl Drn<'_> {
         let contents = self.contents;
         write!(text, "state {}", state.index())?;
         self.state_rewards.append(state.index(), text);
-        let initial = contents.is_initial(state).then_some(INITIAL);
+        let initial = contents.initial.contains(state).then_some(INITIAL);
         let deadlock = contents.space.deadlocks().contains(state).then_some(DEADLOCK);
         for label in initial.into_iter().chain(deadlock).chain(contents.labels_of(state)) {
             write!(text, " {label}")?;
@@ -95,7 +94,7 @@ impl Drn<'_> {
             text.extend(contents.action(choice.index).unwrap_or(NO_ACTION).as_bytes());
             self.choice_rewards.append(choice.index, text);
             text.push(b'\n');
-            for (target, probability) in self.probabilities.of(choice) {
+            for (target, probability, _) in self.probabilities.of(&contents.mdp, choice) {
                 writeln!(text, "\t\t{} : {probability}", target.index())?;
             }
         }

@@ -22,6 +22,18 @@ pub(crate) enum ExportError {
         #[label("in the state {state}")]
         at: Span,
     },
+    #[error("`{format}` cannot hold the reward \"{name}\" of one transition of an uncertain choice")]
+    #[diagnostic(
+        code(rprism::export::transition_reward),
+        help("`--nominal` drops the uncertainty and writes the mean; `jani`, `tra` and `umb` keep it")
+    )]
+    TransitionReward {
+        format: &'static str,
+        name: String,
+        state: String,
+        #[label("in the state {state}")]
+        at: Span,
+    },
     #[error("a game needs the corners of every set: {cause}")]
     #[diagnostic(
         code(rprism::export::corners),
@@ -61,9 +73,6 @@ pub(super) enum Note {
     #[error("the properties are left out, since `{format}` holds none")]
     #[diagnostic(code(rprism::export::properties), severity(Advice))]
     Properties { format: &'static str },
-    #[error("the rewards are left out, since `tra` holds none")]
-    #[diagnostic(code(rprism::export::rewards), severity(Advice), help("`drn` and `umb` do"))]
-    Rewards,
     #[error("labels that no state has are left out: \"{}\"", names.join("\", \""))]
     #[diagnostic(
         code(rprism::export::empty_labels),
@@ -90,14 +99,18 @@ pub(super) enum Note {
         #[label("the first, in the state {state}")]
         at: Span,
     },
-    #[error("rewards that depend on the update taken become their nominal expected value")]
+    #[error("the rewards \"{name}\" of single transitions become their mean over each choice")]
     #[diagnostic(
         code(rprism::export::expected_reward),
-        severity(Warning),
-        help("the environment can then no longer change them; `jani` keeps them as they are")
+        severity(Advice),
+        help("`{format}` has none on transitions; expected values stay, unless a ball is added")
     )]
-    ExpectedReward {
-        #[label("the first such command")]
-        at: Span,
-    },
+    MeanReward { format: &'static str, name: String },
+    #[error("the fractions need {bits} bits for each term, and PRISM reads only 64")]
+    #[diagnostic(
+        code(rprism::export::wide_fractions),
+        severity(Warning),
+        help("Storm and rprism read the file; for PRISM, leave out `--exact`")
+    )]
+    WideFractions { bits: usize },
 }

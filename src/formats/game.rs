@@ -114,13 +114,13 @@ impl Game<'_> {
             let gap = if position == 0 { "\n" } else { "" };
             writeln!(out, "{gap}label \"{name}\" = {};", self.formula(states))?;
         }
-        for (name, earnings) in contents.names.rewards.iter().zip(&contents.rewards) {
+        for (name, rewards) in contents.names.rewards.iter().zip(&contents.rewards) {
             writeln!(out, "\nrewards \"{name}\"")?;
-            if earnings.states.is_zero() && earnings.choices.is_zero() {
+            if rewards.states.is_zero() && rewards.choices.is_zero() {
                 writeln!(out, "  true : 0;")?;
             }
             for_each_state(&contents.mdp, out, |state, text| {
-                self.write_rewards(state, earnings, text)
+                self.write_rewards(state, rewards, text)
             })?;
             writeln!(out, "endrewards")?;
         }
@@ -184,16 +184,16 @@ impl Game<'_> {
     fn write_rewards(
         &self,
         source: StateId,
-        earnings: &RewardModel,
+        rewards: &RewardModel,
         text: &mut Vec<u8>,
     ) -> io::Result<()> {
         let Game { state, choice: waiting, corner, .. } = self;
         let number = source.index();
-        if let Some(reward) = earnings.states.earned(number) {
+        if let Some(reward) = rewards.states.earned(number) {
             writeln!(text, "  {state}={number} : {};", show(reward))?;
         }
         for (choice, position) in self.contents.mdp.choice_indices(source).zip(1..) {
-            if let Some(reward) = earnings.choices.earned(choice).map(show) {
+            if let Some(reward) = rewards.choices.earned(choice).map(show) {
                 let name = &self.moves[self.move_of[choice] as usize];
                 writeln!(text, "  [{name}] {state}={number} : {reward};")?;
                 writeln!(text, "  [{corner}] {state}={number} & {waiting}={position} : {reward};")?;

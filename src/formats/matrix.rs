@@ -6,7 +6,7 @@ use crate::base::error::Error;
 use crate::base::number::{self, Rational};
 use crate::base::text::counted;
 use crate::mdp::uncertainty::{Interval, Shape, UncertaintySet};
-use crate::mdp::{Choice, StateId};
+use crate::mdp::{Choice, Mdp, StateId};
 
 pub(super) struct Matrix {
     /// Of each set, for each listed successor. Empty for a set that no choice has.
@@ -73,13 +73,20 @@ impl Matrix {
 
 impl<T> Entries<T> {
     /// The transitions of a choice that can have mass, by ascending target.
-    pub fn of(&self, choice: Choice) -> impl Iterator<Item = (StateId, &T)> {
-        let listed = choice.successors.iter().zip(&self.0[choice.set.index()]);
+    /// Each comes with its position among the transitions of all choices.
+    pub fn of(&self, mdp: &Mdp, choice: Choice) -> impl Iterator<Item = (StateId, &T, usize)> {
+        let entries = self.0[choice.set.index()].iter().zip(first_transition(mdp, choice)..);
+        let listed = choice.successors.iter().zip(entries);
         let mut row: smallvec::SmallVec<[_; 8]> =
-            listed.filter_map(|(&target, entry)| Some((target, entry.as_ref()?))).collect();
-        row.sort_unstable_by_key(|&(target, _)| target);
+            listed.filter_map(|(&target, (entry, at))| Some((target, entry.as_ref()?, at))).collect();
+        row.sort_unstable_by_key(|&(target, ..)| target);
         row.into_iter()
     }
+}
+
+/// The position of a choice's first transition among those of all choices.
+pub(super) fn first_transition(mdp: &Mdp, choice: Choice) -> usize {
+    mdp.all_successors().element_offset(&choice.successors[0]).unwrap_or_default()
 }
 
 fn describe(set: &UncertaintySet) -> String {

@@ -16,6 +16,7 @@ mod tra;
 mod umb;
 
 use std::io::{self, Write};
+use std::path::{Path, PathBuf};
 
 pub(crate) use dot::Marks;
 pub(crate) use error::ExportError;
@@ -66,6 +67,8 @@ type Writer<'a> = Box<dyn Fn(&mut dyn Write) -> io::Result<()> + 'a>;
 pub(crate) struct Part<'a> {
     /// None for the file that was asked for; the others go beside it.
     pub extension: Option<&'static str>,
+    /// Follows the stem, where several parts have one extension.
+    number: Option<usize>,
     /// What introduces it where all parts share one stream. None if it cannot share one.
     pub heading: Option<String>,
     pub write: Writer<'a>,
@@ -73,7 +76,15 @@ pub(crate) struct Part<'a> {
 
 impl<'a> Part<'a> {
     fn main(write: impl Fn(&mut dyn Write) -> io::Result<()> + 'a) -> Self {
-        Self { extension: None, heading: Some(String::new()), write: Box::new(write) }
+        Self { extension: None, number: None, heading: Some(String::new()), write: Box::new(write) }
+    }
+
+    /// Its file, if it goes beside the one that was asked for.
+    pub fn beside(&self, main: &Path) -> Option<PathBuf> {
+        let mut name = main.file_stem().unwrap_or_default().to_owned();
+        let number = self.number.map(|number| number.to_string()).unwrap_or_default();
+        name.push(format!("{number}.{}", self.extension?));
+        Some(main.with_file_name(name))
     }
 }
 

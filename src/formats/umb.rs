@@ -6,10 +6,11 @@ use dashu_base::BitTest;
 use dashu_int::IBig;
 use flate2::Compression;
 use flate2::write::GzEncoder;
+use itertools::Itertools;
 use serde_json::{Map, Value, json};
 
 use super::Part;
-use super::contents::Contents;
+use super::contents::{Contents, Encoded, on_transitions};
 use super::error::Note;
 use super::matrix::{Matrix, check_rounding};
 use super::names::DEADLOCK;
@@ -25,17 +26,20 @@ pub(super) fn prepare<'a>(
     notes: &mut Vec<Note>,
 ) -> Result<Part<'a>, Error> {
     let matrix = Matrix::of(&contents, notes)?;
-    let columns =
-        contents.rewards.iter().flat_map(|earnings| [&earnings.states, &earnings.choices]);
-    let numbers = matrix.numbers().chain(columns.flat_map(|column| &column.distinct));
+    let rewards = contents.rewards.iter().map(|one| columns(&contents, one)).collect_vec();
+    let distinct = rewards.iter().flatten().flat_map(|(_, column)| &column.distinct);
+    let numbers = matrix.numbers().chain(distinct);
     let encoding = match is_exact {
         true => Encoding::fractions(numbers),
         false => check_rounding(numbers, notes).map(|()| Encoding::Double)?,
     };
+    if let Encoding::Fraction(half @ 9..) = encoding {
+        notes.push(Note::WideFractions { bits: 8 * half });
+    }
     Ok(Part::main(move |out| {
         let compressed = GzEncoder::new(out, Compression::fast());
         let mut archive = Archive(BufWriter::with_capacity(1 << 16, compressed));
-        Umb { contents: &contents, matrix: &matrix, encoding, fields: fields(&contents) }
+        Umb { contents: &contents, matrix: &matrix, encoding, rewards: &rewards, fields: fields(&contents) }
             .write(&mut archive)?;
         archive.finish()
     }))
@@ -105,16 +109,23 @@ fn identifier(name: &str, position: usize) -> String {
 }
 
 /// The columns that are written, by what they apply to. A structure needs at least one.
-fn columns(earnings: &RewardModel) -> impl Iterator<Item = (&'static str, &Column)> {
-    let choices = (!earnings.choices.is_zero()).then_some(("choices", &earnings.choices));
-    let has_states = choices.is_none() || !earnings.states.is_zero();
-    has_states.then_some(("states", &earnings.states)).into_iter().chain(choices)
+fn columns(contents: &Contents, rewards: &RewardModel) -> Vec<(&'static str, Column)> {
+    let (choices, branches) = match contents.space.model().kind {
+        ModelKind::Mdp => (rewards.choices.clone(), rewards.transitions.clone()),
+        // PRISM reads no rewards on the choices of a dtmc.
+        ModelKind::Dtmc => (Column::default(), on_transitions(&contents.mdp, rewards)),
+    };
+    let states = ("states", rewards.states.clone());
+    let mut columns = vec![states.clone(), ("choices", choices), ("branches", branches)];
+    columns.retain(|(_, column)| !column.is_zero());
+    if columns.is_empty() { vec![states] } else { columns }
 }
 
 struct Umb<'a> {
     contents: &'a Contents<'a>,
     matrix: &'a Matrix,
     encoding: Encoding,
+    rewards: &'a [Vec<(&'static str, Column)>],
     fields: Vec<(&'static str, u32)>,
 }
 
@@ -124,8 +135,8 @@ impl Umb<'_> {
         own.chain([(DEADLOCK, self.contents.space.deadlocks())])
     }
 
-    fn rewards(&self) -> impl Iterator<Item = (&String, &RewardModel)> {
-        self.contents.names.rewards.iter().zip(&self.contents.rewards)
+    fn rewards(&self) -> impl Iterator<Item = (&String, &Vec<(&'static str, Column)>)> {
+        self.contents.names.rewards.iter().zip(self.rewards)
     }
 
     fn choices(&self) -> impl Iterator<Item = Choice<'_>> {
@@ -143,7 +154,7 @@ impl Umb<'_> {
     }
 
     fn index(&self) -> Value {
-        let Umb { contents, matrix, encoding, fields } = self;
+        let Umb { contents, matrix, encoding, fields, .. } = self;
         let label = |(position, (name, _))| {
             let ty = json!({"type": "bool", "size": 1});
             (
@@ -151,8 +162,8 @@ impl Umb<'_> {
                 json!({"alias": name, "applies-to": ["states"], "type": ty}),
             )
         };
-        let reward = |(position, (name, earnings)): (usize, (&String, _))| {
-            let places: Vec<_> = columns(earnings).map(|(place, _)| place).collect();
+        let reward = |(position, (name, columns)): (usize, (&String, &Vec<_>))| {
+            let places: Vec<_> = columns.iter().map(|(place, _)| place).collect();
             let ty = encoding.describe(false);
             (identifier(name, position), json!({"alias": name, "applies-to": places, "type": ty}))
         };
@@ -198,20 +209,33 @@ impl Umb<'_> {
             let folder = identifier(name, position);
             archive.add_set(&format!("annotations/aps/{folder}/states/values.bin"), states)?;
         }
-        for (position, (name, earnings)) in self.rewards().enumerate() {
-            for (place, Column { distinct, entries }) in columns(earnings) {
-                let encoded: Vec<_> = distinct.iter().map(|r| self.encoding.encode(r)).collect();
-                archive.add(
-                    &format!(
-                        "annotations/rewards/{}/{place}/values.bin",
-                        identifier(name, position)
-                    ),
-                    entries.len() * self.encoding.bytes(),
-                    entries.iter().map(|&entry| &encoded[entry as usize]),
-                )?;
+        for (position, (name, columns)) in self.rewards().enumerate() {
+            for (place, column) in columns {
+                let folder = identifier(name, position);
+                let path = format!("annotations/rewards/{folder}/{place}/values.bin");
+                self.write_rewards(archive, &path, place, column)?;
             }
         }
         self.write_valuations(archive)
+    }
+
+    fn write_rewards(
+        &self,
+        archive: &mut Archive,
+        path: &str,
+        place: &str,
+        column: &Column,
+    ) -> io::Result<()> {
+        let Umb { contents: Contents { mdp, .. }, matrix, encoding, .. } = self;
+        let encoded = Encoded::new(column, |reward| encoding.encode(reward));
+        if place == "branches" {
+            let entries = matrix.entries(|_| ());
+            let branches = self.choices().flat_map(|choice| entries.of(mdp, choice));
+            let size = matrix.transitions * encoding.bytes();
+            return archive.add(path, size, branches.map(|(.., at)| encoded.get(at)));
+        }
+        let count = if place == "states" { mdp.state_count() } else { mdp.choice_count() };
+        archive.add(path, count * encoding.bytes(), (0..count).map(|at| encoded.get(at)))
     }
 
     fn write_transitions(&self, archive: &mut Archive) -> io::Result<()> {
@@ -225,13 +249,13 @@ impl Umb<'_> {
         let entries = matrix.entries(|bound| {
             [encoding.encode(&bound.low), encoding.encode(&bound.high)][..ends].concat()
         });
-        let lengths = self.choices().map(|choice| entries.of(choice).count());
+        let lengths = self.choices().map(|choice| entries.of(mdp, choice).count());
         archive.add_offsets("choice-to-branches.bin", mdp.choice_count(), lengths)?;
-        let branches = || self.choices().flat_map(|choice| entries.of(choice));
-        let targets = branches().map(|(target, _)| word(target.index()));
+        let branches = || self.choices().flat_map(|choice| entries.of(mdp, choice));
+        let targets = branches().map(|(target, ..)| word(target.index()));
         archive.add("branch-to-target.bin", 8 * matrix.transitions, targets)?;
         let size = ends * encoding.bytes() * matrix.transitions;
-        archive.add("branch-to-probability.bin", size, branches().map(|(_, bytes)| bytes))
+        archive.add("branch-to-probability.bin", size, branches().map(|(_, bytes, _)| bytes))
     }
 
     fn write_actions(&self, archive: &mut Archive) -> io::Result<()> {

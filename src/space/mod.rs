@@ -1,4 +1,4 @@
-//! From a model to its states.
+//! From a model to its states: by exploring a program, or by listing them one by one.
 
 pub(crate) mod explore;
-pub(crate) mod rewards;
+mod numbers;

@@ -208,6 +208,24 @@ fn a_dtmc_in_each_format() {
     assert_snapshot!(texts.join("\n") + "\n" + &folder.umb(""));
 }
 
+/// PRISM looks for them nowhere else.
+#[test]
+fn the_action_rewards_of_a_dtmc_lie_on_the_branches_of_umb() {
+    let folder = Folder::with(COINS);
+    folder.translate("-o m.umb");
+    let files = folder.archive("m.umb");
+    let rewards = files.keys().filter(|name| name.contains("rewards")).collect_vec();
+    assert_eq!(rewards, ["annotations/rewards/tosses/branches/values.bin"]);
+    assert_eq!(floats(&files[rewards[0]]), [0.5, 0.5, 1.0, 1.0, 0.0, 0.0]);
+}
+
+#[test]
+fn fractions_too_wide_for_prism_are_noted() {
+    let wide = COINS.replace("0.5:(n'=2) + 0.5", "1e-30:(n'=2) + 1-1e-30");
+    assert!(Folder::with(&wide).translate("-o m.umb --exact").contains("PRISM reads only 64"));
+    assert_eq!(Folder::with(COINS).translate("-o m.umb --exact"), "");
+}
+
 #[test]
 fn each_kind_of_set_where_it_fits() {
     let folder = Folder::with(SETS);
@@ -218,7 +236,7 @@ fn each_kind_of_set_where_it_fits() {
 #[test]
 fn names_are_respelt_or_stay_text() {
     let folder = Folder::with(&odd_names());
-    let calls = ["--to drn --robust Linf:0.1", "--to game", "--to dot"];
+    let calls = ["--to drn", "--to game", "--to dot", "--to tra --robust Linf:0.1"];
     assert_snapshot!(calls.map(|call| folder.translate(call)).join("\n"));
 }
 
@@ -265,6 +283,8 @@ fn what_a_format_cannot_hold_is_refused() {
         coins.refuse("-o m.jani --robust Linf:0.1 --support free"),
         coins.refuse("-o m.game --robust L2:0.1"),
         wide.refuse("-o m.game --robust Linf:0.01"),
+        Folder::with(&odd_names()).refuse("-o m.drn --robust Linf:0.1"),
+        Folder::with(&COINS.replace("true : 1;", "true : 3/n;")).refuse("-o m.drn"),
         tiny.refuse("-o m.umb"),
         coins.refuse("-o m.dot --prop R=? [F n=2]"),
     ];
@@ -290,7 +310,7 @@ fn a_wrong_call_is_refused() {
 }
 
 #[test]
-fn the_three_files_of_tra_appear_together_or_not_at_all() {
+fn the_files_of_tra_appear_together_or_not_at_all() {
     let folder = Folder::with(COINS);
     folder.write("m.tra", "old");
     std::fs::create_dir(folder.0.path().join("m.lab")).unwrap();
@@ -298,10 +318,11 @@ fn the_three_files_of_tra_appear_together_or_not_at_all() {
     assert_eq!(folder.text("m.tra"), "old");
 
     let report = folder.json("translate m -o out.TRA --json");
-    assert_eq!(report["files"], json!(["out.TRA", "out.sta", "out.lab"]));
+    assert_eq!(report["files"], json!(["out.TRA", "out.sta", "out.lab", "out.srew", "out.trew"]));
     assert_eq!((&report["format"], &report["model"]["states"]), (&json!("tra"), &json!(4)));
     let [tra, sta, lab] = ["out.TRA", "out.sta", "out.lab"].map(|name| folder.text(name));
-    let joined = format!("# Transitions (DTMC)\n{tra}# States\n{sta}# Labels\n{lab}");
+    let rewards = folder.text("out.srew") + &folder.text("out.trew");
+    let joined = format!("# Transitions (DTMC)\n{tra}# States\n{sta}# Labels\n{lab}{rewards}");
     assert_eq!(folder.json("translate m --to tra --json")["text"], joined);
 }
 

@@ -6,9 +6,11 @@ mod tests;
 
 use std::fs::File;
 use std::io::{self, Read};
-use std::path::Path;
+use std::path::{Path, PathBuf};
+use std::sync::Mutex;
 
 use crate::base::error::did_you_mean;
+use crate::base::sync::lock;
 
 /// How large a file may be, in MiB.
 pub(crate) const FILE_MEBIBYTES: u64 = 256;
@@ -58,7 +60,24 @@ pub(crate) fn read_stored(path: &Path) -> Result<String, InputError> {
     read_at_most(path, path.metadata().map_or(0, |metadata| metadata.len()).max(MOST_BYTES))
 }
 
+/// The paths that the process has tried to read, once somebody wants to know.
+static PATHS: Mutex<Option<Vec<PathBuf>>> = Mutex::new(None);
+
+/// Starts to log the paths that are read or looked for.
+pub(crate) fn log_paths() {
+    *lock(&PATHS) = Some(Vec::new());
+}
+
+pub(crate) fn logged_paths() -> Vec<PathBuf> {
+    lock(&PATHS).clone().unwrap_or_default()
+}
+
+fn log(path: &Path) {
+    lock(&PATHS).iter_mut().for_each(|paths| paths.push(path.to_owned()));
+}
+
 fn read_at_most(path: &Path, most_bytes: u64) -> Result<String, InputError> {
+    log(path);
     if path == Path::new("-") {
         return read_stream("standard input", io::stdin().lock(), 0, most_bytes);
     }

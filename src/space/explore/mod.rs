@@ -15,6 +15,7 @@ mod moves;
 mod origin;
 mod program;
 mod registry;
+mod rewards;
 mod search;
 mod select;
 mod space;
@@ -28,7 +29,7 @@ mod weights;
 
 use std::fmt;
 use std::sync::atomic::AtomicUsize;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 pub(crate) use origin::Firing;
 pub(crate) use space::{ExplicitModel, Origins};
@@ -91,7 +92,7 @@ pub(crate) struct Settings {
 }
 
 impl Settings {
-    fn default_set_of(&self, model: &Model) -> DefaultSet {
+    pub fn default_set_of(&self, model: &Model) -> DefaultSet {
         let own = || model.default_set.clone().map_or(DefaultSet::Exact, DefaultSet::Described);
         self.default_set.clone().unwrap_or_else(own)
     }
@@ -133,6 +134,7 @@ pub(crate) fn explore(model: Model, settings: &Settings) -> Result<ExplicitModel
             constants: Arc::clone(&program.constants),
             packed: Arc::new(found.states),
         },
+        rewards: program.model.rewards.iter().map(|_| OnceLock::new()).collect(),
         program: Arc::new(program),
         mdp,
         initial_count,

@@ -1,6 +1,10 @@
 //! The commands behind each choice. They are found again from the guards, since storing them
 //! would cost more memory than the transitions do.
 
+use std::convert::Infallible;
+
+use itertools::Itertools;
+
 use super::program::Program;
 use super::select::{JointId, Selector};
 use crate::model::{ActionId, CommandId, ModelKind};
@@ -15,7 +19,7 @@ pub(crate) struct Firing {
 /// What fires in one state at a time.
 pub(super) struct Fired<'a> {
     program: &'a Program,
-    pub selector: Selector<'a>,
+    selector: Selector<'a>,
     selected: Vec<JointId>,
 }
 
@@ -44,9 +48,18 @@ impl<'a> Fired<'a> {
         }
     }
 
+    /// The action of each choice. A dtmc's mixture has one only if all its commands share it.
+    pub fn actions(&mut self, state: &[u64], actions: &mut Vec<Option<ActionId>>) {
+        let Ok(()) = self.try_for_each::<Infallible>(state, |selector, joints| {
+            let mut own = joints.iter().map(|&id| selector.joint(id).action);
+            actions.push(own.all_equal_value().ok().flatten());
+            Ok(())
+        });
+    }
+
     pub fn firings(&mut self, state: &[u64]) -> Vec<Vec<Firing>> {
         let (program, mut choices) = (self.program, Vec::new());
-        let Ok(()) = self.try_for_each::<std::convert::Infallible>(state, |selector, joints| {
+        let Ok(()) = self.try_for_each::<Infallible>(state, |selector, joints| {
             let firing = |&id| {
                 let joint = selector.joint(id);
                 let commands = joint.commands.iter().map(|&command| program.commands[command].id);

@@ -1,15 +1,18 @@
 //! The explicit model: a robust MDP, and what each of its states and choices stands for.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use super::error::{ExploreError, Fault};
 use super::origin::{Fired, Firing};
 use super::program::Program;
+use super::rewards;
 use super::valuations::{StateIndex, Valuations};
 use crate::base::error::{Error, Problem};
+use crate::base::limits::Deadline;
 use crate::base::source::Sources;
+use crate::mdp::rewards::RewardModel;
 use crate::mdp::{Mdp, SetId, StateId, StateSet};
-use crate::model::{Constants, EvaluationError, Expr, Model};
+use crate::model::{ActionId, Constants, EvaluationError, Expr, Model, RewardId};
 
 #[derive(Debug)]
 pub(crate) struct ExplicitModel {
@@ -20,6 +23,8 @@ pub(crate) struct ExplicitModel {
     pub(super) initial_count: usize,
     pub(super) deadlocks: StateSet,
     pub(super) takes_default: Vec<bool>,
+    /// Each structure, once it has been asked for.
+    pub(super) rewards: Arc<[OnceLock<Arc<RewardModel>>]>,
     pub(super) warnings: Vec<Problem>,
 }
 
@@ -95,6 +100,31 @@ impl ExplicitModel {
     /// The value of an int in each state. The values of the variables alone must decide it.
     pub fn integers(&self, expr: &Expr, sources: &Sources) -> Result<Vec<i64>, Error> {
         self.valuations.integers(expr).map_err(|state| self.undefined(expr, state, sources))
+    }
+
+    /// One reward structure. It is evaluated when it is first asked for, on the current thread pool.
+    pub fn rewards(&self, id: RewardId, deadline: Deadline) -> Result<Arc<RewardModel>, Error> {
+        let known = &self.rewards[id.index()];
+        if let Some(rewards) = known.get() {
+            return Ok(Arc::clone(rewards));
+        }
+        let rewards = rewards::evaluate(&self.program, &self.valuations, &self.mdp, id, deadline)?;
+        Ok(Arc::clone(known.get_or_init(|| Arc::new(rewards))))
+    }
+
+    /// The action of each choice. A dtmc's mixture has one only if all its commands share it.
+    pub fn actions(&self) -> Arc<[Option<ActionId>]> {
+        if self.model().actions.is_empty() {
+            return std::iter::repeat_n(None, self.mdp.choice_count()).collect();
+        }
+        let (mut fired, mut actions) = (Fired::new(&self.program), Vec::new());
+        self.mdp.states().for_each(|state| fired.actions(self.valuations.of(state), &mut actions));
+        actions.into()
+    }
+
+    /// Whether the model's own text has intervals, which PRISM can check too.
+    pub fn has_written_intervals(&self) -> bool {
+        self.model().commands().any(|(_, command)| command.has_intervals())
     }
 
     /// Finds the commands behind choices.
