@@ -10,4 +10,5 @@ pub(crate) mod number;
 pub(crate) mod output;
 pub(crate) mod source;
 pub(crate) mod sync;
+pub(crate) mod table;
 pub(crate) mod text;

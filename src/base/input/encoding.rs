@@ -18,6 +18,14 @@ impl Wide {
         Wide { unit_bytes: 2, is_big_endian: true },
     ];
 
+    fn of(bytes: &[u8]) -> Option<Wide> {
+        let marked = Wide::ALL.into_iter().find(|wide| wide.has_mark(bytes));
+        marked.or_else(|| {
+            let candidates = bytes.contains(&0).then_some(Wide::ALL)?;
+            candidates.into_iter().find(|wide| wide.is_mostly_ascii(bytes))
+        })
+    }
+
     fn units(self, bytes: &[u8]) -> impl Iterator<Item = u32> {
         let append = |unit: u32, byte: &u8| unit << 8 | u32::from(*byte);
         bytes.chunks_exact(self.unit_bytes).map(move |unit| match self.is_big_endian {
@@ -67,14 +75,9 @@ pub(super) fn to_text(name: &str, bytes: Vec<u8>) -> Result<String, InputError> 
     if let Some((what, advice)) = known_binary_format(&bytes) {
         return Err(binary(what, Some(advice.into())));
     }
-    let marked = Wide::ALL.into_iter().find(|wide| wide.has_mark(&bytes));
-    let unmarked = || {
-        let candidates = bytes.contains(&0).then_some(Wide::ALL)?;
-        candidates.into_iter().find(|wide| wide.is_mostly_ascii(&bytes))
-    };
-    let text = match marked.or_else(unmarked) {
+    let text = match Wide::of(&bytes) {
         Some(wide) => wide.decode(name, &bytes)?,
-        None => String::from_utf8(bytes).unwrap_or_else(|error| mixed(error.as_bytes())),
+        None => narrow(bytes),
     };
     if text.contains('\0') || has_many_controls(&text) {
         let zero = text.split('\n').position(|line| line.contains('\0'));
@@ -82,6 +85,15 @@ pub(super) fn to_text(name: &str, bytes: Vec<u8>) -> Result<String, InputError> 
         return Err(binary("a binary file", advice));
     }
     Ok(text)
+}
+
+pub(super) fn is_wide(head: &[u8]) -> bool {
+    Wide::of(head).is_some()
+}
+
+/// Decodes a text that is not wide.
+pub(super) fn narrow(bytes: Vec<u8>) -> String {
+    String::from_utf8(bytes).unwrap_or_else(|error| mixed(error.as_bytes()))
 }
 
 fn has_many_controls(text: &str) -> bool {

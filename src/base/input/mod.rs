@@ -1,6 +1,7 @@
 //! The one way in for every file: reads it, and decodes it to text whose line ends are `\n`.
 
 mod encoding;
+mod stream;
 #[cfg(test)]
 mod tests;
 
@@ -8,6 +9,9 @@ use std::fs::File;
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 use std::sync::Mutex;
+
+pub(crate) use stream::{Input, Line, Lines, Place};
+use stream::{LINE_MEBIBYTES, MOST_EXPANSION};
 
 use crate::base::error::did_you_mean;
 use crate::base::sync::lock;
@@ -37,6 +41,17 @@ pub(crate) enum InputError {
     #[error("`{name}` passes the file size limit of {FILE_MEBIBYTES} MiB")]
     #[diagnostic(code(rprism::limit::file_size))]
     TooLarge { name: String },
+    #[error(
+        "`{name}` unpacks past the limit of {FILE_MEBIBYTES} MiB and {MOST_EXPANSION} times its size"
+    )]
+    #[diagnostic(code(rprism::limit::file_size), help("if that is as it should be, unpack it first"))]
+    Expands { name: String },
+    #[error("`{name}` has a line that passes the limit of {LINE_MEBIBYTES} MiB")]
+    #[diagnostic(code(rprism::limit::line_length))]
+    LongLine { name: String },
+    #[error("the {archive} archive `{name}` is cut off or damaged: {cause}")]
+    #[diagnostic(code(rprism::input::archive), help("copy or download it again"))]
+    Archive { name: String, archive: &'static str, cause: io::Error },
     #[error("`{name}` is {what}, not text")]
     #[diagnostic(code(rprism::input::binary))]
     Binary {
@@ -73,22 +88,43 @@ pub(crate) fn logged_paths() -> Vec<PathBuf> {
 }
 
 fn log(path: &Path) {
-    lock(&PATHS).iter_mut().for_each(|paths| paths.push(path.to_owned()));
+    lock(&PATHS).iter_mut().filter(|paths| !paths.iter().any(|known| known == path)).for_each(|paths| paths.push(path.to_owned()));
 }
 
 fn read_at_most(path: &Path, most_bytes: u64) -> Result<String, InputError> {
+    decode(&name_of(path), read_bytes(path, most_bytes)?)
+}
+
+/// What diagnostics call the file.
+pub(crate) fn name_of(path: &Path) -> String {
+    if path == Path::new("-") { "standard input".to_owned() } else { path.display().to_string() }
+}
+
+/// Whether there is such a file, which is logged as one that was looked for.
+pub(crate) fn exists(path: &Path) -> bool {
     log(path);
+    path.is_file()
+}
+
+fn read_bytes(path: &Path, most_bytes: u64) -> Result<Vec<u8>, InputError> {
     if path == Path::new("-") {
-        return read_stream("standard input", io::stdin().lock(), 0, most_bytes);
+        return read_stream(&name_of(path), io::stdin().lock(), 0, most_bytes);
     }
-    let name = path.display().to_string();
+    let (file, length) = open(path)?;
+    read_stream(&name_of(path), file, length, most_bytes)
+}
+
+/// The file, and the length that it states.
+fn open(path: &Path) -> Result<(File, u64), InputError> {
+    log(path);
+    let name = name_of(path);
     if path.is_dir() {
         return Err(InputError::Folder { name });
     }
     match File::open(path) {
         Ok(file) => {
             let length = file.metadata().map_or(0, |metadata| metadata.len());
-            read_stream(&name, file, length, most_bytes)
+            Ok((file, length))
         }
         Err(cause) if cause.kind() == io::ErrorKind::NotFound => {
             Err(InputError::Missing { name, similar: similar_file(path) })
@@ -103,7 +139,7 @@ fn read_stream(
     stream: impl Read,
     stated_length: u64,
     most_bytes: u64,
-) -> Result<String, InputError> {
+) -> Result<Vec<u8>, InputError> {
     if stated_length > most_bytes {
         return Err(InputError::TooLarge { name: name.into() });
     }
@@ -114,7 +150,7 @@ fn read_stream(
     if bytes.len() as u64 > most_bytes {
         return Err(InputError::TooLarge { name: name.into() });
     }
-    decode(name, bytes)
+    Ok(bytes)
 }
 
 fn similar_file(path: &Path) -> Option<String> {
@@ -129,8 +165,11 @@ fn similar_file(path: &Path) -> Option<String> {
 /// Decodes UTF-8, UTF-16, UTF-32 or Windows-1252, and normalises the text.
 pub(crate) fn decode(name: &str, bytes: Vec<u8>) -> Result<String, InputError> {
     let text = encoding::to_text(name, bytes)?;
-    let is_normal = text.is_ascii() && !text.contains('\r') && !text.ends_with(END_OF_FILE);
-    Ok(if is_normal { text } else { normalise(&text) })
+    Ok(if is_normal(&text) { text } else { normalise(&text) })
+}
+
+fn is_normal(text: &str) -> bool {
+    text.is_ascii() && !text.contains('\r') && !text.ends_with(END_OF_FILE)
 }
 
 /// Ctrl-Z, which DOS tools append.

@@ -70,3 +70,19 @@ fn what_is_not_a_file_is_named() {
     ];
     insta::assert_snapshot!(errors.map(report).join("\n"));
 }
+
+#[test]
+fn lines_are_those_of_the_whole_text_wherever_a_chunk_ends() {
+    for line_end in ["\n", "\r\n", "\r", "\r\r\n"] {
+        let text = format!("\u{feff}{}last", format!("é{line_end}xy{line_end}").repeat(60_000));
+        let input = Input::of_text("long", text.clone());
+        let (mut lines, mut joined) = (input.lines().unwrap(), String::new());
+        while let Some(line) = lines.next().unwrap() {
+            assert_eq!(line.start, joined.len());
+            joined = joined + line.text + "\n";
+        }
+        assert!(joined == normalise(&text) + "\n");
+        let error = input.error(InputError::Folder { name: "".into() }, joined.len() - 3..joined.len());
+        assert_eq!(error.first().location().map(|at| (at.line, at.column)), Some((120_001, 3)));
+    }
+}
