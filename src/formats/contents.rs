@@ -126,7 +126,7 @@ impl<'a> Contents<'a> {
     pub fn ranges(&self) -> Vec<(i64, i64)> {
         let variables = self.space.model().variables.iter();
         let unbounded =
-            variables.positions(|v| matches!(v.domain, Domain::Unbounded)).collect_vec();
+            variables.positions(|v| !matches!(v.domain, Domain::Bool | Domain::Range { .. })).collect_vec();
         let mut ranges = self.space.ranges().collect_vec();
         unbounded.iter().for_each(|&variable| ranges[variable] = (i64::MAX, i64::MIN));
         for state in self.mdp.states().take_while(|_| !unbounded.is_empty()) {

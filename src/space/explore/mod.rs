@@ -31,11 +31,12 @@ use std::fmt;
 use std::sync::atomic::AtomicUsize;
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
+pub(crate) use error::{ExploreError, Fault, Warning};
 pub(crate) use origin::Firing;
 pub(crate) use space::{ExplicitModel, Origins};
 pub(crate) use valuations::StateIndex;
+pub(crate) use weights::{Described, Weighed, Weights, describe, weigh};
 
-use self::error::Warning;
 use self::initial::{Refusal, initial_states};
 use self::layout::{Exactly, Layout};
 use self::program::Program;

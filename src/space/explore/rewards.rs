@@ -212,6 +212,8 @@ struct Branch {
 
 /// What the updates of a choice earn.
 enum UpdateRewards {
+    /// They stand for the choice as a whole.
+    OfChoice(Number),
     /// Whichever are taken.
     Equal(Number),
     Different {
@@ -232,6 +234,7 @@ struct RewardEvaluator<'a> {
     /// Of the expressions that the program's updates assign.
     assigned: SlotValues<'a>,
     means: FxHashMap<Key, Number>,
+    sums: FxHashMap<(Number, Number), Number>,
     updates: FxHashMap<Key, usize>,
     known_updates: Vec<UpdateRewards>,
     // The rest are buffers, kept so that a state allocates nothing.
@@ -248,6 +251,7 @@ impl<'a> RewardEvaluator<'a> {
             values: SlotValues::new(&structure.slots),
             assigned: SlotValues::new(&structure.program.slots),
             means: FxHashMap::default(),
+            sums: FxHashMap::default(),
             updates: FxHashMap::default(),
             known_updates: Vec::new(),
             key: Vec::new(),
@@ -279,17 +283,25 @@ impl<'a> RewardEvaluator<'a> {
         }
         let mut choices = mdp.choices(id);
         fired.try_for_each(state, |selector, joints| {
-            if !by_action.is_empty() {
-                let items = joints.iter().map(|&id| by_action.get(&selector.joint(id).action));
-                part.choices.push(self.mean(items, state)?);
-            }
-            match choices.next().filter(|_| !of_commands.is_empty()) {
-                Some(choice) => {
-                    let known = self.update_rewards(selector, joints, state)?;
-                    self.add_transitions(known, state, choice.successors, &mut part.transitions)
+            let items = joints.iter().map(|&id| by_action.get(&selector.joint(id).action));
+            let mut reward = self.mean(items, state)?;
+            if let Some(choice) = choices.next().filter(|_| !of_commands.is_empty()) {
+                let known = self.update_rewards(selector, joints, state)?;
+                match self.known_updates[known] {
+                    UpdateRewards::OfChoice(more) => reward = self.add(reward, more),
+                    _ => self.add_transitions(known, state, choice.successors, &mut part.transitions)?,
                 }
-                None => Ok(()),
             }
+            part.choices.push(reward);
+            Ok(())
+        })
+    }
+
+    fn add(&mut self, one: Number, other: Number) -> Number {
+        *self.sums.entry((one, other)).or_insert_with(|| {
+            let mut numbers = lock(&self.structure.numbers);
+            let sum = numbers.get(one) + numbers.get(other);
+            numbers.add(sum)
         })
     }
 
@@ -357,7 +369,12 @@ impl<'a> RewardEvaluator<'a> {
                 Some(sum + branches.iter().map(|branch| &branch.reward).all_equal_value().ok()?)
             })
         };
+        let of_choice = structure.program.model.rewards[structure.id.index()].updates_stand_for_choices;
         self.known_updates.push(match branches.iter().map(common).all_equal_value() {
+            _ if of_choice => {
+                let each = branches.iter().filter_map(common).map(|sum| (Rational::ONE, sum));
+                UpdateRewards::OfChoice(lock(&structure.numbers).add(weighted_mean(&each.collect_vec())))
+            }
             Ok(Some(reward)) => UpdateRewards::Equal(lock(&structure.numbers).add(reward)),
             _ if joints.is_empty() => UpdateRewards::Equal(Number::ZERO),
             _ => UpdateRewards::Different { branches, merged: FxHashMap::default() },
@@ -376,7 +393,7 @@ impl<'a> RewardEvaluator<'a> {
         let Self { structure, targets, successor_of_branch, assigned, .. } = self;
         let (branches, merged) = match &mut self.known_updates[known] {
             UpdateRewards::Different { branches, merged } => (&*branches, merged),
-            UpdateRewards::Equal(reward) => {
+            UpdateRewards::OfChoice(reward) | UpdateRewards::Equal(reward) => {
                 rewards.extend(std::iter::repeat_n(*reward, successors.len()));
                 return Ok(());
             }
