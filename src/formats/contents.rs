@@ -79,7 +79,8 @@ impl<'a> Contents<'a> {
                 let (set, own) = (self.mdp.set(choice.set), &entries[..choice.successors.len()]);
                 entries = &entries[own.len()..];
                 let values = own.iter().map(|&entry| &distinct[entry as usize]);
-                let is_shared = own.iter().all_equal() && (!set.is_free() || distinct[own[0] as usize].is_zero());
+                let is_shared = own.iter().all_equal()
+                    && (!set.is_free() || distinct[own[0] as usize].is_zero());
                 let moved = match (is_shared, has_only_means) {
                     (true, _) => Some(distinct[own[0] as usize].clone()),
                     (false, false) => None,
@@ -88,18 +89,24 @@ impl<'a> Contents<'a> {
                         Some(dot(set.nominal().probabilities(), values.clone()))
                     }
                     (false, true) => {
-                        let (state, at) = self.locate(FirstUse { set: choice.set, state, position });
+                        let (state, at) =
+                            self.locate(FirstUse { set: choice.set, state, position });
                         let (format, name) = (self.format.name(), name());
                         let error = ExportError::TransitionReward { format, name, state, at };
                         return Err(Error::new(error, &self.space.model().sources));
                     }
                 };
-                let left = values.map(|value| if moved.is_some() { Rational::ZERO } else { value.clone() });
+                let left = values
+                    .map(|value| if moved.is_some() { Rational::ZERO } else { value.clone() });
                 left.for_each(|value| placed.transitions.push(value));
-                placed.choices.push(reward_at(&rewards.choices, choice.index) + moved.unwrap_or_default());
+                placed
+                    .choices
+                    .push(reward_at(&rewards.choices, choice.index) + moved.unwrap_or_default());
             }
         }
-        notes.extend(is_averaged.then(|| Note::MeanReward { format: self.format.name(), name: name() }));
+        notes.extend(
+            is_averaged.then(|| Note::MeanReward { format: self.format.name(), name: name() }),
+        );
         Ok(placed)
     }
 
@@ -125,8 +132,9 @@ impl<'a> Contents<'a> {
     /// take one.
     pub fn ranges(&self) -> Vec<(i64, i64)> {
         let variables = self.space.model().variables.iter();
-        let unbounded =
-            variables.positions(|v| !matches!(v.domain, Domain::Bool | Domain::Range { .. })).collect_vec();
+        let unbounded = variables
+            .positions(|v| !matches!(v.domain, Domain::Bool | Domain::Range { .. }))
+            .collect_vec();
         let mut ranges = self.space.ranges().collect_vec();
         unbounded.iter().for_each(|&variable| ranges[variable] = (i64::MAX, i64::MIN));
         for state in self.mdp.states().take_while(|_| !unbounded.is_empty()) {

@@ -111,7 +111,11 @@ impl Drawing<'_> {
                 let fork = graph.add_node(Node::Fork);
                 graph.add_edge(node(state), fork, edge);
                 for (position, &target) in choice.successors.iter().enumerate() {
-                    graph.add_edge(fork, node(target), Edge::Branch { set, position, transition: first + position });
+                    graph.add_edge(
+                        fork,
+                        node(target),
+                        Edge::Branch { set, position, transition: first + position },
+                    );
                 }
             }
         }
@@ -223,9 +227,8 @@ impl SetText {
                     set.as_intervals().map_or(texts, |all| all.into_iter().map(describe).collect());
             }
         }
-        let attributes = |(position, text)| {
-            (text, if can_vanish(set, position) { "style=dashed " } else { "" })
-        };
+        let attributes =
+            |(position, text)| (text, if can_vanish(set, position) { "style=dashed " } else { "" });
         Self { lines, branches: texts.into_iter().enumerate().map(attributes).collect() }
     }
 }

@@ -22,10 +22,14 @@ pub(crate) enum ExportError {
         #[label("in the state {state}")]
         at: Span,
     },
-    #[error("`{format}` cannot hold the reward \"{name}\" of one transition of an uncertain choice")]
+    #[error(
+        "`{format}` cannot hold the reward \"{name}\" of one transition of an uncertain choice"
+    )]
     #[diagnostic(
         code(rprism::export::transition_reward),
-        help("`--nominal` drops the uncertainty and writes the mean; `jani`, `tra` and `umb` keep it")
+        help(
+            "`--nominal` drops the uncertainty and writes the mean; `jani`, `tra` and `umb` keep it"
+        )
     )]
     TransitionReward {
         format: &'static str,

@@ -77,8 +77,9 @@ impl<T> Entries<T> {
     pub fn of(&self, mdp: &Mdp, choice: Choice) -> impl Iterator<Item = (StateId, &T, usize)> {
         let entries = self.0[choice.set.index()].iter().zip(first_transition(mdp, choice)..);
         let listed = choice.successors.iter().zip(entries);
-        let mut row: smallvec::SmallVec<[_; 8]> =
-            listed.filter_map(|(&target, (entry, at))| Some((target, entry.as_ref()?, at))).collect();
+        let mut row: smallvec::SmallVec<[_; 8]> = listed
+            .filter_map(|(&target, (entry, at))| Some((target, entry.as_ref()?, at)))
+            .collect();
         row.sort_unstable_by_key(|&(target, ..)| target);
         row.into_iter()
     }

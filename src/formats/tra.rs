@@ -30,7 +30,8 @@ pub(super) fn prepare<'a>(
         check_rounding(numbers.filter(|number| number::to_decimal(number).is_none()), notes)?;
     }
     let kind = contents.space.model().kind.keyword().to_uppercase();
-    let heading = format!("# Transitions ({}{kind})\n", if matrix.has_intervals { "I" } else { "" });
+    let heading =
+        format!("# Transitions ({}{kind})\n", if matrix.has_intervals { "I" } else { "" });
     let (count, show) = (rewards.len(), if is_exact { number::show } else { decimal });
     let tra = Rc::new(Tra { contents, matrix, rewards, show });
     let part = |extension, heading: &str, write: fn(&Tra, usize, &mut dyn Write) -> _, id| {
@@ -45,7 +46,9 @@ pub(super) fn prepare<'a>(
     for id in 0..count {
         let states = part(Some("srew"), "", |tra, id, out| tra.write_state_rewards(id, out), id);
         let steps = part(Some("trew"), "", |tra, id, out| tra.write_step_rewards(id, out), id);
-        parts.extend([states, steps].map(|part| Part { number: (count > 1).then_some(id + 1), ..part }));
+        parts.extend(
+            [states, steps].map(|part| Part { number: (count > 1).then_some(id + 1), ..part }),
+        );
     }
     Ok(parts)
 }
@@ -75,7 +78,8 @@ impl Tra<'_> {
     ) -> io::Result<()> {
         let Contents { mdp, space, .. } = &self.contents;
         let has_choices = space.model().kind == ModelKind::Mdp;
-        let counts = [Some(mdp.state_count()), has_choices.then_some(mdp.choice_count()), Some(count)];
+        let counts =
+            [Some(mdp.state_count()), has_choices.then_some(mdp.choice_count()), Some(count)];
         writeln!(out, "{}", counts.iter().flatten().join(" "))?;
         for_each_state(mdp, out, |state, text| {
             for (position, choice) in mdp.choices(state).enumerate() {
@@ -94,22 +98,32 @@ impl Tra<'_> {
 
     fn write_transitions(&self, out: &mut dyn Write) -> io::Result<()> {
         let (contents, probabilities) = (&self.contents, self.matrix.texts(",", self.show));
-        self.write_rows(&probabilities, self.matrix.transitions, out, |_| true, |choice, p, _, text| {
-            match contents.action(choice.index) {
+        self.write_rows(
+            &probabilities,
+            self.matrix.transitions,
+            out,
+            |_| true,
+            |choice, p, _, text| match contents.action(choice.index) {
                 Some(action) => writeln!(text, "{p} {action}"),
                 None => writeln!(text, "{p}"),
-            }
-        })
+            },
+        )
     }
 
     fn write_title(&self, id: usize, kind: &str, out: &mut dyn Write) -> io::Result<()> {
-        writeln!(out, "# Reward structure \"{}\"\n# {kind} rewards", self.contents.names.rewards[id])
+        writeln!(
+            out,
+            "# Reward structure \"{}\"\n# {kind} rewards",
+            self.contents.names.rewards[id]
+        )
     }
 
     fn write_state_rewards(&self, id: usize, out: &mut dyn Write) -> io::Result<()> {
         let (column, states) = (&self.rewards[id][0], self.contents.mdp.state_count());
-        let (texts, mut earning) =
-            (Encoded::new(column, self.show), (0..states).filter(|&at| column.earned(at).is_some()));
+        let (texts, mut earning) = (
+            Encoded::new(column, self.show),
+            (0..states).filter(|&at| column.earned(at).is_some()),
+        );
         self.write_title(id, "State", out)?;
         writeln!(out, "{states} {}", earning.clone().count())?;
         earning.try_for_each(|state| writeln!(out, "{state} {}", texts.get(state)))
@@ -122,7 +136,9 @@ impl Tra<'_> {
         let rows = mdp.all_choices().flat_map(|choice| entries.of(mdp, choice));
         self.write_title(id, "Transition", out)?;
         let count = rows.filter(|&(.., at)| earns(at)).count();
-        self.write_rows(&entries, count, out, earns, |_, (), at, text| writeln!(text, "{}", texts.get(at)))
+        self.write_rows(&entries, count, out, earns, |_, (), at, text| {
+            writeln!(text, "{}", texts.get(at))
+        })
     }
 }
 

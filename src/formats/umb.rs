@@ -39,8 +39,14 @@ pub(super) fn prepare<'a>(
     Ok(Part::main(move |out| {
         let compressed = GzEncoder::new(out, Compression::fast());
         let mut archive = Archive(BufWriter::with_capacity(1 << 16, compressed));
-        Umb { contents: &contents, matrix: &matrix, encoding, rewards: &rewards, fields: fields(&contents) }
-            .write(&mut archive)?;
+        Umb {
+            contents: &contents,
+            matrix: &matrix,
+            encoding,
+            rewards: &rewards,
+            fields: fields(&contents),
+        }
+        .write(&mut archive)?;
         archive.finish()
     }))
 }

@@ -44,7 +44,10 @@ pub(crate) enum InputError {
     #[error(
         "`{name}` unpacks past the limit of {FILE_MEBIBYTES} MiB and {MOST_EXPANSION} times its size"
     )]
-    #[diagnostic(code(rprism::limit::file_size), help("if that is as it should be, unpack it first"))]
+    #[diagnostic(
+        code(rprism::limit::file_size),
+        help("if that is as it should be, unpack it first")
+    )]
     Expands { name: String },
     #[error("`{name}` has a line that passes the limit of {LINE_MEBIBYTES} MiB")]
     #[diagnostic(code(rprism::limit::line_length))]
@@ -88,7 +91,10 @@ pub(crate) fn logged_paths() -> Vec<PathBuf> {
 }
 
 fn log(path: &Path) {
-    lock(&PATHS).iter_mut().filter(|paths| !paths.iter().any(|known| known == path)).for_each(|paths| paths.push(path.to_owned()));
+    lock(&PATHS)
+        .iter_mut()
+        .filter(|paths| !paths.iter().any(|known| known == path))
+        .for_each(|paths| paths.push(path.to_owned()));
 }
 
 fn read_at_most(path: &Path, most_bytes: u64) -> Result<String, InputError> {

@@ -82,7 +82,8 @@ impl Input {
             }
             _ => (Box::new(raw), None),
         };
-        let limit = archive.map_or(length, |_| MOST_BYTES.max(length.saturating_mul(MOST_EXPANSION)));
+        let limit =
+            archive.map_or(length, |_| MOST_BYTES.max(length.saturating_mul(MOST_EXPANSION)));
         Ok(Unpacked { name, reader, archive, left: limit })
     }
 
@@ -135,7 +136,8 @@ impl Input {
                 text.clone_into(before.get_or_insert_default());
                 continue;
             }
-            let mut shown = "\n".repeat(skipped) + &before.map(|line| line + "\n").unwrap_or_default();
+            let mut shown =
+                "\n".repeat(skipped) + &before.map(|line| line + "\n").unwrap_or_default();
             let (from, to) = (at.start.saturating_sub(start), at.end.saturating_sub(start));
             let to = if from < to { to.min(text.len()) } else { text.len() };
             let (from, to) = (shown.len() + from, shown.len() + to);
@@ -224,14 +226,25 @@ impl<'a> Lines<'a> {
     /// The lines of a text that is decoded already. Reading them cannot fail.
     pub fn of_text(text: &'a str) -> Self {
         let (input, bytes, failure, unfinished) = (None, None, None, Vec::new());
-        Self { input, bytes, unfinished, failure, chunk: text.into(), chunk_start: 0, latest: 0, next: 0 }
+        Self {
+            input,
+            bytes,
+            unfinished,
+            failure,
+            chunk: text.into(),
+            chunk_start: 0,
+            latest: 0,
+            next: 0,
+        }
     }
 
     #[inline]
     pub fn next(&mut self) -> Result<Option<Line<'_>>, Error> {
         let (input, latest) = (self.input, self.chunk_start + self.latest);
         self.advance().map_err(|error| match input {
-            Some(input) if matches!(error, InputError::Archive { .. }) => input.error(error, latest..latest),
+            Some(input) if matches!(error, InputError::Archive { .. }) => {
+                input.error(error, latest..latest)
+            }
             _ => Error::plain(error),
         })
     }
@@ -260,7 +273,8 @@ impl<'a> Lines<'a> {
         let Some(reader) = &mut self.bytes else { return };
         let mut bytes = std::mem::take(&mut self.unfinished);
         bytes.reserve(CHUNK_BYTES as usize);
-        let read = reader.by_ref().take(CHUNK_BYTES.max(bytes.len() as u64)).read_to_end(&mut bytes);
+        let read =
+            reader.by_ref().take(CHUNK_BYTES.max(bytes.len() as u64)).read_to_end(&mut bytes);
         // A `\r` ends a line only if no further part of a line end follows.
         let lone_return = || bytes.windows(2).rposition(|two| two[0] == b'\r' && two[1] != b'\r');
         let end = bytes.iter().rposition(|&byte| byte == b'\n').or_else(lone_return);

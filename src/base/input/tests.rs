@@ -82,7 +82,8 @@ fn lines_are_those_of_the_whole_text_wherever_a_chunk_ends() {
             joined = joined + line.text + "\n";
         }
         assert!(joined == normalise(&text) + "\n");
-        let error = input.error(InputError::Folder { name: "".into() }, joined.len() - 3..joined.len());
+        let error =
+            input.error(InputError::Folder { name: "".into() }, joined.len() - 3..joined.len());
         assert_eq!(error.first().location().map(|at| (at.line, at.column)), Some((120_001, 3)));
     }
 }

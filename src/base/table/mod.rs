@@ -156,7 +156,8 @@ impl<'a> Table<'a> {
             let Self { row, header, delimiter, .. } = self;
             row.add_line(line, *delimiter);
             let repeats = |(own, name): (&str, &str)| own.trim_start_matches('\u{feff}') == name;
-            let is_header = row.len() == header.len() && row.cells().zip(header.cells()).all(repeats);
+            let is_header =
+                row.len() == header.len() && row.cells().zip(header.cells()).all(repeats);
             if !row.is_unclosed && row.width() > 0 && !is_header {
                 return Ok(Some(&self.row));
             }
@@ -188,5 +189,7 @@ pub(crate) fn unguarded(cell: &str) -> &str {
 
 /// What R, pandas and spreadsheets write for a cell that was empty.
 pub(crate) fn is_gap(cell: &str) -> bool {
-    ["NA", "N/A", "#N/A", "NaN", "null", "None", "-"].iter().any(|gap| gap.eq_ignore_ascii_case(cell))
+    ["NA", "N/A", "#N/A", "NaN", "null", "None", "-"]
+        .iter()
+        .any(|gap| gap.eq_ignore_ascii_case(cell))
 }

@@ -62,6 +62,18 @@ impl fmt::Debug for CustomSets {
     }
 }
 
+/// A test on the values of a state's variables.
+#[derive(Clone)]
+pub(crate) struct StateTest(pub Arc<TestValues>);
+
+type TestValues = dyn Fn(&[i64]) -> bool + Send + Sync;
+
+impl fmt::Debug for StateTest {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("StateTest")
+    }
+}
+
 /// The set of every choice that has none of its own.
 #[derive(Clone, Debug)]
 pub(crate) enum DefaultSet {
@@ -86,6 +98,8 @@ pub(crate) struct Settings {
     pub support: SupportKind,
     /// States in which this holds get a self-loop in place of their choices.
     pub stop_at: Option<Expr>,
+    /// States that fail this test get a self-loop too.
+    pub only: Option<StateTest>,
     pub max_states: Option<usize>,
     pub deadline: Deadline,
     /// Kept at the number of states found so far.

@@ -173,7 +173,9 @@ impl<'a> Structure<'a> {
             .map_err(|error| self.fault(error, state))?;
         let nominal = match weighed.weights {
             Weights::Exact(distribution) => Some(distribution),
-            intervals => UncertaintySet::intervals(intervals.intervals()).map(|set| set.nominal().clone()),
+            intervals => {
+                UncertaintySet::intervals(intervals.intervals()).map(|set| set.nominal().clone())
+            }
         };
         let probabilities = nominal.iter().flat_map(|nominal| nominal.probabilities());
         let branch = |(&update, probability): (&usize, &Rational)| {
@@ -289,7 +291,12 @@ impl<'a> RewardEvaluator<'a> {
                 let known = self.update_rewards(selector, joints, state)?;
                 match self.known_updates[known] {
                     UpdateRewards::OfChoice(more) => reward = self.add(reward, more),
-                    _ => self.add_transitions(known, state, choice.successors, &mut part.transitions)?,
+                    _ => self.add_transitions(
+                        known,
+                        state,
+                        choice.successors,
+                        &mut part.transitions,
+                    )?,
                 }
             }
             part.choices.push(reward);
@@ -369,11 +376,14 @@ impl<'a> RewardEvaluator<'a> {
                 Some(sum + branches.iter().map(|branch| &branch.reward).all_equal_value().ok()?)
             })
         };
-        let of_choice = structure.program.model.rewards[structure.id.index()].updates_stand_for_choices;
+        let of_choice =
+            structure.program.model.rewards[structure.id.index()].updates_stand_for_choices;
         self.known_updates.push(match branches.iter().map(common).all_equal_value() {
             _ if of_choice => {
                 let each = branches.iter().filter_map(common).map(|sum| (Rational::ONE, sum));
-                UpdateRewards::OfChoice(lock(&structure.numbers).add(weighted_mean(&each.collect_vec())))
+                UpdateRewards::OfChoice(
+                    lock(&structure.numbers).add(weighted_mean(&each.collect_vec())),
+                )
             }
             Ok(Some(reward)) => UpdateRewards::Equal(lock(&structure.numbers).add(reward)),
             _ if joints.is_empty() => UpdateRewards::Equal(Number::ZERO),
@@ -453,7 +463,11 @@ impl Structure<'_> {
 }
 
 /// The reward of each successor: that of its branches, weighted by their nominal probabilities.
-fn merge(joints: &[Vec<Vec<Branch>>], successor_of_branch: &[usize], width: usize) -> Vec<Rational> {
+fn merge(
+    joints: &[Vec<Vec<Branch>>],
+    successor_of_branch: &[usize],
+    width: usize,
+) -> Vec<Rational> {
     let combinations = joints.iter().flat_map(|commands| {
         commands.iter().fold(vec![(Rational::ONE, Rational::ZERO)], |earlier, branches| {
             let pairs = branches.iter().cartesian_product(&earlier);
