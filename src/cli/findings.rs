@@ -5,9 +5,11 @@ use std::time::{Duration, Instant};
 
 use serde_json::{Map, Value, json};
 
+pub(super) use super::statistics::Size;
+use super::statistics::{Calls, Stats};
 use super::terminal::{self, Status};
-use super::{result_json, text, watchdog};
-use crate::api::{Error, Limit, Outcome, Problem, Property, StateSpace, Stopped};
+use super::{memory, result_json, text};
+use crate::api::{Error, Limit, Outcome, Problem, Property, Stopped};
 
 /// A property's outcome, with what a command has to add to it.
 pub(super) struct Answer {
@@ -22,55 +24,6 @@ impl From<Outcome> for Answer {
     fn from(outcome: Outcome) -> Self {
         Self { outcome, members: Map::new(), text: String::new() }
     }
-}
-
-/// The size of a state space.
-#[derive(serde::Serialize)]
-pub(super) struct Size {
-    #[serde(rename = "type")]
-    pub kind: &'static str,
-    pub states: usize,
-    pub choices: usize,
-    pub transitions: usize,
-    pub initial: usize,
-    pub uncertain_choices: usize,
-    pub changeable_choices: usize,
-    /// False if exploring stopped at the states that settle the properties.
-    pub complete: bool,
-}
-
-impl Size {
-    pub fn of(space: &StateSpace, _: bool) -> Self {
-        space.into()
-    }
-}
-
-impl From<&StateSpace> for Size {
-    fn from(space: &StateSpace) -> Self {
-        Self {
-            kind: if space.model().is_dtmc() { "dtmc" } else { "mdp" },
-            states: space.state_count(),
-            choices: space.choice_count(),
-            transitions: space.transition_count(),
-            initial: space.initial_states().len(),
-            uncertain_choices: space.uncertain_choice_count(),
-            changeable_choices: space.changeable_choice_count(),
-            complete: space.is_complete(),
-        }
-    }
-}
-
-#[derive(Clone, Copy, Default)]
-pub(super) struct Calls {
-    pub oracle: u64,
-    pub recursive: u64,
-}
-
-pub(super) struct Stats {
-    pub stages: Vec<(&'static str, Duration)>,
-    pub total: Duration,
-    pub peak_megabytes: Option<f64>,
-    pub calls: Calls,
 }
 
 pub(super) struct Findings {
@@ -170,7 +123,7 @@ impl Findings {
         let stats = self.wants_stats.then(|| Stats {
             stages: self.stages.clone(),
             total: self.started.elapsed(),
-            peak_megabytes: watchdog::peak_megabytes(),
+            peak_megabytes: memory::peak_megabytes(),
             calls: self.calls,
         });
         match (self.is_json, stats) {

@@ -2,7 +2,7 @@
 
 use itertools::Itertools;
 
-use super::findings::{Size, Stats};
+use super::statistics::{Size, Stats};
 use super::terminal::{BAD, FAINT, GOOD, OPEN, STRONG};
 use crate::api::{Class, Number, Outcome};
 use crate::base::text::{counted, grouped};

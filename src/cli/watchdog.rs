@@ -9,6 +9,7 @@ use signal_hook::consts::TERM_SIGNALS;
 
 use super::args::RunArgs;
 use super::findings::Findings;
+use super::memory;
 use super::terminal::{self, Status};
 use crate::api::{Limit, Progress, Stopped};
 use crate::base::sync::lock;
@@ -19,8 +20,6 @@ const TICK: Duration = Duration::from_millis(25);
 const PROGRESS_DELAY: Duration = Duration::from_secs(1);
 /// After the time limit, the solvers get this long to stop by themselves and report their bounds.
 const GRACE: Duration = Duration::from_millis(500);
-/// With less memory than this available, the system would soon kill a process.
-const RESERVE_MEGABYTES: f64 = 256.0;
 
 /// Lets the allocator print the findings when memory runs out.
 static RUNNING: OnceLock<Arc<Watchdog>> = OnceLock::new();
@@ -93,10 +92,10 @@ impl Watchdog {
                 self.clear_line();
                 terminal::exit_by_signal(number as i32);
             }
-            let allowed = *allowed.get_or_insert_with(|| allowed_megabytes(megabytes));
+            let allowed = *allowed.get_or_insert_with(|| memory::allowed_megabytes(megabytes));
             if timeout.is_some_and(|timeout| started.elapsed() > timeout.saturating_add(GRACE)) {
                 self.stop(Limit::Time);
-            } else if is_short_of_memory(allowed) {
+            } else if memory::is_short(allowed) {
                 self.stop(Limit::Memory);
             } else if started.elapsed() > PROGRESS_DELAY {
                 self.draw(started.elapsed());
@@ -145,38 +144,4 @@ pub(super) fn stop_for_memory() {
         watchdog.stop(Limit::Memory);
         std::thread::sleep(TICK);
     }
-}
-
-/// A figure in kB from a file such as Linux's `/proc/meminfo`. None on other systems.
-fn megabytes(file: &str, name: &str) -> Option<f64> {
-    let text = std::fs::read_to_string(file).ok()?;
-    let line = text.lines().find_map(|line| line.strip_prefix(name))?;
-    Some(line.split_whitespace().next()?.parse::<f64>().ok()? / 1024.0)
-}
-
-pub(super) fn peak_megabytes() -> Option<f64> {
-    megabytes("/proc/self/status", "VmHWM:")
-}
-
-/// The `--memory` limit, or a little less than the cgroup allows if that is lower.
-fn allowed_megabytes(asked: Option<u64>) -> f64 {
-    let groups = std::fs::read_to_string("/proc/self/cgroup").unwrap_or_default();
-    let own = groups.lines().find_map(|line| line.strip_prefix("0::/")).unwrap_or_default();
-    let root = std::path::Path::new("/sys/fs/cgroup");
-    let files =
-        std::path::Path::new(own).ancestors().map(|group| root.join(group).join("memory.max"));
-    let caps = files
-        .chain([root.join("memory/memory.limit_in_bytes")])
-        .filter_map(|file| std::fs::read_to_string(file).ok()?.trim().parse::<f64>().ok())
-        .map(|bytes| bytes / f64::from(1 << 20))
-        .map(|cap| cap - RESERVE_MEGABYTES.min(cap / 8.0));
-    caps.chain(asked.map(|asked| asked as f64)).fold(f64::INFINITY, f64::min)
-}
-
-fn is_short_of_memory(allowed: f64) -> bool {
-    let Some(used) = megabytes("/proc/self/status", "VmRSS:") else { return false };
-    // A small run goes on even if other processes have filled the memory.
-    let is_large = used > RESERVE_MEGABYTES;
-    let available = || megabytes("/proc/meminfo", "MemAvailable:");
-    used > allowed || (is_large && available().is_some_and(|left| left < RESERVE_MEGABYTES))
 }

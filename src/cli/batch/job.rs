@@ -1,7 +1,7 @@
 //! One model, one set of constants, one ball and one algorithm.
 
 use std::ffi::OsString;
-use std::path::{Component, Path, PathBuf};
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -9,6 +9,7 @@ use itertools::Itertools;
 
 use super::reference::References;
 use super::rows::{JobKey, Row, Status};
+use super::text::{one_line, shown};
 use crate::api::{Algorithm, SupportKind};
 
 /// The precision of `rprism check`.
@@ -153,22 +154,4 @@ impl Job {
         });
         files.map(OsString::from).chain(flags.map(|flag| format!("--{flag}").into())).collect()
     }
-}
-
-/// Replaces control characters by spaces, so that a row is one line and is safe to print.
-pub(super) fn one_line(text: &str) -> String {
-    text.split(char::is_control).map(str::trim).filter(|part| !part.is_empty()).join(" ")
-}
-
-/// The path as rows store it: without `.` and `..` where possible, and with `/` on every system.
-pub(super) fn shown(path: &Path) -> String {
-    let mut direct = PathBuf::new();
-    for component in path.components() {
-        match (component, direct.components().next_back()) {
-            (Component::CurDir, _) => {}
-            (Component::ParentDir, Some(Component::Normal(_))) => drop(direct.pop()),
-            _ => direct.push(component),
-        }
-    }
-    one_line(&direct.to_string_lossy().replace(std::path::MAIN_SEPARATOR, "/"))
 }

@@ -13,6 +13,7 @@ mod rows;
 mod scheduler;
 #[cfg(test)]
 mod tests;
+mod text;
 
 pub(crate) use job::Job;
 pub(crate) use plan::{Language, Plan, Settings, Shard, Sweep, read_balls};

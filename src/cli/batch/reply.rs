@@ -4,9 +4,10 @@ use itertools::Itertools;
 use serde::Deserialize;
 use serde_json::{Map, Value};
 
-use super::job::{Job, one_line};
+use super::job::Job;
 use super::process::ProcessOutput;
 use super::rows::{Row, Status};
+use super::text::one_line;
 use crate::api::Limit;
 use crate::cli::terminal;
 

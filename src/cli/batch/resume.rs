@@ -5,8 +5,9 @@ use std::collections::{HashMap, HashSet};
 use itertools::Itertools;
 use serde::Serialize;
 
-use super::job::{Job, one_line};
+use super::job::Job;
 use super::rows::{JobKey, Row, Status};
+use super::text::one_line;
 
 #[derive(Default)]
 pub(crate) struct CompletedRows {

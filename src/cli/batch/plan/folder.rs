@@ -6,28 +6,12 @@ use std::path::{Path, PathBuf};
 use itertools::Itertools;
 use walkdir::WalkDir;
 
+use super::extensions::{has_extension, is_property_file, language_of};
 use super::{Language, PlanError, Settings, index};
 use crate::api::{Error, Problem};
 use crate::base::input::InputError;
 use crate::cli::batch::job::Instance;
 use crate::cli::batch::rows::Status;
-
-/// This includes the extensions of other model types, whose rows then say that they are skipped.
-const PRISM_MODELS: [&str; 7] = ["prism", "pm", "nm", "sm", "ma", "smg", "rprism"];
-const PROPERTY_FILES: [&str; 6] = ["props", "prop", "pctl", "prctl", "csl", "properties"];
-
-fn has_extension(path: &Path, extensions: &[&str]) -> bool {
-    path.extension().is_some_and(|own| extensions.iter().any(|one| own.eq_ignore_ascii_case(one)))
-}
-
-pub(super) fn language_of(path: &Path) -> Option<Language> {
-    let prism = has_extension(path, &PRISM_MODELS).then_some(Language::Prism);
-    prism.or(has_extension(path, &["jani"]).then_some(Language::Jani))
-}
-
-pub(super) fn is_property_file(path: &Path) -> bool {
-    has_extension(path, &PROPERTY_FILES)
-}
 
 /// Whether the path is a folder, a model or an index, and so no manifest.
 pub(super) fn holds_models(path: &Path) -> bool {

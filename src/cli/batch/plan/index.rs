@@ -6,14 +6,15 @@ use itertools::Itertools;
 use serde::Deserialize;
 use serde_json::value::RawValue;
 
-use super::folder::{is_property_file, language_of};
+use super::extensions::{is_property_file, language_of};
 use super::{Language, Settings};
 use crate::api::{Class, Error};
 use crate::base::input;
 use crate::base::source::{Source, Sources, Span};
-use crate::cli::batch::job::{Instance, one_line, shown};
+use crate::cli::batch::job::Instance;
 use crate::cli::batch::reference::Reference;
 use crate::cli::batch::rows::Status;
+use crate::cli::batch::text::{one_line, shown};
 
 #[derive(Debug, thiserror::Error, miette::Diagnostic)]
 #[error("the index cannot be read: {cause}")]

@@ -319,7 +319,7 @@ impl<'t, 'a> Entry<'t, 'a> {
     fn constants(self) -> Result<Vec<Sweep>, ManifestError> {
         let sweep = |(key, _, node): (&'t str, _, _)| {
             let values = Self { key, node, ..self }.each(Self::values)?.concat();
-            Ok(Sweep { name: crate::cli::batch::job::one_line(key), values })
+            Ok(Sweep { name: crate::cli::batch::text::one_line(key), values })
         };
         match self.node.get_ref() {
             DeValue::Table(table) => entries(table).into_iter().map(sweep).collect(),

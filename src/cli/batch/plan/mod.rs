@@ -1,5 +1,6 @@
 //! From a folder or a manifest to the list of jobs.
 
+mod extensions;
 mod folder;
 mod index;
 mod manifest;
@@ -16,9 +17,10 @@ use std::time::Duration;
 use itertools::{Itertools, iproduct};
 
 pub(crate) use self::sweep::{Sweep, read_balls};
-use super::job::{Instance, Job, JobOptions, one_line};
+use super::job::{Instance, Job, JobOptions};
 use super::reference::References;
 use super::rows::Status;
+use super::text::one_line;
 use crate::api::{Algorithm, Error, Problem, SupportKind};
 use crate::base::text::{counted, grouped};
 

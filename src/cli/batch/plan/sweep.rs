@@ -9,7 +9,7 @@ use super::MOST_JOBS;
 use crate::api::{Error, ExploreOptions, Model, Norm};
 use crate::base::number::{self, Rational, parse_decimal};
 use crate::base::text::counted;
-use crate::cli::batch::job::one_line;
+use crate::cli::batch::text::one_line;
 
 /// A constant, and each value that it is to take.
 #[derive(Clone, Debug, PartialEq)]

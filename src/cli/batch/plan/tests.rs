@@ -17,7 +17,7 @@ fn folder(files: &[(&str, &str)]) -> TempDir {
 }
 
 fn relative(text: &str, folder: &TempDir) -> String {
-    text.replace(&format!("{}/", crate::cli::batch::job::shown(folder.path())), "")
+    text.replace(&format!("{}/", crate::cli::batch::text::shown(folder.path())), "")
 }
 
 /// Each job as its arguments, or with the reason that it has none.

@@ -15,7 +15,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
 pub(crate) use self::file::{Format, ResultFile};
-use super::job::one_line;
+use super::text::one_line;
 use crate::api::{Error, Problem};
 use crate::base::input;
 use crate::base::source::{Source, Sources, Span};
