@@ -262,7 +262,7 @@ fn path_of(part: &Part, main: &Path, model: &Model) -> Result<PathBuf, Error> {
         path == main
             || matches!((path.canonicalize(), main.canonicalize()), (Ok(a), Ok(b)) if a == b)
     };
-    match part.extension.map(|own| main.with_extension(own)) {
+    match part.beside(main) {
         Some(path) if is_main(&path) => Err(Error::plain(TranslateError::SideFile { path })),
         side => match side.unwrap_or_else(|| main.to_owned()) {
             path if model.was_read_from(&path) => {

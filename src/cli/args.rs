@@ -34,6 +34,24 @@ pub(super) struct ModelArgs {
 }
 
 #[derive(Args)]
+pub(super) struct DataArgs {
+    /// Learn the sets from this table of observed steps
+    ///
+    /// It has a column for each variable (x), the action, each next value (x'), and perhaps a count.
+    #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath)]
+    pub data: Option<PathBuf>,
+    /// The probability that all learned sets hold their true distributions [default: 0.95]
+    #[arg(long, value_name = "C", value_parser = confidence)]
+    pub confidence: Option<f64>,
+    /// The kind of the learned sets [default: intervals]
+    #[arg(long, value_enum, ignore_case = true)]
+    pub bound: Option<BoundArg>,
+    /// The initial state of an explicit model: a number, a name or a label; may be repeated
+    #[arg(long, value_name = "STATE")]
+    pub initial: Vec<String>,
+}
+
+#[derive(Args)]
 pub(super) struct BallArgs {
     /// A ball around every choice that has no set of its own
     ///
@@ -121,6 +139,26 @@ impl From<AlgorithmArg> for Algorithm {
     }
 }
 
+#[derive(Clone, Copy, Debug, ValueEnum)]
+pub(super) enum BoundArg {
+    /// A Clopper–Pearson interval for each successor
+    Intervals,
+    /// Weissman's ball around the frequencies
+    #[value(name = "L1")]
+    L1,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, ValueEnum)]
+pub(super) enum EngineArg {
+    /// Explicit, and symbolic where the states would not fit in memory
+    #[default]
+    Auto,
+    /// Each state on its own
+    Explicit,
+    /// Decision diagrams, for bounds of 0 and 1
+    Symbolic,
+}
+
 fn number(text: &str) -> Result<f64, String> {
     text.trim().parse().map_err(|_| match text.contains(',') {
         true => format!("the decimal sign is a point: {}", text.replace(',', ".")),
@@ -131,6 +169,12 @@ fn number(text: &str) -> Result<f64, String> {
 pub(super) fn seconds(text: &str) -> Result<Duration, String> {
     Duration::try_from_secs_f64(number(text.strip_suffix('s').unwrap_or(text))?)
         .map_err(|_| "expected a number of seconds, from 0 up".to_owned())
+}
+
+fn confidence(text: &str) -> Result<f64, String> {
+    let wanted = || "expected a number above 0 and below 1, such as 0.99 for 99%".to_owned();
+    let number = if text.contains('%') { Err(wanted()) } else { number(text) }?;
+    (number > 0.0 && number < 1.0).then_some(number).ok_or_else(wanted)
 }
 
 pub(super) fn precision(text: &str) -> Result<f64, String> {

@@ -6,6 +6,8 @@ mod batch;
 mod commands;
 mod explain;
 mod findings;
+mod foreign_flags;
+mod json;
 mod memory;
 mod plot;
 mod policy;
@@ -16,14 +18,24 @@ mod terminal;
 mod text;
 mod watchdog;
 
+use std::ffi::OsString;
 use std::process::ExitCode;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 
 pub use allocator::Allocator;
 
 use self::commands::{check, manual, radius, report, translate, verify};
 use self::terminal::Status;
+use crate::api::Error;
+
+#[derive(Debug, thiserror::Error, miette::Diagnostic)]
+#[error("unexpected argument `{argument}`")]
+#[diagnostic(code(rprism::call::spelling), help("{advice}"))]
+struct ForeignArgument {
+    argument: String,
+    advice: String,
+}
 
 /// Checks whether a guarantee survives errors in a model's probabilities
 ///
@@ -63,35 +75,49 @@ enum Command {
 
 /// Runs `rprism` with the arguments of this process.
 pub fn main() -> ExitCode {
+    let binary = std::env::current_exe().unwrap_or_else(|_| "rprism".into());
+    run(vec![binary.into()], std::env::args_os().skip(1).collect()).into()
+}
+
+/// Runs `rprism` with these arguments, and returns its exit status. It may also end the process.
+///
+/// `program` has the words that start `rprism` again, as a batch does for each job.
+pub fn run(program: Vec<OsString>, arguments: Vec<OsString>) -> u8 {
     allocator::prepare();
     // A write past `ulimit -f` then fails with an error, in place of a signal that ends the process.
     #[cfg(unix)]
     let _ = signal_hook::flag::register(signal_hook::consts::SIGXFSZ, std::sync::Arc::default());
-    let status = match Cli::try_parse() {
+    let status = match Cli::try_parse_from([OsString::from("rprism")].iter().chain(&arguments)) {
         Ok(cli) => match cli.command {
             Command::Check(args) => check::run(&args),
             Command::Radius(args) => radius::run(&args),
             Command::Verify(args) => verify::run(&args),
             Command::Translate(args) => translate::run(&args),
-            Command::Batch(args) => commands::batch::run(&args),
+            Command::Batch(args) => commands::batch::run(&args, program),
             Command::Report(args) => report::run(&args),
             Command::Completions(args) => manual::completions(&args),
             Command::Man(args) => manual::man(&args),
         },
-        Err(error) => refuse(&error),
+        Err(error) => refuse(&error, &arguments),
     };
-    ExitCode::from(status.code())
+    status.code()
 }
 
 /// Reports a wrong call. Clap returns `--help` and `--version` as errors too.
-fn refuse(error: &clap::Error) -> Status {
+fn refuse(error: &clap::Error, arguments: &[OsString]) -> Status {
     let text = error.render();
     if !error.use_stderr() {
         terminal::out(&text.ansi().to_string());
         return Status::Decided;
     }
+    let arguments = arguments.iter().map(|word| word.to_string_lossy().into_owned());
+    let arguments: Vec<String> = arguments.collect();
+    let is_json = arguments.iter().any(|argument| argument == "--json");
+    if let Some((argument, advice)) = foreign_flags::advice(error, &Cli::command(), &arguments) {
+        return terminal::fail(&Error::plain(ForeignArgument { argument, advice }), is_json);
+    }
     terminal::note(&text.ansi().to_string());
-    if std::env::args_os().any(|argument| argument == "--json") {
+    if is_json {
         let text = text.to_string();
         let message = text.split("\n\n").next().unwrap_or_default().trim_start_matches("error: ");
         terminal::json(&serde_json::json!({"error": {"message": message.trim_end()}}));

@@ -2,11 +2,13 @@
 
 use serde_json::{Map, Value, json};
 
+use super::json::INFINITY;
 use crate::api::{Limit, Number, Outcome};
 
 fn number(number: Number) -> Value {
     match number {
         Number::Int(integer) => integer.into(),
+        Number::Real(f64::INFINITY) => INFINITY.into(),
         Number::Real(real) => real.into(),
     }
 }
@@ -42,6 +44,7 @@ pub(super) fn members(outcome: &Outcome) -> Map<String, Value> {
         ("range", json!(outcome.number_range().map(|(low, high)| [number(low), number(high)]))),
         ("lower", json!(outcome.bounds().map(|bounds| bounds.0))),
         ("upper", json!(outcome.bounds().map(|bounds| bounds.1))),
+        ("greatest", json!(outcome.greatest().map(number))),
         ("printed", json!(outcome.printed().map(printed))),
         ("caveat", json!(outcome.caveat())),
         ("skipped", json!(outcome.skipped())),

@@ -1,5 +1,6 @@
 //! The steps that the commands on one model share: load, explore, answer, findings.
 
+use std::path::Path;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -28,6 +29,12 @@ enum CallError {
     #[error("`{property}` stands where a property file belongs")]
     #[diagnostic(code(rprism::call::property_for_file), help("write --prop '{property}'"))]
     PropertyForFile { property: String },
+    #[error("`{file}` is a file, but `--prop` takes a property or its name")]
+    #[diagnostic(
+        code(rprism::call::file_for_property),
+        help("a property file follows the model, without a flag: {model} {file}")
+    )]
+    FileForProperty { model: String, file: String },
     #[error("`{file}` holds no property")]
     #[diagnostic(severity(Warning), code(rprism::call::no_property))]
     NoProperty { file: String },
@@ -74,7 +81,9 @@ impl Session<'_> {
         let mut model = Model::load_with(&args.model, &options)?;
         self.warn(model.warnings());
         if !args.asked.is_empty() {
-            model.select_properties(&args.asked)?;
+            model
+                .select_properties(&args.asked)
+                .map_err(|error| file_for_property(args).unwrap_or(error))?;
         }
         if args.almost_sure {
             model.ask_almost_surely();
@@ -156,6 +165,17 @@ impl Session<'_> {
     pub fn tell<T>(&self, tell: impl FnOnce(&mut Findings) -> T) -> T {
         self.watchdog.with_findings(tell)
     }
+}
+
+/// `--prop model.props`, as Storm takes it.
+fn file_for_property(args: &ModelArgs) -> Option<Error> {
+    let is_file = |asked: &&String| {
+        let has_extension = [".props", ".pctl", ".csl"].iter().any(|end| asked.ends_with(end));
+        has_extension || Path::new(asked).is_file()
+    };
+    let (model, file) =
+        (args.model.display().to_string(), args.asked.iter().find(is_file)?.clone());
+    Some(Error::plain(CallError::FileForProperty { model, file }))
 }
 
 /// `--prop P=1 [F goal]` arrives as a property, a property file `[F`, and a stray `goal]`.

@@ -19,12 +19,6 @@ pub(super) struct Size {
     pub complete: bool,
 }
 
-impl Size {
-    pub fn of(space: &StateSpace, _: bool) -> Self {
-        space.into()
-    }
-}
-
 impl From<&StateSpace> for Size {
     fn from(space: &StateSpace) -> Self {
         Self {

@@ -1,12 +1,13 @@
 //! Standard output, standard error and the exit status.
 
+use std::borrow::Cow;
 use std::io::{self, ErrorKind, Write};
 
 use anstream::ColorChoice;
 use anstyle::{AnsiColor, Style};
 
 use crate::api::{Error, Problem};
-use crate::base::output;
+use crate::base::{input, output};
 
 pub(super) const STRONG: Style = Style::new().bold();
 pub(super) const FAINT: Style = Style::new().dimmed();
@@ -83,8 +84,13 @@ pub(super) fn stream(write: impl FnOnce(&mut dyn Write) -> io::Result<()>) {
     finish_output(write(&mut Stream::new()));
 }
 
+/// The answer of a batch's job also lists the files that the job has read.
 pub(super) fn json(value: &serde_json::Value) {
-    stream(|stdout| writeln!(stdout, "{value}"));
+    let (mut value, inputs) = (Cow::Borrowed(value), input::logged_paths());
+    if !inputs.is_empty() {
+        value.to_mut()["inputs"] = inputs.iter().map(|path| path.to_string_lossy()).collect();
+    }
+    stream(|stdout| stdout.write_all(super::json::to_line(&value).as_bytes()));
 }
 
 /// Ends the process if standard output could not be written.

@@ -7,6 +7,12 @@ use super::terminal::{BAD, FAINT, GOOD, OPEN, STRONG};
 use crate::api::{Class, Number, Outcome};
 use crate::base::text::{counted, grouped};
 
+/// `1 state` or `1,200 states`, for a count of any size.
+pub(super) fn counted_digits(digits: &str, noun: &str) -> String {
+    let groups = digits.as_bytes().rchunks(3).rev().map(String::from_utf8_lossy).join(",");
+    format!("{groups} {noun}{}", if digits == "1" { "" } else { "s" })
+}
+
 pub(super) fn size(file: &str, size: &Size) -> String {
     let Size { kind, states, choices, transitions, initial, .. } = *size;
     let initial =
@@ -41,10 +47,20 @@ pub(super) fn outcome(outcome: &Outcome, size: Option<&Size>) -> String {
     );
     if let Some(size) = size {
         lines.extend(verdict(outcome, size));
-        lines.extend(value(outcome));
+        lines.extend(value(outcome).map(|value| match outcome.greatest() {
+            Some(greatest) => format!("at least {value}, and at most {STRONG}{greatest}{STRONG:#}"),
+            None => value,
+        }));
         lines.extend(outcome.prob0_states().zip(outcome.prob1_states()).map(|(zero, one)| {
             let all = counted(size.states, "state");
             format!("It is 0 in {} and 1 in {} of {all}.", grouped(zero), grouped(one))
+        }));
+        lines.extend(outcome.why_infinite().map(str::to_owned));
+        lines.extend(outcome.finite_states().map(|count| match count == size.states {
+            true => "It is finite in every state.".to_owned(),
+            false => {
+                format!("It is finite in {} of {}.", grouped(count), counted(size.states, "state"))
+            }
         }));
     }
     lines.extend(outcome.caveat().map(|caveat| format!("{OPEN}caution{OPEN:#}: {caveat}")));
@@ -74,20 +90,28 @@ fn value(outcome: &Outcome) -> Option<String> {
     Some(match (number, bounds, outcome.class()) {
         (Some(number), Some(bounds), _) => format!("{} (proven within {bounds})", strong(number)),
         (Some(number), None, _) => strong(number),
+        (None, Some(bounds), None) if outcome.is_infinite().is_some() => {
+            format!("The value lies within {bounds}.")
+        }
         (None, Some(bounds), _) => format!("The probability lies within {bounds}."),
         (None, None, _) if outcome.holds().is_some() => return None,
         (None, None, Some(Class::Zero)) => strong("exactly 0".to_owned()),
         (None, None, Some(Class::One)) => strong("exactly 1".to_owned()),
         (None, None, Some(Class::Between)) => strong("between 0 and 1".to_owned()),
-        (None, None, None) => return None,
+        (None, None, None) => {
+            strong(if outcome.is_infinite()? { "infinite" } else { "finite" }.to_owned())
+        }
     })
 }
 
 /// The bounds, moved outwards to few digits.
 fn enclosure(lower: f64, upper: f64) -> String {
-    let slack = ((upper - lower) / 4.0).max(upper.abs() * 1e-10);
+    let slack = match upper - lower {
+        f64::INFINITY => lower.abs().min(upper.abs()) * 1e-6,
+        gap => (gap / 4.0).max(upper.abs() * 1e-10),
+    };
     let outwards = |bound: f64, near: f64, far: f64| match bound {
-        0.0 | 1.0 => Number::Real(bound),
+        0.0 | 1.0 | f64::INFINITY | f64::NEG_INFINITY => Number::Real(bound),
         _ if bound < 1.0 && far >= 1.0 => Number::Real(1.0),
         _ if bound > 0.0 && far <= 0.0 => Number::Real(0.0),
         _ => Number::between(near.min(far), near.max(far)),

@@ -155,6 +155,64 @@ fn shards_and_a_resumed_file_have_the_rows_of_one_run() {
 }
 
 #[test]
+fn a_job_runs_again_once_a_file_that_it_read_has_changed() {
+    let automaton = |atom| {
+        format!(
+            "HOA: v1 States: 1 Start: 0 AP: 1 \"{atom}\" Acceptance: 1 Inf(0) --BODY-- State: 0 [0] 0 {{0}} [!0] 0 --END--"
+        )
+    };
+    for rows in ["rows.jsonl", "rows.csv"] {
+        let properties = r#"P=? [hoa("a.hoa")]"#;
+        let folder = Folder::with(&[("coin.props", properties), ("a.hoa", &automaton("x=2"))]);
+        let resume = || {
+            let answer =
+                json(&folder.run(&format!("batch coin.prism --const N=1 -o {rows} --json"), 0));
+            assert_eq!(folder.read(rows).matches("fnv:").count(), 1);
+            (answer["summary"]["earlier"] == 1, answer["rows"][0]["value"].as_f64().unwrap())
+        };
+        assert_eq!([resume(), resume()], [(false, 0.5), (true, 0.5)]);
+        folder.write("coin.prism", &COIN.replacen("0.5", "0.25", 1).replacen("0.5", "0.75", 1));
+        assert_eq!([resume(), resume()], [(false, 0.25), (true, 0.25)]);
+        folder.write("a.hoa", &automaton("x=3"));
+        assert_eq!(resume(), (false, 0.75));
+        folder.write("coin.props", "P=? [F x>1]");
+        assert_eq!(resume(), (false, 1.0));
+    }
+}
+
+#[test]
+fn rows_without_a_hash_or_without_their_model_are_kept() {
+    let folder = Folder::with(&[("all.toml", "model = 'coin.prism'\nconst = { N = 1 }")]);
+    let earlier = |rows| {
+        json(&folder.run(&format!("batch all.toml -o {rows} --json"), 0))["summary"]["earlier"]
+            .take()
+    };
+    assert_eq!(earlier("new.jsonl"), 0);
+    folder.write("old.jsonl", &folder.read("new.jsonl").replace("input_hash", "note"));
+    folder.write("coin.prism", &format!("// edited\n{COIN}"));
+    assert_eq!(earlier("old.jsonl"), 1);
+    std::fs::remove_file(folder.0.path().join("coin.prism")).unwrap();
+    assert_eq!(earlier("new.jsonl"), 1);
+}
+
+#[test]
+fn a_report_shows_values_and_plots_them() {
+    let folder = Folder::with(&[]);
+    folder.run("batch . --const N=1:2 --robust nominal --robust L1:0.2:0.2:0.4 -o rows.csv", 0);
+    let table = folder.run("report rows.csv --values --plot radius.svg", 0).stdout;
+    assert!(
+        ["radius", "N=1, L1", "N=2, L1"]
+            .iter()
+            .all(|text| folder.read("radius.svg").contains(text))
+    );
+    let values = json(&folder.run("report rows.csv --against N --plot n.svg --json", 0));
+    assert_eq!(values["values"].as_array().unwrap().len(), 12);
+    assert!(folder.read("n.svg").contains("L1:0.4"));
+    let refusal = folder.run("report rows.csv --against M --plot m.svg", 2).stderr;
+    insta::assert_snapshot!(String::from_utf8([table, refusal].concat()).unwrap());
+}
+
+#[test]
 fn another_question_is_another_job() {
     let folder = Folder::with(&[]);
     folder.run("batch . --const N=1 -o rows.jsonl", 0);

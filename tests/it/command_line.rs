@@ -204,6 +204,20 @@ fn slips_in_a_call_get_a_hint() {
 }
 
 #[test]
+fn the_spellings_of_prism_and_storm_get_rprisms() {
+    let calls: [&[&str]; 7] = [
+        &["check", "gamble.prism", "--prop", "gamble.props"],
+        &["check", "gamble.prism", "-const", "p=1"],
+        &["check", "gamble.prism", "-pf", "P>0 [F goal]"],
+        &["check", "gamble.prism", "--constants=p=1"],
+        &["check", "--prism", "gamble.prism"],
+        &["--prism", "gamble.prism"],
+        &["gamble.prism", "gamble.props"],
+    ];
+    insta::assert_snapshot!(calls.map(|call| text(&run(call))).join("\n"));
+}
+
+#[test]
 fn colour_is_for_terminals_and_yields_to_no_color() {
     let has_colour = |variables: &[&str]| {
         let folder = folder();

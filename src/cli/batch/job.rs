@@ -7,6 +7,7 @@ use std::time::Duration;
 
 use itertools::Itertools;
 
+use super::inputs::FileHashes;
 use super::reference::References;
 use super::rows::{JobKey, Row, Status};
 use super::text::{one_line, shown};
@@ -50,6 +51,11 @@ pub(super) struct JobOptions {
     pub timeout: Option<Duration>,
     pub megabytes: Option<u64>,
     pub max_states: Option<u64>,
+    pub engine: Option<String>,
+    pub initial: Vec<String>,
+    pub data: Option<PathBuf>,
+    pub confidence: Option<f64>,
+    pub bound: Option<String>,
 }
 
 impl JobOptions {
@@ -70,6 +76,16 @@ impl JobOptions {
         given
             .map(|(_, flag)| flag.to_owned())
             .chain(precision.map(|precision| format!("precision={precision:e}")))
+            .chain(
+                self.engine
+                    .iter()
+                    .filter(|name| *name != "auto")
+                    .map(|name| format!("engine={name}")),
+            )
+            .chain(self.initial.iter().map(|state| format!("initial={state}")))
+            .chain(self.data.iter().map(|file| format!("data={}", shown(file))))
+            .chain(self.confidence.iter().map(|confidence| format!("confidence={confidence}")))
+            .chain(self.bound.iter().map(|name| format!("bound={name}")))
             .collect()
     }
 
@@ -105,8 +121,21 @@ impl Job {
     pub(super) fn references(&self) -> Option<&References> {
         let is_as_written = self.ball.is_none()
             && !self.options.is_almost_sure
+            && self.options.data.is_none()
+            && self.options.initial.is_empty()
             && self.options.support == SupportKind::Fixed;
         is_as_written.then_some(&self.instance.references)
+    }
+
+    /// The files that it is known to read before it runs.
+    pub(super) fn inputs(&self) -> impl Iterator<Item = &Path> {
+        let Instance { model, property_file, .. } = &*self.instance;
+        [model].into_iter().chain(property_file).chain(&self.options.data).map(PathBuf::as_path)
+    }
+
+    /// The hash of [`Job::inputs`] and of the other files that `row` says were read.
+    pub(super) fn input_hash(&self, row: &Row, hashes: &mut FileHashes) -> String {
+        hashes.of(self.inputs().chain(row.other_inputs.iter().flatten().map(Path::new)))
     }
 
     fn constants(&self) -> String {
@@ -130,7 +159,8 @@ impl Job {
             algorithm: self.algorithm_name().to_owned(),
             property: one_line(property),
             status,
-            options: Some(options.flags().join(" ")).filter(|options| !options.is_empty()),
+            options: Some(one_line(&options.flags().join(" ")))
+                .filter(|options| !options.is_empty()),
             property_file: instance.property_file.as_deref().map(shown),
             benchmark: options.benchmark.as_deref().map(one_line),
             radius: radius.and_then(|(_, value)| value.parse().ok()),

@@ -2,6 +2,7 @@
 //!
 //! Only the jobs parse models, so a model that crashes or hangs cannot stop the batch.
 
+mod inputs;
 mod job;
 mod plan;
 mod process;

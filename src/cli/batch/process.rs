@@ -3,7 +3,6 @@
 use std::ffi::OsString;
 use std::io::{self, Read};
 use std::num::NonZeroUsize;
-use std::path::PathBuf;
 use std::process::{Child, Command, ExitStatus, Stdio};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::mpsc::{self, RecvTimeoutError};
@@ -28,8 +27,8 @@ const KEPT_BYTES: u64 = 1 << 16;
 pub(crate) struct StartError(#[from] pub io::Error);
 
 pub(crate) struct Launcher {
-    /// The `rprism` binary.
-    pub program: PathBuf,
+    /// The words that start `rprism`: its binary, or an interpreter with its arguments.
+    pub program: Vec<OsString>,
     /// For each job.
     pub threads: NonZeroUsize,
     /// Whether rows count the calls of the oracle.
@@ -54,7 +53,10 @@ impl Launcher {
         stop: &AtomicBool,
     ) -> Result<Option<ProcessOutput>, StartError> {
         let started = Instant::now();
-        let mut child = Command::new(&self.program)
+        let (program, words) =
+            self.program.split_first().ok_or(io::Error::from(io::ErrorKind::NotFound))?;
+        let mut child = Command::new(program)
+            .args(words)
             .args(["batch", &format!("--{JOB_FLAG}"), "--json", "--stats"])
             .arg(format!("--threads={}", self.threads))
             .args(arguments)

@@ -5,6 +5,7 @@ use std::collections::HashMap;
 use serde_json::{Map, Value};
 
 use crate::api::Class;
+use crate::cli::json::INFINITY;
 
 /// By the name of the property.
 pub(super) type References = HashMap<String, Reference>;
@@ -12,6 +13,8 @@ pub(super) type References = HashMap<String, Reference>;
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Reference {
     Verdict(bool),
+    /// An infinite reward.
+    Infinite,
     /// The bounds are equal unless an interval was published. The class comes from the exact
     /// number, since the nearest float to a value just below 1 is 1.
     Number {
@@ -25,13 +28,17 @@ impl Reference {
     pub fn to_json(self) -> Value {
         match self {
             Reference::Verdict(verdict) => verdict.into(),
+            Reference::Infinite => INFINITY.into(),
             Reference::Number { lower, upper, .. } => lower.midpoint(upper).into(),
         }
     }
 
     /// Compares with a result of `check`. None if that has nothing of the same kind.
     pub fn agrees(self, result: &Map<String, Value>, precision: f64) -> Option<bool> {
+        let is_infinite = result.get("infinite").and_then(Value::as_bool);
         let (lower, upper, class) = match self {
+            Reference::Infinite => return is_infinite,
+            Reference::Number { .. } if is_infinite == Some(true) => return Some(false),
             Reference::Verdict(verdict) => return Some(result.get("holds")?.as_bool()? == verdict),
             Reference::Number { lower, upper, class } => (lower, upper, class),
         };
@@ -44,6 +51,8 @@ impl Reference {
         match (result.get("value"), result.get("range")) {
             (Some(value), _) if is_precise => Some(is_near(value)),
             (_, Some(Value::Array(ends))) if is_precise => Some(ends.iter().all(is_near)),
+            // Of a reward without a value, it is known only that it is finite.
+            _ if is_infinite.is_some() => Some(true),
             _ => Some(*result.get("class")? == serde_json::json!(class?)),
         }
     }

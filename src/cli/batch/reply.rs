@@ -1,5 +1,7 @@
 //! Turns what `rprism check --json` answered, or how its process ended, into rows.
 
+use std::path::PathBuf;
+
 use itertools::Itertools;
 use serde::Deserialize;
 use serde_json::{Map, Value};
@@ -7,25 +9,24 @@ use serde_json::{Map, Value};
 use super::job::Job;
 use super::process::ProcessOutput;
 use super::rows::{Row, Status};
-use super::text::one_line;
+use super::text::{one_line, shown};
 use crate::api::Limit;
+use crate::cli::json::Object;
 use crate::cli::terminal;
 
 #[derive(Default, Deserialize)]
 struct Answer {
-    model: Option<Size>,
+    model: Option<Object>,
     #[serde(default)]
-    results: Vec<Map<String, Value>>,
+    results: Vec<Object>,
     #[serde(default)]
     warnings: Vec<Message>,
     stopped: Option<Stop>,
     stats: Option<Stats>,
     error: Option<Message>,
-}
-
-#[derive(Deserialize)]
-struct Size {
-    states: u64,
+    /// Every file that the job tried to read.
+    #[serde(default)]
+    inputs: Vec<PathBuf>,
 }
 
 #[derive(Deserialize)]
@@ -112,7 +113,7 @@ impl Reply {
             let asked = asked.get(position).map(|asked| one_line(asked));
             let mut row = self.row(job, asked.as_deref().unwrap_or_default());
             if let Some(result) = results.get(position) {
-                fill_in(&mut row, job, result.clone());
+                fill_in(&mut row, job, result.0.clone());
             }
             // A resumed batch finds the row by what was asked, which the answer may spell differently.
             let is_named = |asked: &String| job.instance.references.contains_key(asked);
@@ -132,8 +133,11 @@ impl Reply {
         let warnings = warnings.iter().map(|warning| one_line(&warning.message)).join("; ");
         let counters = stats.as_ref().filter(|_| self.wants_counters);
         let megabytes = stats.as_ref().and_then(|stats| stats.megabytes);
+        let others = self.answer.inputs.iter().map(|path| shown(path));
+        let others = others.filter(|path| job.inputs().all(|own| shown(own) != *path)).unique();
         Row {
-            states: model.as_ref().map(|size| size.states),
+            other_inputs: Some(others.collect_vec()).filter(|others| !others.is_empty()),
+            states: model.as_ref().and_then(|size| size.0.get("states").cloned()),
             seconds: self.seconds,
             megabytes: megabytes.map(|megabytes| (megabytes * 10.0).round() / 10.0),
             reason: reason.as_deref().map(one_line),

@@ -1,10 +1,12 @@
 //! The rows that a result file has already, which tell the jobs that are still to run.
 
 use std::collections::{HashMap, HashSet};
+use std::path::Path;
 
 use itertools::Itertools;
 use serde::Serialize;
 
+use super::inputs::FileHashes;
 use super::job::Job;
 use super::rows::{JobKey, Row, Status};
 use super::text::one_line;
@@ -59,6 +61,18 @@ impl CompletedRows {
     pub fn rows(&self, jobs: &[Job]) -> Vec<&Row> {
         let all = jobs.iter().flat_map(|job| self.rows_of(job));
         all.unique_by(|row| std::ptr::from_ref(*row)).collect()
+    }
+
+    /// Drops those of `rows` that belong to `jobs` and whose input has changed since.
+    pub fn forget_stale(rows: &mut Vec<Row>, jobs: &[Job]) {
+        // A job could not replace its rows without its files, so those rows stay.
+        let runnable = jobs.iter().filter(|job| job.inputs().all(Path::exists));
+        let by_key: HashMap<_, _> = runnable.map(|job| (job.key(), job)).collect();
+        let mut hashes = FileHashes::default();
+        rows.retain(|row| match (&row.input_hash, by_key.get(&row.job())) {
+            (Some(hash), Some(job)) => *hash == job.input_hash(row, &mut hashes),
+            _ => true,
+        });
     }
 
     /// Drops those of `rows` that belong to `jobs` and are not `ok`, so that they run again.

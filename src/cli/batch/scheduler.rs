@@ -5,6 +5,7 @@ use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 use std::sync::mpsc;
 use std::thread;
 
+use super::inputs::FileHashes;
 use super::job::Job;
 use super::process::{Launcher, StartError};
 use super::reply::Reply;
@@ -33,7 +34,7 @@ pub(crate) fn run_jobs<'a>(
         {
             // Sending fails only after `stop` has been set.
             let _ = sender.send(Ok(Event::Started(job)));
-            if let Some(rows) = rows_of(job, launcher, stop).transpose() {
+            if let Some(rows) = hashed_rows_of(job, launcher, stop).transpose() {
                 let _ = sender.send(rows.map(Event::Finished));
             }
         }
@@ -50,6 +51,21 @@ pub(crate) fn run_jobs<'a>(
         let listened = events.iter().try_for_each(|event| listen(event.map_err(Error::plain)?));
         listened.inspect_err(|_| stop.store(true, Relaxed))
     })
+}
+
+fn hashed_rows_of(
+    job: &Job,
+    launcher: &Launcher,
+    stop: &AtomicBool,
+) -> Result<Option<Vec<Row>>, StartError> {
+    // Hashed before the job starts, a file that is edited while it runs makes its rows stale.
+    let mut hashes = FileHashes::default();
+    hashes.of(job.inputs());
+    let mut rows = rows_of(job, launcher, stop)?;
+    for row in rows.iter_mut().flatten() {
+        row.input_hash = Some(job.input_hash(row, &mut hashes));
+    }
+    Ok(rows)
 }
 
 fn rows_of(

@@ -52,6 +52,17 @@ fn a_row_agrees_by_verdict_by_value_or_else_by_class() {
 }
 
 #[test]
+fn a_reward_agrees_by_value_or_else_by_being_finite() {
+    let five = Reference::Number { lower: 5.0, upper: 5.0, class: Some(Class::Between) };
+    assert_eq!(agrees(five, json!({"infinite": false, "value": 5.000001})), Some(true));
+    assert_eq!(agrees(five, json!({"infinite": false, "value": 5.1})), Some(false));
+    assert_eq!(agrees(five, json!({"infinite": false})), Some(true));
+    assert_eq!(agrees(five, json!({"infinite": true})), Some(false));
+    assert_eq!(agrees(Reference::Infinite, json!({"infinite": true})), Some(true));
+    assert_eq!(agrees(Reference::Infinite, json!({"infinite": false, "value": 5})), Some(false));
+}
+
+#[test]
 fn the_precision_is_relative() {
     let tiny = Reference::Number { lower: 1e-12, upper: 1e-12, class: Some(Class::Between) };
     assert_eq!(agrees(tiny, json!({"value": 2e-12})), Some(false));

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use itertools::Itertools;
 use walkdir::WalkDir;
 
-use super::extensions::{has_extension, is_property_file, language_of};
+use super::extensions::{has_extension, is_property_file, is_table, language_of, unpacked};
 use super::{Language, PlanError, Settings, index};
 use crate::api::{Error, Problem};
 use crate::base::input::InputError;
@@ -15,7 +15,8 @@ use crate::cli::batch::rows::Status;
 
 /// Whether the path is a folder, a model or an index, and so no manifest.
 pub(super) fn holds_models(path: &Path) -> bool {
-    path.is_dir() || (path.exists() && (language_of(path).is_some() || is_index(path)))
+    path.is_dir()
+        || (path.exists() && (language_of(path).is_some() || is_index(path) || is_table(path)))
 }
 
 fn is_index(path: &Path) -> bool {
@@ -97,7 +98,7 @@ struct FolderFiles<'a> {
 }
 
 fn stem(path: &Path) -> String {
-    path.file_stem().unwrap_or_default().to_string_lossy().into_owned()
+    unpacked(path).file_stem().unwrap_or_default().to_string_lossy().into_owned()
 }
 
 impl<'a> FolderFiles<'a> {
@@ -110,13 +111,19 @@ impl<'a> FolderFiles<'a> {
         }
     }
 
-    /// Of one model in both languages, only the preferred file counts, if it has properties.
+    /// Of the files of one model, one with properties runs: in the preferred language, or else a program.
     fn instances(&self, run: &Settings) -> Vec<Instance> {
         let is_preferred =
             |model: &Path| language_of(model) == Some(run.preferred.unwrap_or_default());
         let best = |same_stem: &Vec<&Path>| {
             let all = same_stem.iter().map(|model| self.instance(model, run));
-            all.min_set_by_key(|one| (one.unrunnable.is_some(), !is_preferred(&one.model)))
+            all.min_set_by_key(|one| {
+                (
+                    one.unrunnable.is_some(),
+                    !is_preferred(&one.model),
+                    language_of(&one.model) == Some(Language::Explicit),
+                )
+            })
         };
         self.models.values().flat_map(best).collect()
     }
@@ -141,7 +148,8 @@ impl<'a> FolderFiles<'a> {
 
     /// A JANI file uses the property file of its name, unless a PRISM model has that name too.
     fn own_property_file(&self, model: &Path) -> Option<&'a Path> {
-        let is_alone = self.models.get(&stem(model))?.len() == 1;
+        let mut same_stem = self.models.get(&stem(model))?.iter();
+        let is_alone = !same_stem.any(|other| language_of(other) == Some(Language::Prism));
         self.property_files.get(&stem(model)).copied().filter(|_| is_alone)
     }
 

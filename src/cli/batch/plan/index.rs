@@ -218,10 +218,13 @@ fn float(value: &RawValue) -> Option<f64> {
     text(value).replace('∞', "inf").parse().ok()
 }
 
-/// None for what is no probability or verdict, such as `∞`.
+/// None for what is no number or verdict, such as a Pareto curve.
 fn reference(value: &RawValue) -> Option<Reference> {
     if let Ok(verdict) = text(value).parse() {
         return Some(Reference::Verdict(verdict));
+    }
+    if float(value) == Some(f64::INFINITY) {
+        return Some(Reference::Infinite);
     }
     let exact = |number, class| Reference::Number { lower: number, upper: number, class };
     let Ok(Compound { num, den, approx, lower, upper }) = serde_json::from_str(value.get()) else {

@@ -20,7 +20,7 @@ use crate::cli::batch::job::ALGORITHMS;
 const FORMAT: &str = "rprism-batch/1";
 
 /// Each key, and the words that people try in its place.
-const KEYS: [(&str, &[&str]); 19] = [
+const KEYS: [(&str, &[&str]); 24] = [
     ("model", &["models", "file", "path"]),
     ("property-file", &["properties-file", "props-file"]),
     ("prop", &["props", "property", "properties"]),
@@ -40,6 +40,11 @@ const KEYS: [(&str, &[&str]); 19] = [
     ("max-states", &[]),
     ("benchmark", &["name", "title"]),
     ("radius-constant", &["radius"]),
+    ("engine", &[]),
+    ("initial", &["init"]),
+    ("data", &["log", "observations"]),
+    ("confidence", &[]),
+    ("bound", &["bounds"]),
 ];
 
 #[derive(Debug, thiserror::Error, Diagnostic)]
@@ -193,10 +198,14 @@ impl Reader<'_> {
             "almost-sure" => to.is_almost_sure = Some(entry.truth()?),
             "qualitative" => to.is_qualitative = Some(entry.truth()?),
             "initial-only" => to.is_initial_only = Some(entry.truth()?),
-            "precision" => {
-                let admit = |number| (number > 0.0 && number < 1.0).then_some(number);
-                to.precision = Some(entry.number("a number above 0 and below 1", admit)?);
+            "precision" => to.precision = Some(entry.fraction()?),
+            "engine" => to.engine = Some(entry.one_of(["auto", "explicit", "symbolic"])?),
+            "initial" => {
+                to.initial = entry.each(|one| one.digits().map_or_else(|| one.text(), Ok))?
             }
+            "data" => to.data = Some(entry.path(self.folder)?),
+            "confidence" => to.confidence = Some(entry.fraction()?),
+            "bound" => to.bound = Some(entry.one_of(["intervals", "L1"])?),
             "timeout" => {
                 let admit = |seconds| Duration::try_from_secs_f64(seconds).ok();
                 to.timeout = Some(entry.number("a number of seconds", admit)?);
@@ -299,6 +308,14 @@ impl<'t, 'a> Entry<'t, 'a> {
     fn number<T>(self, wanted: &str, admit: fn(f64) -> Option<T>) -> Result<T, ManifestError> {
         let number = self.digits().and_then(|digits| digits.parse().ok());
         number.and_then(admit).ok_or_else(|| self.mismatch(wanted))
+    }
+
+    fn one_of<const N: usize>(self, words: [&str; N]) -> Result<String, ManifestError> {
+        self.word(&words.map(|word| (word, word))).map(str::to_owned)
+    }
+
+    fn fraction(self) -> Result<f64, ManifestError> {
+        self.number("a number above 0 and below 1", |n| (n > 0.0 && n < 1.0).then_some(n))
     }
 
     fn count(self) -> Result<u64, ManifestError> {

@@ -35,7 +35,9 @@ enum PlanError {
     #[error("there is no model in `{}`", folder.display())]
     #[diagnostic(
         code(rprism::batch::no_models),
-        help("rprism looks for `index.json` files, and else for .prism, .pm, .nm and .jani files")
+        help(
+            "rprism looks for `index.json` files, and else for .prism, .pm, .nm, .jani, .drn, .tra, .umb and .pexp files"
+        )
     )]
     NoModels { folder: PathBuf },
     #[error("`{}` names no model", manifest.display())]
@@ -57,6 +59,8 @@ pub(crate) enum Language {
     #[default]
     Prism,
     Jani,
+    /// Any format that lists the states.
+    Explicit,
 }
 
 /// The settings of a command line, a manifest or one of its runs. An empty list is not set.
@@ -82,6 +86,11 @@ pub(crate) struct Settings {
     pub max_states: Option<u64>,
     pub benchmark: Option<String>,
     pub radius_constant: Option<String>,
+    pub engine: Option<String>,
+    pub initial: Vec<String>,
+    pub data: Option<PathBuf>,
+    pub confidence: Option<f64>,
+    pub bound: Option<String>,
 }
 
 fn or_else<T: Clone>(own: &[T], fallback: &[T]) -> Vec<T> {
@@ -123,6 +132,11 @@ impl Settings {
             max_states: self.max_states.or(base.max_states),
             benchmark: self.benchmark.clone().or(base.benchmark.clone()),
             radius_constant: self.radius_constant.clone().or(base.radius_constant.clone()),
+            engine: self.engine.clone().or(base.engine.clone()),
+            initial: or_else(&self.initial, &base.initial),
+            data: self.data.clone().or(base.data.clone()),
+            confidence: self.confidence.or(base.confidence),
+            bound: self.bound.clone().or(base.bound.clone()),
         }
     }
 
@@ -138,6 +152,11 @@ impl Settings {
             timeout: self.timeout,
             megabytes: self.megabytes,
             max_states: self.max_states,
+            engine: self.engine.clone(),
+            initial: self.initial.clone(),
+            data: self.data.clone(),
+            confidence: self.confidence,
+            bound: self.bound.clone(),
         }
     }
 

@@ -87,6 +87,10 @@ fn models_find_their_property_files() {
         "b/y.prism",
         "b/all.props",
         "c/own.jani",
+        "d/m.drn.gz",
+        "d/m.props",
+        "d/log.csv",
+        "a/die.tra",
         ".git/hidden.jani",
     ];
     let folder = folder(&names.map(|name| (name, "")));
@@ -97,6 +101,7 @@ fn models_find_their_property_files() {
         "b/x.prism b/all.props",
         "b/y.prism b/all.props",
         "c/own.jani",
+        "d/m.drn.gz d/m.props",
     ];
     assert_eq!(calls(&folder, "", &Settings::default()), expected);
     let jani = Settings { preferred: Some(Language::Jani), ..Settings::default() };
@@ -164,7 +169,11 @@ fn published_results_keep_their_exact_class_and_their_constants() {
         ("third", number(0.25, 0.25, Class::Between)),
         ("within", number(0.1, 0.2, Class::Between)),
     ];
-    assert_eq!(references(Settings::default()), expected.map(|(name, r)| (name.into(), r)).into());
+    let expected = expected.into_iter().chain([("endless", Reference::Infinite)]);
+    assert_eq!(
+        references(Settings::default()),
+        expected.map(|(name, r)| (name.into(), r)).collect()
+    );
     let constants = Sweep::read_all("N=3").unwrap();
     assert!(references(Settings { constants, ..Settings::default() }).is_empty());
 }

@@ -3,6 +3,7 @@
 use comfy_table::{CellAlignment, presets};
 use itertools::Itertools;
 
+use super::values::Experiment;
 use super::{Line, Score, Table};
 use crate::base::text::{counted, grouped};
 
@@ -24,6 +25,37 @@ pub(crate) fn render(tables: &[Table], markup: Markup) -> String {
         Markup::Latex => (latex, "% "),
     };
     format!("{}\n{comment}{LEGEND}\n", tables.iter().map(render).join("\n"))
+}
+
+/// A table of results for each experiment, under its title.
+pub(crate) fn render_values(experiments: &[Experiment], markup: Markup) -> String {
+    let render = |experiment: &Experiment| {
+        let (title, (header, lines)) = (experiment.title(), experiment.grid());
+        match markup {
+            Markup::Text => format!("{title}\n{}\n", text_grid(header, lines, 0)),
+            Markup::Markdown => {
+                let row = |cells: &Vec<String>| {
+                    format!("| {} |\n", cells.iter().map(|cell| markdown_text(cell)).join(" | "))
+                };
+                let (rule, body) = ("--:|".repeat(header.len()), lines.iter().map(row).join(""));
+                format!("{}\n\n{}|{rule}\n{body}", markdown_text(&title), row(&header))
+            }
+            Markup::Latex => {
+                let row = |cells: &Vec<String>| {
+                    format!("{} \\\\\n", cells.iter().map(|cell| latex_text(cell)).join(" & "))
+                };
+                let (columns, body) = ("r".repeat(header.len()), lines.iter().map(row).join(""));
+                let parts = [
+                    format!("% {title}\n\\begin{{tabular}}{{{columns}}}\n"),
+                    row(&header),
+                    body,
+                    "\\end{tabular}\n".to_owned(),
+                ];
+                parts.join("\\hline\n")
+            }
+        }
+    };
+    experiments.iter().map(render).join("\n")
 }
 
 /// With three significant digits, and at most four decimals.
@@ -59,24 +91,28 @@ fn sums(table: &Table) -> impl Iterator<Item = String> {
     })
 }
 
-fn text(table: &Table) -> String {
+/// The first `labels` columns are aligned left, and the others right.
+fn text_grid(header: Vec<String>, lines: Vec<Vec<String>>, labels: usize) -> String {
     let mut grid = comfy_table::Table::new();
     grid.load_style(presets::NOTHING);
-    let columns = table.columns();
-    let headings =
-        columns.iter().map(|(name, radius)| format!("{name}\n{}", radius_heading(radius)));
-    grid.set_header(
-        ["\nbenchmark".to_owned(), "\nnorm".to_owned()].into_iter().chain(headings).collect_vec(),
-    );
-    let lines = table.lines().into_iter().chain(table.totals());
-    grid.add_rows(lines.map(|line| cells(&line, str::to_owned, "  ")));
+    grid.set_header(header).add_rows(lines);
     for (position, column) in grid.column_iter_mut().enumerate() {
         column.set_padding((if position == 0 { 0 } else { 3 }, 0));
-        if position >= 2 {
+        if position >= labels {
             column.set_cell_alignment(CellAlignment::Right);
         }
     }
-    format!("{}\n\n{}\n", grid.trim_fmt(), sums(table).join("\n"))
+    grid.trim_fmt()
+}
+
+fn text(table: &Table) -> String {
+    let columns = table.columns();
+    let headings =
+        columns.iter().map(|(name, radius)| format!("{name}\n{}", radius_heading(radius)));
+    let header = ["\nbenchmark".to_owned(), "\nnorm".to_owned()].into_iter().chain(headings);
+    let lines = table.lines().into_iter().chain(table.totals());
+    let lines = lines.map(|line| cells(&line, str::to_owned, "  "));
+    format!("{}\n\n{}\n", text_grid(header.collect(), lines.collect(), 2), sums(table).join("\n"))
 }
 
 /// Escapes every character that Markdown or HTML would interpret.

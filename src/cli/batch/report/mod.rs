@@ -1,9 +1,10 @@
-//! From rows to the paper's table: how many jobs each algorithm solved, and how fast.
+//! From rows to tables and plots: how many jobs each algorithm solved and how fast, or the values.
 
 mod layout;
 mod plot;
 #[cfg(test)]
 mod tests;
+mod values;
 
 use std::collections::{BTreeSet, HashMap};
 
@@ -11,8 +12,9 @@ use indexmap::IndexMap;
 use itertools::Itertools;
 use serde::Serialize;
 
-pub(crate) use self::layout::{Markup, render};
-pub(crate) use self::plot::cactus;
+pub(crate) use self::layout::{Markup, render, render_values};
+pub(crate) use self::plot::{cactus, curves};
+pub(crate) use self::values::{Experiment, experiments};
 use super::job::ALGORITHMS;
 use super::rows::{JobKey, Row, Status};
 use crate::api::Norm;

@@ -1,11 +1,15 @@
-//! The cactus plot: how many runs each algorithm solves, given so many seconds for each.
+//! The plots of a report, as SVG.
+
+use std::ops::Range;
 
 use itertools::Itertools;
 use plotters::coord::Shift;
 use plotters::prelude::*;
 
 use super::Table;
-use crate::base::text::grouped;
+use super::values::{Experiment, Series};
+use crate::api::Number;
+use crate::base::text::{clip, grouped};
 use crate::cli::plot::{COLOURS, FONT};
 
 const PANEL: (u32, u32) = (520, 380);
@@ -19,29 +23,109 @@ const LONGEST_SECONDS: f64 = 1e9;
 #[diagnostic(code(rprism::report::plot))]
 pub(crate) struct PlotError(#[from] DrawingAreaErrorKind<std::io::Error>);
 
-/// An SVG image with a panel for each table.
-pub(crate) fn cactus(tables: &[Table]) -> Result<String, PlotError> {
-    let columns = tables.len().clamp(1, PANEL_COLUMNS);
-    let down = tables.len().div_ceil(columns).max(1);
-    let algorithms = tables.iter().flat_map(|table| &table.algorithms).unique().collect_vec();
+type Panel<'a> = DrawingArea<SVGBackend<'a>, Shift>;
+
+/// An SVG image with a panel for each item.
+fn panels<T>(
+    items: &[T],
+    draw: impl Fn(&Panel, &T) -> Result<(), PlotError>,
+) -> Result<String, PlotError> {
+    let columns = items.len().clamp(1, PANEL_COLUMNS);
+    let rows = items.len().div_ceil(columns).max(1);
     let mut svg = String::new();
-    let size = (PANEL.0 * columns as u32, PANEL.1 * down as u32);
+    let size = (PANEL.0 * columns as u32, PANEL.1 * rows as u32);
     let image = SVGBackend::with_string(&mut svg, size).into_drawing_area();
     image.fill(&WHITE)?;
-    for (panel, table) in image.split_evenly((down, columns)).into_iter().zip(tables) {
-        draw(&panel, table, &algorithms)?;
-    }
+    image
+        .split_evenly((rows, columns))
+        .into_iter()
+        .zip(items)
+        .try_for_each(|(panel, item)| draw(&panel, item))?;
     image.present()?;
     drop(image);
     Ok(svg)
 }
 
+/// How many runs each algorithm solves, given so many seconds for each.
+pub(crate) fn cactus(tables: &[Table]) -> Result<String, PlotError> {
+    let algorithms = tables.iter().flat_map(|table| &table.algorithms).unique().collect_vec();
+    panels(tables, |panel, table| draw_cactus(panel, table, &algorithms))
+}
+
+/// The values of each experiment against the axis that comes with it.
+pub(crate) fn curves(experiments: &[(&Experiment, &str)]) -> Result<String, PlotError> {
+    panels(experiments, |panel, &(experiment, axis)| draw_curves(panel, experiment, axis))
+}
+
+/// The range of the finite numbers, with a margin. It is never empty, and its width is finite.
+fn range_of(numbers: impl Iterator<Item = f64>) -> Range<f64> {
+    const LARGEST: f64 = 1e300;
+    let finite =
+        numbers.filter(|number| number.is_finite()).map(|number| number.clamp(-LARGEST, LARGEST));
+    let (low, high) = finite.minmax().into_option().unwrap_or((0.0, 1.0));
+    let margin = ((high - low) * 0.05).max(high.abs() * 1e-4);
+    let margin = if margin > 1.0 / LARGEST { margin } else { 0.5 };
+    low - margin..high + margin
+}
+
+fn draw_curves(panel: &Panel, experiment: &Experiment, axis: &str) -> Result<(), PlotError> {
+    const LEGEND_WIDTH: u32 = 150;
+    const LEGEND_LINE: i32 = 18;
+    let series = experiment.series(axis);
+    let points = || series.iter().flat_map(|one| &one.points);
+    let (xs, mut ys) =
+        (range_of(points().map(|point| point.0)), range_of(points().map(|point| point.1)));
+    let has_infinite = points().any(|point| point.1.is_infinite());
+    let headroom = if has_infinite { (ys.end - ys.start) * 0.1 } else { 0.0 };
+    ys.end += headroom;
+    let has_legend = series.iter().any(|one| !one.label.is_empty());
+    let panel = panel.titled(&drawable(&experiment.short_title()), (FONT, 20))?;
+    let (area, legend) =
+        panel.split_horizontally(PANEL.0 - if has_legend { LEGEND_WIDTH } else { 12 });
+    let mut chart = ChartBuilder::on(&area)
+        .margin(12)
+        .x_label_area_size(44)
+        .y_label_area_size(68)
+        .build_cartesian_2d(xs, ys.clone())?;
+    let tick = |number: &f64| {
+        Number::Real(format!("{:.6e}", number + 0.0).parse().unwrap_or(*number)).to_string()
+    };
+    chart
+        .configure_mesh()
+        .max_light_lines(0)
+        .bold_line_style(BLACK.mix(0.1))
+        .label_style((FONT, 15))
+        .x_labels(7)
+        .x_label_formatter(&tick)
+        .y_label_formatter(&tick)
+        .x_desc(drawable(axis))
+        .y_desc(if has_infinite { "value (▲ is infinite)" } else { "value" })
+        .draw()?;
+    for (position, Series { label, points }) in series.iter().enumerate() {
+        let colour = COLOURS[position % COLOURS.len()];
+        // Once the colours are used up, thinner lines tell the series apart.
+        let stroke = colour.stroke_width(if position < COLOURS.len() { 2 } else { 1 });
+        for finite in points.split(|point| point.1.is_infinite()) {
+            chart.draw_series(
+                LineSeries::new(finite.iter().copied(), stroke.filled()).point_size(3),
+            )?;
+        }
+        let top = ys.end - headroom * (0.3 + 0.15 * (position % 4) as f64);
+        let infinite = points.iter().filter(|point| point.1.is_infinite());
+        chart.draw_series(
+            infinite.map(|&(x, _)| TriangleMarker::new((x, top), 6, colour.filled())),
+        )?;
+        let y = 16 + LEGEND_LINE * position as i32;
+        if has_legend && y + LEGEND_LINE < legend.dim_in_pixel().1 as i32 {
+            legend.draw(&PathElement::new([(0, y + 5), (16, y + 5)], stroke))?;
+            legend.draw(&Text::new(drawable(label), (22, y), (FONT, 13)))?;
+        }
+    }
+    Ok(())
+}
+
 /// An algorithm's place among `all` gives it the same colour in every panel.
-fn draw(
-    panel: &DrawingArea<SVGBackend, Shift>,
-    table: &Table,
-    all: &[&String],
-) -> Result<(), PlotError> {
+fn draw_cactus(panel: &Panel, table: &Table, all: &[&String]) -> Result<(), PlotError> {
     let times_of = |algorithm| {
         let times = table.runs_of(algorithm).filter_map(|run| run.seconds);
         let times = times.map(|time| time.clamp(SHORTEST_SECONDS, LONGEST_SECONDS));
@@ -94,10 +178,7 @@ fn draw(
     Ok(legend.background_style(WHITE.mix(0.85)).draw()?)
 }
 
-/// Short enough for a panel, and without what XML forbids. The backend escapes the rest.
+/// Short enough for a panel. The backend escapes it.
 fn drawable(name: &str) -> String {
-    const LONGEST: usize = 48;
-    let allowed =
-        name.chars().filter(|sign| !sign.is_control() && !matches!(sign, '\u{fffe}' | '\u{ffff}'));
-    allowed.take(LONGEST).chain(name.chars().nth(LONGEST).map(|_| '…')).collect()
+    clip(name, 48)
 }

@@ -56,6 +56,25 @@ fn names_stay_text() {
         benchmark: Some(name.into()),
         ..row("m", &format!("L1:{name}"), name, Status::Ok, 1.0)
     };
+    let valued = |n: i32, value| {
+        let result = serde_json::Map::from_iter([("value".to_owned(), serde_json::json!(value))]);
+        Row {
+            model: name.into(),
+            property: "p".into(),
+            constants: format!("N={n},{name}={n}"),
+            result,
+            ..odd.clone()
+        }
+    };
+    let rows = [valued(1, 0.0), valued(2, f64::MAX)];
+    let values = experiments(&rows);
+    assert!(!render_values(&values, Markup::Markdown).contains("<a>"));
+    assert!(
+        render_values(&values, Markup::Latex)
+            .lines()
+            .all(|line| line.starts_with('%') || !line.contains(r"\input"))
+    );
+    assert!(!curves(&[(&values[0], "N")]).unwrap().contains("<a>"));
     let tables = tables(&[odd]);
     let latex = r"\textless{}a\textgreater{}\&\textbackslash{}input\{x\}\textbar{}\$\_\%";
     assert_eq!(render(&tables, Markup::Latex).matches(latex).count(), 3);

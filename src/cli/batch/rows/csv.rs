@@ -1,23 +1,14 @@
 //! Rows as CSV: written one way, and read as spreadsheets save them.
 
-use std::borrow::Cow;
-
-use csv::{ReaderBuilder, StringRecord, Trim};
 use itertools::Itertools;
-use serde_json::{Map, Value};
+use serde_json::{Map, Number, Value};
 
-use super::numerals::{self, DecimalSigns, Misread};
-use super::{
-    COLUMNS, Contents, FORMAT, Kind, NEEDED_MEMBERS, Row, RowError, kind_of, lines, mismatch,
-};
+use super::{COLUMNS, Contents, FORMAT, Kind, NEEDED_MEMBERS, Row, RowError, kind_of, mismatch};
+use crate::base::input::Lines;
 use crate::base::source::{Source, Span};
-
-const DELIMITERS: [u8; 4] = [b',', b';', b'\t', b'|'];
-/// A title or a `sep=;` line may stand above the header.
-const MOST_LINES_ABOVE: usize = 50;
-/// A spreadsheet runs a cell that starts with one of these, unless an apostrophe comes first.
-/// The apostrophe is among them so that reading can take it off again.
-const FORMULA_STARTS: [char; 5] = ['=', '+', '-', '@', '\''];
+use crate::base::table::numerals::{self, DecimalSigns, Misread};
+use crate::base::table::{self, Table, is_gap, plain_name, text_cell, unguarded};
+use crate::cli::json;
 
 /// rprism's columns, then any that users have added to `rows`, and last `format`.
 pub(super) fn columns(rows: &[Row]) -> Vec<String> {
@@ -41,64 +32,15 @@ pub(super) fn line(row: &Row, columns: &[String]) -> String {
     columns.iter().map(cell).join(",") + "\n"
 }
 
-fn text_cell(text: &str) -> String {
-    let guard = if text.trim_start().starts_with(FORMULA_STARTS) { "'" } else { "" };
-    match text.contains([',', ';', '"', '\t', '\n', '\r']) {
-        true => format!("\"{guard}{}\"", text.replace('"', "\"\"")),
-        false => format!("{guard}{text}"),
-    }
-}
-
-fn unguarded(cell: &str) -> &str {
-    let rest = cell.strip_prefix('\'');
-    rest.filter(|rest| rest.trim_start().starts_with(FORMULA_STARTS)).unwrap_or(cell)
-}
-
 /// The member that a column holds: rprism's own in any letter case, and others as they are.
-fn member_name(heading: &str) -> Cow<'_, str> {
-    let heading = unguarded(heading.trim_start_matches('\u{feff}'));
-    let plain = heading.to_lowercase().replace([' ', '\u{a0}', '-'], "_");
-    if kind_of(&plain).is_some() || plain == "format" { plain.into() } else { heading.into() }
+fn member_name(heading: &str) -> String {
+    let plain = plain_name(heading);
+    let is_own = kind_of(&plain).is_some() || plain == "format";
+    if is_own { plain } else { unguarded(heading.trim_start_matches('\u{feff}')).to_owned() }
 }
 
-struct Record {
-    cells: StringRecord,
-    at: Span,
-}
-
-/// The records of the text from `start` on.
-fn records(source: &Source, start: usize, end: usize, delimiter: u8) -> Vec<Record> {
-    let text = &source.text[start..end];
-    let mut builder = ReaderBuilder::new();
-    builder.has_headers(false).flexible(true).trim(Trim::All).delimiter(delimiter);
-    let mut reader = builder.from_reader(text.as_bytes());
-    let (mut all, mut cells, mut from) = (Vec::new(), StringRecord::new(), 0);
-    // Neither the text's encoding nor a record's length can be at fault.
-    while reader.read_record(&mut cells).unwrap_or(false) {
-        let to = reader.position().byte() as usize;
-        let own = text.get(from..to).unwrap_or_default().trim_start_matches('\n');
-        let first = start + to - own.len();
-        if cells.iter().any(|cell| !cell.is_empty()) {
-            let at = source.span(first, first + own.trim_end().len());
-            all.push(Record { cells: cells.clone(), at });
-        }
-        from = to;
-    }
-    all
-}
-
-fn is_header(record: &Record) -> bool {
-    let has = |needed| record.cells.iter().any(|cell| member_name(cell) == needed);
-    NEEDED_MEMBERS.into_iter().all(has)
-}
-
-/// Where the header starts, and what separates its cells.
-fn find_header(source: &Source) -> Option<(usize, u8)> {
-    lines(&source.text).take(MOST_LINES_ABOVE).find_map(|(start, line)| {
-        let fits =
-            |&sign: &u8| records(source, start, start + line.len(), sign).iter().any(is_header);
-        Some((start, DELIMITERS.into_iter().find(fits)?))
-    })
+fn is_header(row: &table::Row) -> bool {
+    NEEDED_MEMBERS.into_iter().all(|needed| row.cells().any(|cell| plain_name(cell) == needed))
 }
 
 pub(super) fn parse(source: &Source) -> Result<Contents, RowError> {
@@ -106,69 +48,70 @@ pub(super) fn parse(source: &Source) -> Result<Contents, RowError> {
         return Ok(Contents::default());
     }
     let foreign = || RowError::Foreign { name: source.name.clone() };
-    let (start, delimiter) = find_header(source).ok_or_else(foreign)?;
-    let all = records(source, start, source.text.len(), delimiter);
-    let (head, mut body) = all.split_first().ok_or_else(foreign)?;
-    let names: Vec<_> = head.cells.iter().map(member_name).collect();
+    // The text is in memory, so reading it cannot fail.
+    let mut table =
+        Table::find(Lines::of_text(&source.text), is_header).ok().flatten().ok_or_else(foreign)?;
+    let span = |row: &table::Row| source.span(row.place.start, row.place.end);
+    let names = table.header.cells().map(member_name).collect_vec();
     if let Some(name) = names.iter().filter(|name| !name.is_empty()).duplicates().next() {
-        return Err(RowError::Twice { name: name.to_string(), at: head.at });
+        return Err(RowError::Twice { name: name.clone(), at: span(&table.header) });
     }
-    let is_cut = body.last().is_some_and(|last| is_cut_short(last, &names));
-    body = &body[..body.len() - usize::from(is_cut)];
-    // Files that were joined end to end repeat the header.
-    let is_repeated =
-        |record: &Record| record.cells.iter().map(member_name).eq(names.iter().cloned());
-    let body = body.iter().filter(|record| !is_repeated(record));
-    let kinds: Vec<_> = names.iter().map(|name| kind_of(name)).collect();
-    let cells = body.clone().flat_map(|record| kinds.iter().zip(&record.cells));
+    let mut body = std::iter::from_fn(|| table.next().ok().flatten().cloned()).collect_vec();
+    let is_cut = body.pop_if(|last| is_cut_short(last, &names)).is_some();
+    let kinds = names.iter().map(|name| kind_of(name)).collect_vec();
+    let cells = body.iter().flat_map(|row| kinds.iter().zip(row.cells()));
     let reals = cells.filter(|(kind, _)| **kind == Some(Kind::Real)).map(|(_, cell)| cell);
     let layout =
-        Layout { signs: DecimalSigns::of(reals), is_plain: delimiter == b',', names: &names };
-    Ok(Contents { rows: body.map(|record| layout.row(record)).try_collect()?, is_cut })
+        Layout { signs: DecimalSigns::of(reals), is_plain: table.delimiter == b',', names };
+    Ok(Contents { rows: body.iter().map(|row| layout.row(row, span(row))).try_collect()?, is_cut })
 }
 
 /// `format` comes last in a row, so a row that has all of it is whole.
-fn is_cut_short(record: &Record, names: &[Cow<'_, str>]) -> bool {
+fn is_cut_short(row: &table::Row, names: &[String]) -> bool {
     let Some(position) = names.iter().position(|name| name == "format") else { return false };
     let is_begun = |cell: &str| cell != FORMAT && FORMAT.starts_with(cell);
-    record.cells.len() <= position
-        || (record.cells.len() == position + 1 && is_begun(&record.cells[position]))
+    row.len() <= position || (row.len() == position + 1 && is_begun(row.get(position)))
 }
 
-struct Layout<'a> {
-    names: &'a [Cow<'a, str>],
+fn number(text: &str) -> Option<Value> {
+    text.parse().ok().or_else(|| Number::from_f64(text.parse().ok()?)).map(Value::Number)
+}
+
+struct Layout {
+    names: Vec<String>,
     signs: DecimalSigns,
     is_plain: bool,
 }
 
-impl Layout<'_> {
-    fn row(&self, Record { cells, at }: &Record) -> Result<Row, RowError> {
+impl Layout {
+    fn row(&self, row: &table::Row, at: Span) -> Result<Row, RowError> {
         // Spreadsheets add and drop empty cells at the end of a line.
-        let filled =
-            cells.iter().positions(|cell| !cell.is_empty()).last().map_or(0, |last| last + 1);
         let due = self.names.iter().position(|name| name == "format").map_or(0, |last| last + 1);
-        if filled > self.names.len() || cells.len() < due {
-            let cause =
-                format!("it has {} cells, and the header {}", cells.len(), self.names.len());
-            return Err(RowError::Malformed { cause, at: *at });
+        if row.width() > self.names.len() || row.len() < due {
+            let cause = format!("it has {} cells, and the header {}", row.len(), self.names.len());
+            return Err(RowError::Malformed { cause, at });
         }
-        let named = self.names.iter().zip(cells);
+        let named = self.names.iter().zip(row.cells());
         let given = named.filter(|(name, cell)| !name.is_empty() && !cell.is_empty());
-        let members =
-            given.map(|(name, cell)| Ok((name.to_string(), self.value(name, cell, *at)?)));
-        Row::from_members(members.collect::<Result<Map<_, _>, RowError>>()?, *at)
+        let members = given.map(|(name, cell)| Ok((name.clone(), self.value(name, cell, at)?)));
+        Row::from_members(members.collect::<Result<Map<_, _>, RowError>>()?, at)
     }
 
     fn value(&self, name: &str, cell: &str, at: Span) -> Result<Value, RowError> {
-        let real = || self.signs.real(cell, self.is_plain).map(Value::from);
+        let real = || number(&self.signs.real(cell, self.is_plain)?).ok_or(Misread::NoNumber);
         let kind = kind_of(name).unwrap_or(Kind::Text);
         let is_text = matches!(kind, Kind::Text | Kind::Status);
         let value = match kind {
             // What R, pandas and spreadsheets write for a cell that was empty.
-            _ if is_missing(cell) && (!is_text || name == "robust") => Ok(Value::Null),
+            _ if is_gap(cell) && (!is_text || name == "robust") => Ok(Value::Null),
             Kind::Text | Kind::Status => Ok(unguarded(cell).into()),
-            Kind::Count => numerals::count(cell).map(Value::from).ok_or(Misread::NoNumber),
+            Kind::Count => {
+                let count =
+                    numerals::count(cell).and_then(|text| json::count(&text).or(number(&text)));
+                count.ok_or(Misread::NoNumber)
+            }
             Kind::Truth => numerals::truth(cell).map(Value::from).ok_or(Misread::NoNumber),
+            Kind::Real | Kind::Any if cell == json::INFINITY => Ok(cell.into()),
             Kind::Real => real(),
             Kind::Any => real().or_else(|misread| {
                 let json = || serde_json::from_str(cell).ok().filter(Value::is_array);
@@ -180,10 +123,4 @@ impl Layout<'_> {
             Misread::Ambiguous => RowError::Ambiguous { name: name.into(), found: cell.into(), at },
         })
     }
-}
-
-fn is_missing(cell: &str) -> bool {
-    ["NA", "N/A", "#N/A", "NaN", "null", "None", "-"]
-        .iter()
-        .any(|gap| gap.eq_ignore_ascii_case(cell))
 }

@@ -1,28 +1,29 @@
 //! Rows as JSON Lines.
 
-use serde_json::{Deserializer, Map, Value};
+use serde_json::Deserializer;
 
-use super::{Contents, Row, RowError, lines};
+use super::{Contents, Row, RowError};
 use crate::base::source::Source;
+use crate::cli::json::{self, Object};
 
 /// How every row that rprism writes starts.
 const OPENING: &str = "{\"model\":";
 
 pub(super) fn line(row: &Row) -> String {
-    format!("{}\n", Value::from(row.members()))
+    json::to_line(&row.members().into())
 }
 
 /// Also reads rows that an editor has spread over several lines.
 pub(super) fn parse(source: &Source) -> Result<Contents, RowError> {
     let text = source.text.trim_end();
-    let mut objects = Deserializer::from_str(text).into_iter::<Map<String, Value>>();
+    let mut objects = Deserializer::from_str(text).into_iter::<Object>();
     let mut contents = Contents::default();
     loop {
         let rest = text[objects.byte_offset()..].trim_start();
         let start = text.len() - rest.len();
         match objects.next() {
             None => return Ok(contents),
-            Some(Ok(members)) => {
+            Some(Ok(Object(members))) => {
                 let at = source.span(start, objects.byte_offset());
                 contents.rows.push(Row::from_members(members, at)?);
             }
@@ -32,7 +33,7 @@ pub(super) fn parse(source: &Source) -> Result<Contents, RowError> {
                 if cause.is_eof() && !rest.contains('\n') && (is_ours || start > 0) {
                     return Ok(Contents { is_cut: true, ..contents });
                 }
-                let length = lines(rest).next().map_or(0, |(_, line)| line.len());
+                let length = rest.find('\n').unwrap_or(rest.len());
                 let at = source.span(start, start + length);
                 return Err(RowError::Malformed { cause: cause.to_string(), at });
             }

@@ -3,7 +3,6 @@
 mod csv;
 mod file;
 mod jsonl;
-mod numerals;
 #[cfg(test)]
 mod tests;
 
@@ -19,6 +18,7 @@ use super::text::one_line;
 use crate::api::{Error, Problem};
 use crate::base::input;
 use crate::base::source::{Source, Sources, Span};
+use crate::cli::json;
 
 /// The last member of every row. Members may be added under this name, but none may change.
 const FORMAT: &str = "rprism-rows/1";
@@ -51,7 +51,8 @@ pub(crate) struct Row {
     pub algorithm: String,
     pub property: String,
     pub status: Status,
-    pub states: Option<u64>,
+    /// A count of any size, as [`json`] holds one.
+    pub states: Option<Value>,
     /// Of the whole job, as are the megabytes and the calls.
     pub seconds: Option<f64>,
     pub megabytes: Option<f64>,
@@ -72,6 +73,10 @@ pub(crate) struct Row {
     pub benchmark: Option<String>,
     /// What a report shows for a radius that is not a number.
     pub radius: Option<f64>,
+    /// The files that the job read beside its model, its property file and its data.
+    pub other_inputs: Option<Vec<String>>,
+    /// Of all that the job read. The first release wrote none.
+    pub input_hash: Option<String>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -86,7 +91,7 @@ enum Kind {
 }
 
 /// The columns of a CSV file, before `format`.
-const COLUMNS: [(&str, Kind); 33] = [
+const COLUMNS: [(&str, Kind); 39] = [
     ("model", Kind::Text),
     ("const", Kind::Text),
     ("robust", Kind::Text),
@@ -120,6 +125,12 @@ const COLUMNS: [(&str, Kind); 33] = [
     ("properties", Kind::Count),
     ("benchmark", Kind::Text),
     ("radius", Kind::Real),
+    ("infinite", Kind::Truth),
+    ("why_infinite", Kind::Text),
+    ("finite_states", Kind::Count),
+    ("greatest", Kind::Real),
+    ("other_inputs", Kind::Any),
+    ("input_hash", Kind::Text),
 ];
 
 /// How many of the first columns every row has, as `null` where nothing is known.
@@ -149,11 +160,13 @@ impl Kind {
             (Kind::Text, Value::String(text)) => Some(one_line(text).into()),
             (Kind::Status, Value::String(text)) => Some(text.to_lowercase().into())
                 .filter(|status: &Value| Status::deserialize(status).is_ok()),
+            (Kind::Count, Value::Number(count)) if count.is_u64() => Some(value.clone()),
             // Tools that keep a column with gaps as floats write `12.0`.
-            (Kind::Count, Value::Number(count)) => {
-                let float = count.as_f64().filter(|count| *count >= 0.0 && count.fract() == 0.0);
-                count.as_u64().or(float.map(|count| count as u64)).map(Value::from)
+            (Kind::Count, Value::Number(count)) => json::count(&format!("{}", count.as_f64()?)),
+            (Kind::Count, Value::String(digits)) if json::count(digits).is_some() => {
+                json::count(digits)
             }
+            (Kind::Real, Value::String(text)) if text == json::INFINITY => Some(value.clone()),
             (Kind::Real, Value::Number(_)) | (Kind::Truth, Value::Bool(_)) | (Kind::Any, _) => {
                 Some(value.clone())
             }
@@ -192,6 +205,17 @@ impl Row {
         let algorithm = Some(&self.algorithm).filter(|algorithm| *algorithm != "zielonka");
         let parts = [&self.model, &self.constants].into_iter().chain(&self.robust).chain(algorithm);
         parts.filter(|part| !part.is_empty()).join(" ")
+    }
+
+    /// Its verdict or value in a word, if it has one.
+    pub fn answer(&self) -> Option<String> {
+        let first = |names: &[&str]| names.iter().find_map(|name| self.result.get(*name));
+        Some(match first(&["holds", "value", "range", "class"]) {
+            Some(Value::String(class)) => class.clone(),
+            Some(other) => other.to_string(),
+            None if first(&["infinite"])? == true => "infinite".to_owned(),
+            None => "finite".to_owned(),
+        })
     }
 
     /// The row as files hold it.
@@ -322,12 +346,4 @@ fn parse_rows(name: &str, text: String) -> Result<(Vec<Row>, Option<Problem>), E
     };
     let Contents { rows, is_cut } = parse(&source).map_err(|error| Error::new(error, &sources))?;
     Ok((rows, is_cut.then(|| Problem::new(CutShort { name: name.to_owned() }, &sources))))
-}
-
-/// Each line without its end, and where it starts.
-fn lines(text: &str) -> impl Iterator<Item = (usize, &str)> {
-    text.split('\n').scan(0, |next, line| {
-        let start = std::mem::replace(next, *next + line.len() + 1);
-        Some((start, line))
-    })
 }

@@ -2,6 +2,8 @@ use itertools::Itertools;
 use serde_json::json;
 
 use super::*;
+use crate::base::input::Lines;
+use crate::base::table::Table;
 
 /// Rows as the first release wrote them. Every later one must read them.
 const STORED_JSON_LINES: &str = r#"{"model":"größe/m.prism","const":"N=2,p=0.5","robust":null,"algorithm":"zielonka","property":"Pmax=? [F \"a\"]","status":"ok","states":12313,"seconds":1.234,"megabytes":20.5,"name":"=best","class":"between","value":2.5e-7,"agrees":true,"reference":2.5e-7,"property_file":"größe/m.props","format":"rprism-rows/1"}
@@ -26,6 +28,18 @@ fn rows_are_written_as_they_were_stored() {
     let csv = Format::csv(&[]).whole_file(&stored());
     assert_eq!(parse(&csv).unwrap().0, stored());
     insta::assert_snapshot!(csv);
+}
+
+#[test]
+fn counts_of_any_size_and_infinite_rewards_are_kept_exactly() {
+    let huge = "9094947017729282379150390625";
+    let line = format!(
+        r#"{{"model":"m","const":"","robust":null,"algorithm":"","property":"","status":"ok","states":{huge},"seconds":1.0,"megabytes":null,"infinite":true,"finite_states":{huge},"reference":"infinity","other_inputs":["a.hoa"],"format":"rprism-rows/1"}}"#
+    );
+    let rows = parse(&line).unwrap().0;
+    assert_eq!(Format::JsonLines.whole_file(&rows).trim_end(), line);
+    let csv = Format::csv(&[]).whole_file(&rows);
+    assert_eq!((csv.matches(huge).count(), parse(&csv).unwrap().0), (2, rows));
 }
 
 #[test]
@@ -62,7 +76,7 @@ fn a_spreadsheets_copy_resumes_and_keeps_its_notes() {
     let path = folder.path().join("rows.csv");
     std::fs::write(&path, bytes.collect_vec()).unwrap();
     let (mut file, rows, _) = ResultFile::open(&path, |_| {}).unwrap();
-    assert_eq!((rows[0].states, rows[0].seconds), (Some(12313), Some(1.234)));
+    assert_eq!((rows[0].states.clone(), rows[0].seconds), (Some(12313.into()), Some(1.234)));
     assert_eq!(json!(rows[0].result), json!({"value": 2.5e-7, "holds": true, "Note": "slow"}));
     file.append(&stored()).unwrap();
     assert_eq!(read_rows(&path).unwrap().0, [rows, stored()].concat());
@@ -81,7 +95,7 @@ fn what_other_tools_do_to_json_is_undone() {
     let text =
         r#"{"model":"m", "algorithm":"RPPI", "status":"ok", "states":12.0, "seconds":"1.5"}"#;
     let row = parse(text).unwrap().0.remove(0);
-    assert_eq!((&*row.algorithm, row.states, row.seconds), ("rppi", Some(12), Some(1.5)));
+    assert_eq!((&*row.algorithm, row.states, row.seconds), ("rppi", Some(12.into()), Some(1.5)));
     let untimed = parse(&text.replace("\"1.5\"", "null")).unwrap_err();
     assert_eq!(untimed.to_string(), "this row has no `seconds`");
 }
@@ -92,8 +106,16 @@ fn no_text_becomes_a_formula() {
     {
         let row = Row { model: name.into(), name: Some(name.into()), ..stored().remove(0) };
         let text = Format::csv(&[]).whole_file(std::slice::from_ref(&row));
-        let record = ::csv::Reader::from_reader(text.as_bytes()).records().next().unwrap().unwrap();
-        assert!(!record.iter().any(|cell| cell.starts_with(['=', '+', '-', '@'])), "{text}");
+        let mut table = Table::find(Lines::of_text(&text), |_| true).unwrap().unwrap();
+        assert!(
+            !table
+                .next()
+                .unwrap()
+                .unwrap()
+                .cells()
+                .any(|cell| cell.starts_with(['=', '+', '-', '@'])),
+            "{text}"
+        );
         assert_eq!(parse(&text).unwrap().0, [row]);
     }
 }

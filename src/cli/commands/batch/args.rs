@@ -9,7 +9,7 @@ use clap::{ValueEnum, ValueHint};
 use itertools::Itertools;
 
 use crate::api::Error;
-use crate::cli::args::{AlgorithmArg, SupportArg, precision, seconds};
+use crate::cli::args::{AlgorithmArg, DataArgs, EngineArg, SupportArg, precision, seconds};
 use crate::cli::batch::{JOB_FLAG, Language, Settings, Shard, Sweep, read_balls};
 
 /// Check many models, each in a process of its own
@@ -88,6 +88,11 @@ pub(crate) struct Args {
     /// How close, relative to a value, its bounds and a published value must come [default: 1e-6]
     #[arg(long, value_name = "EPSILON", value_parser = precision, help_heading = JOBS)]
     precision: Option<f64>,
+    /// How states are stored [default: auto]
+    #[arg(long, value_enum, ignore_case = true, help_heading = JOBS)]
+    engine: Option<EngineArg>,
+    #[command(flatten, next_help_heading = JOBS)]
+    data: DataArgs,
     /// The name under which `rprism report` lists these rows
     #[arg(long, value_name = "NAME", help_heading = JOBS)]
     benchmark: Option<String>,
@@ -116,6 +121,10 @@ const LIMITS: &str = "Limits for each job";
 enum LanguageArg {
     Prism,
     Jani,
+}
+
+fn name_of(value: &impl ValueEnum) -> Option<String> {
+    Some(value.to_possible_value()?.get_name().to_owned())
 }
 
 impl Args {
@@ -148,6 +157,11 @@ impl Args {
             megabytes: self.memory,
             max_states: self.max_states,
             benchmark: self.benchmark.clone(),
+            engine: self.engine.as_ref().and_then(name_of),
+            initial: self.data.initial.clone(),
+            data: self.data.data.clone(),
+            confidence: self.data.confidence,
+            bound: self.data.bound.as_ref().and_then(name_of),
             ..Settings::default()
         })
     }

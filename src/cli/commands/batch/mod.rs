@@ -19,14 +19,21 @@ use signal_hook::consts::{SIGTERM, TERM_SIGNALS};
 pub(crate) use self::args::Args;
 use super::check;
 use crate::api::Error;
+use crate::base::input;
+use crate::base::text::counted;
 use crate::cli::batch::{
     self, CompletedRows, Event, Format, Job, Launcher, Plan, ResultFile, Row, StatusCounts,
 };
 use crate::cli::terminal::{self, Status};
 
-pub(crate) fn run(args: &Args) -> Status {
+#[derive(Debug, thiserror::Error, miette::Diagnostic)]
+#[error("the files behind {} have changed, so those jobs run again", counted(self.0, "row"))]
+#[diagnostic(code(rprism::batch::stale), severity(Warning))]
+struct StaleRows(usize);
+
+pub(crate) fn run(args: &Args, program: Vec<OsString>) -> Status {
     let Some(target) = &args.target else { return run_job(&args.job) };
-    run_batch(target, args).unwrap_or_else(|error| terminal::fail(&error, args.json))
+    run_batch(target, args, program).unwrap_or_else(|error| terminal::fail(&error, args.json))
 }
 
 /// One job of another process's batch: a check that ends when its standard input does.
@@ -42,11 +49,12 @@ fn run_job(arguments: &[OsString]) -> Status {
         let _ = io::copy(&mut io::stdin(), &mut io::sink());
         terminal::exit_by_signal(SIGTERM)
     });
+    input::log_paths();
     Call::try_parse_from(arguments)
-        .map_or_else(|error| crate::cli::refuse(&error), |call| check::run(&call.check))
+        .map_or_else(|error| crate::cli::refuse(&error, arguments), |call| check::run(&call.check))
 }
 
-fn run_batch(target: &Path, args: &Args) -> Result<Status, Error> {
+fn run_batch(target: &Path, args: &Args, program: Vec<OsString>) -> Result<Status, Error> {
     let started = Instant::now();
     let Plan { jobs, problems } = Plan::of(target, &args.settings()?, args.shard)?;
     problems.iter().for_each(terminal::warn);
@@ -61,7 +69,7 @@ fn run_batch(target: &Path, args: &Args) -> Result<Status, Error> {
 
     let (stop, signal) = catch_signals();
     let bar = progress_bar(jobs.len(), earlier);
-    let ran = batch::run_jobs(&due, args.jobs, &launcher(args), &stop, |event| {
+    let ran = batch::run_jobs(&due, args.jobs, &launcher(args, program), &stop, |event| {
         match event {
             Event::Started(job) => bar.set_message(job.title()),
             Event::Finished(rows) => {
@@ -128,6 +136,11 @@ fn open(
 ) -> Result<Option<ResultFile>, Error> {
     let Some(path) = args.file() else { return Ok(None) };
     let filter = |rows: &mut Vec<Row>| {
+        let count = rows.len();
+        CompletedRows::forget_stale(rows, jobs);
+        if rows.len() < count {
+            terminal::warn(Error::plain(StaleRows(count - rows.len())).first());
+        }
         if args.retry {
             CompletedRows::forget_failures(rows, jobs);
         }
@@ -167,14 +180,10 @@ fn catch_signals() -> (Arc<AtomicBool>, Arc<AtomicUsize>) {
     (stop, signal)
 }
 
-fn launcher(args: &Args) -> Launcher {
+fn launcher(args: &Args, program: Vec<OsString>) -> Launcher {
     let cores = std::thread::available_parallelism().map_or(1, NonZeroUsize::get);
     let share = NonZeroUsize::new(cores / args.jobs).unwrap_or(NonZeroUsize::MIN);
-    Launcher {
-        program: std::env::current_exe().unwrap_or_else(|_| "rprism".into()),
-        threads: args.threads.unwrap_or(share),
-        wants_counters: args.stats,
-    }
+    Launcher { program, threads: args.threads.unwrap_or(share), wants_counters: args.stats }
 }
 
 /// It shows only on a terminal.

@@ -3,12 +3,13 @@
 use std::path::Path;
 
 use itertools::Itertools;
-use serde_json::Value;
 
 use super::Summary;
 use crate::base::text::{counted, grouped};
 use crate::cli::batch::{Row, Status, StatusCounts};
+use crate::cli::json;
 use crate::cli::terminal::{BAD, FAINT, GOOD, OPEN, STRONG};
+use crate::cli::text::counted_digits;
 
 pub(super) fn is_failure(row: &Row) -> bool {
     row.agrees == Some(false) || !matches!(row.status, Status::Ok | Status::Skipped)
@@ -17,7 +18,7 @@ pub(super) fn is_failure(row: &Row) -> bool {
 /// Rows of one job.
 pub(super) fn job(rows: &[&Row]) -> String {
     let Some(first) = rows.first() else { return String::new() };
-    let states = first.states.map(|states| counted(states as usize, "state"));
+    let states = first.states.as_ref().map(|states| counted_digits(&json::digits(states), "state"));
     let cost =
         states.into_iter().chain(first.seconds.map(|time| format!("{time:.3} s"))).join(", ");
     let cost = if cost.is_empty() { cost } else { format!(" {FAINT}({cost}){FAINT:#}") };
@@ -36,12 +37,10 @@ pub(super) fn job(rows: &[&Row]) -> String {
 }
 
 fn answer(row: &Row) -> String {
-    let found = ["holds", "value", "range", "class"].iter().find_map(|name| row.result.get(*name));
-    let found = match (&row.reason, found) {
+    let found = match (&row.reason, row.answer()) {
         (Some(reason), _) if row.status == Status::Error => format!("{BAD}error{BAD:#}, {reason}"),
         (Some(reason), _) => format!("{OPEN}{}{OPEN:#}, {reason}", row.status),
-        (None, Some(Value::String(class))) => class.clone(),
-        (None, Some(other)) => other.to_string(),
+        (None, Some(answer)) => answer,
         (None, None) => "no property".to_owned(),
     };
     match (row.agrees, &row.reference) {
