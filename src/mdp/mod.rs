@@ -16,7 +16,6 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 pub(crate) use state_set::StateSet;
-#[allow(unused_imports)]
 pub(crate) use strategy::{Strategy, TimedStrategy};
 
 use crate::base::index::index_type;

@@ -26,6 +26,12 @@ impl Strategy {
         self.choices[state.index()] = NonZeroU32::new(position as u32 + 1);
     }
 
+    /// The strategy of only the first states.
+    pub fn truncated(mut self, states: usize) -> Self {
+        self.choices.truncate(states);
+        self
+    }
+
     /// Makes `states` undecided.
     pub(crate) fn forget(&mut self, states: &StateSet) {
         states.iter().for_each(|state| self.choices[state.index()] = None);
@@ -67,6 +73,11 @@ impl TimedStrategy {
     /// The state's changes, the earliest first.
     pub fn changes(&self, state: StateId) -> impl Iterator<Item = (u64, usize)> {
         self.of(state).iter().map(|&(step, position)| (step, position as usize))
+    }
+
+    /// From this step on, no choice changes.
+    pub fn last_change(&self) -> u64 {
+        self.changes.iter().map(|&(step, _)| step).max().unwrap_or(0)
     }
 
     fn of(&self, state: StateId) -> &[(u64, u32)] {

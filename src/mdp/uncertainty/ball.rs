@@ -26,7 +26,7 @@ pub(crate) struct Ball {
     rounded: OnceLock<Option<Box<[f64]>>>,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(super) enum Size {
     Radius(Radius),
     /// The radius to the power of the norm's exponent.
@@ -44,6 +44,17 @@ struct Scaled {
 impl Ball {
     pub(super) fn new(centre: Distribution, norm: Norm, size: Size, support: SupportKind) -> Self {
         Self { norm, support, centre, size, scaled: OnceLock::new(), rounded: OnceLock::new() }
+    }
+
+    /// The same ball, of fixed support, around a centre that lists more successors.
+    pub(super) fn around(&self, centre: Distribution) -> Self {
+        Self::new(centre, self.norm, self.size.clone(), SupportKind::Fixed)
+    }
+
+    /// Whether it is an Lp ball of fixed support that has just one distribution within `allowed`.
+    pub(super) fn touches(&self, allowed: &Support) -> bool {
+        let is_round = self.norm.exponent() > 1 && !self.is_free();
+        is_round && cost(&self.centre, self.norm, allowed, self.support) == Some(self.power())
     }
 
     /// None if only a power of it is known.

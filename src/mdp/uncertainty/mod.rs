@@ -130,6 +130,23 @@ impl UncertaintySet {
         Self::new(nominal, Shape::Custom(Arc::new(custom)))
     }
 
+    /// A ball of free support as one that lists all the `width` states that it may reach: its own
+    /// successors, and then the others.
+    pub fn listing(&self, width: usize) -> Self {
+        let Shape::Ball(ball) = &self.shape else { return self.clone() };
+        let listed = self.nominal.probabilities().iter().cloned();
+        let centre =
+            Distribution::trusted(listed.chain(std::iter::repeat(Rational::ZERO)).take(width));
+        Self::new(centre.clone(), Shape::Ball(Arc::new(ball.around(centre))))
+    }
+
+    /// The distribution in which an Lp ball just touches the face of the `allowed` successors.
+    pub fn only_point_within(&self, allowed: &Support) -> Option<Vec<Rational>> {
+        let Shape::Ball(ball) = &self.shape else { return None };
+        let touches = allowed.absent().next().is_some() && ball.touches(allowed);
+        touches.then(|| ball.witness(allowed).successors)
+    }
+
     pub fn nominal(&self) -> &Distribution {
         &self.nominal
     }

@@ -2,6 +2,8 @@
 
 use std::sync::OnceLock;
 
+use itertools::Itertools;
+
 use super::cone::Cone;
 use super::memo::Memo;
 use super::terms::dot;
@@ -107,28 +109,35 @@ impl Polytope {
         if nominal.iter().enumerate().all(|(at, p)| allowed.contains(at) != p.is_zero()) {
             return Some(nominal);
         }
-        let updates = 0..self.successor_of_update.len();
-        let kept: Vec<_> =
-            updates.filter(|&u| allowed.contains(self.successor_of_update[u])).collect();
-        let mut weights = vec![Rational::ZERO; self.width];
-        for (&update, weight) in kept.iter().zip(self.cone().face(&kept).widest_point()) {
-            weights[self.successor_of_update[update]] += weight;
-        }
+        let kept = self.updates_within(allowed);
+        let weights = self.merge_kept(&kept, self.cone().face(&kept).widest_point());
         Some(Distribution::normalised(weights)?.probabilities().to_vec())
     }
 
-    /// A distribution over the successors under which the mean of `values` is greatest.
-    pub fn maximiser(&self, values: &[Rational]) -> Vec<Rational> {
+    /// A distribution over the `allowed` successors under which the mean of `values` is greatest.
+    pub fn maximiser(&self, values: &[Rational], allowed: &Support) -> Vec<Rational> {
         // With positive weights, the best point of the cone has a sum of 1.
         let shift = Rational::ONE - values.iter().min().unwrap_or(&Rational::ZERO);
-        let weights: Vec<_> =
-            self.successor_of_update.iter().map(|&to| &values[to] + &shift).collect();
-        self.merge(&self.cone().simplex().maximise(&weights))
+        let kept = self.updates_within(allowed);
+        let weight = |&update: &usize| &values[self.successor_of_update[update]] + &shift;
+        let weights: Vec<_> = kept.iter().map(weight).collect();
+        self.merge_kept(&kept, self.cone().face(&kept).simplex().maximise(&weights))
+    }
+
+    fn updates_within(&self, allowed: &Support) -> Vec<usize> {
+        self.successor_of_update.iter().positions(|&to| allowed.contains(to)).collect()
+    }
+
+    /// [`Self::merge`] for the weights of only some updates.
+    fn merge_kept(&self, kept: &[usize], weights: Vec<Rational>) -> Vec<Rational> {
+        let mut merged = vec![Rational::ZERO; self.width];
+        kept.iter().zip(weights).for_each(|(&at, p)| merged[self.successor_of_update[at]] += p);
+        merged
     }
 
     fn highest(&self, position: usize) -> Rational {
         let only: Vec<_> = (0..self.width).map(|at| u8::from(at == position).into()).collect();
-        self.maximiser(&only).swap_remove(position)
+        self.maximiser(&only, &Support::all(self.width)).swap_remove(position)
     }
 
     pub(super) fn is_uncertain(&self) -> bool {

@@ -308,7 +308,10 @@ fn the_supports_of_a_polytope_are_those_of_its_corners() {
         for _ in 0..5 {
             let values = (0..set.width()).map(|_| ratio(random.i64(-99..99), 1)).collect_vec();
             let best = corners.iter().map(|corner| dot(corner, &values)).max();
-            assert_eq!(best, Some(dot(&polytope.maximiser(&values), &values)));
+            assert_eq!(
+                best,
+                Some(dot(&polytope.maximiser(&values, &Support::all(set.width())), &values))
+            );
         }
         if let Some(point) = polytope.cone().confirmed_point() {
             assert_eq!(support_of(&point), support_of(&polytope.cone().exact_point()));

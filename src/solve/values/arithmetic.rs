@@ -27,7 +27,7 @@ impl From<Timeout> for Stop {
 
 /// Counts work, in products of floats. No clock decides which method is used,
 /// so the bounds are the same on every run.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(in crate::solve) struct Meter {
     pub spent: u64,
     pub budget: u64,
@@ -63,13 +63,20 @@ pub(in crate::solve) trait Number:
     Clone + Default + PartialOrd + for<'a> std::ops::AddAssign<&'a Self>
 {
     const ONE: Self;
+    const MINUS_ONE: Self;
 
     fn times(&self, other: &Self, meter: &mut Meter) -> Self;
 
     fn over(&self, other: &Self) -> Self;
 
     /// By how much another number must differ, so that rounding cannot be the cause.
-    fn noise(&self, relative: f64) -> Self;
+    #[inline]
+    fn noise(&self, relative: f64) -> Self {
+        self.noise_above(relative, FLOOR)
+    }
+
+    /// [`Self::noise`] relative to the number's size plus a `floor`.
+    fn noise_above(&self, relative: f64, floor: f64) -> Self;
 
     fn to_float(&self) -> f64;
 
@@ -79,6 +86,7 @@ pub(in crate::solve) trait Number:
 
 impl Number for f64 {
     const ONE: Self = 1.0;
+    const MINUS_ONE: Self = -1.0;
 
     #[inline]
     fn times(&self, other: &Self, meter: &mut Meter) -> Self {
@@ -95,8 +103,8 @@ impl Number for f64 {
     }
 
     #[inline]
-    fn noise(&self, relative: f64) -> Self {
-        relative * (self.abs() + FLOOR)
+    fn noise_above(&self, relative: f64, floor: f64) -> Self {
+        relative * (self.abs() + floor)
     }
 
     #[inline]
@@ -109,6 +117,7 @@ impl Number for f64 {
 
 impl Number for Rational {
     const ONE: Self = Rational::ONE;
+    const MINUS_ONE: Self = Rational::NEG_ONE;
 
     fn times(&self, other: &Self, meter: &mut Meter) -> Self {
         let words = (number::bits(self) + number::bits(other)) as u64 / 64;
@@ -120,7 +129,7 @@ impl Number for Rational {
         self / other
     }
 
-    fn noise(&self, _: f64) -> Self {
+    fn noise_above(&self, _: f64, _: f64) -> Self {
         Rational::ZERO
     }
 

@@ -1,146 +1,93 @@
-//! Values with a step bound, by backward induction. A step is monotone, so steps that are rounded
-//! down give a lower bound, and steps that are rounded up an upper one.
+//! The probability of an until within a window of steps.
 
-use super::arithmetic::{Meter, Number, Row, Stop, mean, poll, terms};
-use super::direction::{Direction, Pair, Roles};
+use super::arithmetic::Meter;
+use super::direction::{Direction, Roles};
 use super::exact::{EXACT_WORK, ExactValues, exact_reach, unless_stopped};
-use super::inner::{InnerProblems, Respond, Rounding};
-use super::sub_mdp::{SubMdp, SubMdpBuilder, reachable};
+use super::induction::Phase;
+use super::inner::StepRewards;
+use super::problem::Problem;
+use super::sub_mdp::{SubMdpBuilder, reachable};
 use super::{Goal, Request, ValueError, Values, reach};
-use crate::base::limits::{Deadline, Timeout};
+use crate::base::limits::Timeout;
 use crate::base::number::Rational;
-use crate::mdp::objective::{Objective, ObjectiveRef, Owners, Window};
-use crate::mdp::{Mdp, StateId, StateSet};
+use crate::mdp::objective::{Objective, Owners, Side, Window};
+use crate::mdp::{Mdp, StateSet, Strategy, TimedStrategy};
 use crate::solve::qualitative::{Settings, classify};
 
-/// `stay U goal` in a window is two phases: the wait until the window opens, in which the run
-/// must be in `stay`, and the window itself.
-struct Phases<'a> {
-    waiting: SubMdp<'a>,
-    /// The states whose values matter when the window opens.
-    opening: StateSet,
-    /// With its length, if the window closes.
-    open: Option<(SubMdp<'a>, u64)>,
-}
-
-impl<'a> Phases<'a> {
-    fn new(
-        problems: &'a InnerProblems<'a>,
-        stay: &StateSet,
-        goal: &StateSet,
-        window: Window,
-        states: &StateSet,
-    ) -> Result<Self, ValueError> {
-        let (mdp, mut builder) = (problems.mdp, SubMdpBuilder::new(problems));
-        let mut build = |starts, within| {
-            builder.build(&reachable(mdp, starts, within).iter().collect::<Vec<_>>())
-        };
-        let nothing = StateSet::none(mdp.state_count());
-        let waiting = build(states, if window.from > 0 { stay } else { &nothing })?;
-        let opening = states | &StateSet::of(mdp.state_count(), waiting.states.iter().copied());
-        let undecided = stay - goal;
-        let open = match window.to {
-            Some(to) => Some((build(&opening, &undecided)?, to.saturating_sub(window.from))),
-            None => None,
-        };
-        Ok(Self { waiting, opening, open })
-    }
-}
-
-/// Applies `step` that many times. Once the values repeat, the whole periods are skipped
-/// (Brent's method).
-fn repeat<N: Number, E>(
-    mut values: Vec<N>,
-    mut steps: u64,
-    mut step: impl FnMut(&[N], &mut [N]) -> Result<(), E>,
-) -> Result<Vec<N>, E> {
-    let (mut next, mut saved) = (values.clone(), values.clone());
-    let (mut age, mut patience) = (0, 1);
-    while steps > 0 {
-        step(&values, &mut next)?;
-        if next == values {
-            break;
-        }
-        std::mem::swap(&mut values, &mut next);
-        (steps, age) = (steps - 1, age + 1);
-        if values == saved {
-            steps %= age;
-        } else if age == patience {
-            saved.clone_from(&values);
-            (age, patience) = (0, 2 * patience);
-        }
-    }
-    Ok(values)
-}
-
-/// The values of the nodes after some steps. From the first step on, the exits have the value
-/// `exit`, if there is one. `image` writes the values inside.
-fn run<N: Number, E>(
-    part: &SubMdp,
-    steps: u64,
-    initial: impl Fn(StateId) -> N,
-    exit: Option<N>,
-    mut image: impl FnMut(&[N], &mut [N]) -> Result<(), E>,
-) -> Result<Vec<N>, E> {
-    repeat(part.states.iter().copied().map(initial).collect(), steps, |values, next| {
-        let (inside, exits) = next.split_at_mut(part.inside);
-        exit.iter().for_each(|exit| exits.fill(exit.clone()));
-        image(values, inside)
-    })
-}
-
-/// Takes the bounds of the states inside a part some steps back, one side on each thread.
-fn step_bounds(
-    part: &SubMdp,
-    steps: u64,
-    exit: Option<f64>,
-    roles: Roles,
-    bounds: &mut Pair<Vec<f64>>,
-    deadline: Deadline,
-) -> Result<(), Timeout> {
-    let run_side = |side: Direction, bounds: &mut Vec<f64>| {
-        let (mut response, rounding) =
-            (part.response(roles), Rounding { side, slack: 0.0, is_clamped: true });
-        let after = run(
-            part,
-            steps,
-            |state| bounds[state.index()],
-            exit,
-            |values, next| {
-                response.refresh(values);
-                for (node, next) in next.iter_mut().enumerate() {
-                    poll(deadline, node)?;
-                    *next = part.best(node, roles.agent, &mut response, values, rounding).0;
-                }
-                Ok(())
-            },
-        )?;
-        part.states.iter().zip(after).for_each(|(state, bound)| bounds[state.index()] = bound);
-        Ok(())
-    };
-    let [lower, upper] = &mut bounds.0;
-    let (lower, upper) =
-        rayon::join(|| run_side(Direction::Down, lower), || run_side(Direction::Up, upper));
-    lower.and(upper)
-}
-
-/// The states of value 0 and of value 1 for the until without a window.
-fn regions(
-    mdp: &Mdp,
-    objective: ObjectiveRef,
+/// `stay U goal` within a window of steps.
+#[derive(Clone, Copy)]
+struct Until<'a> {
+    stay: &'a StateSet,
+    goal: &'a StateSet,
+    window: Window,
     owners: Owners,
-    settings: Settings,
-) -> Result<(StateSet, StateSet), Timeout> {
-    let regions = classify(mdp, objective, owners, Settings { wants_strategy: false, ..settings })?;
-    Ok((!&regions.positive.region, regions.almost_sure.region))
+    follows: Option<&'a TimedStrategy>,
 }
 
-fn is_empty(window: Window) -> bool {
-    window.to.is_some_and(|to| to < window.from)
+/// The wait until the window opens, in which the run must be in `stay`, and the window itself.
+struct Phases<'a> {
+    waiting: Phase<'a>,
+    /// For a window that never closes, it lasts until a strategy that is followed stops changing.
+    open: Phase<'a>,
+    /// The states whose values matter at the end of `open`.
+    last: StateSet,
+}
+
+impl<'a> Until<'a> {
+    fn is_empty(self) -> bool {
+        self.window.to.is_some_and(|to| to < self.window.from)
+    }
+
+    fn phases(self, problem: &'a Problem<'a>, states: &StateSet) -> Result<Phases<'a>, ValueError> {
+        let (mdp, mut builder, from) = (problem.mdp, SubMdpBuilder::new(problem), self.window.from);
+        let mut phase = |starts: &StateSet, within, steps: std::ops::Range<u64>, loses_in_exits| {
+            let inside = if steps.is_empty() {
+                Vec::new()
+            } else {
+                reachable(mdp, starts, within).iter().collect()
+            };
+            let part = builder.build(&inside)?;
+            let ends = starts | &StateSet::of(mdp.state_count(), part.states.iter().copied());
+            Ok::<_, ValueError>((
+                Phase { part, steps, loses_in_exits, follows: self.follows },
+                ends,
+            ))
+        };
+        let to =
+            self.window.to.unwrap_or(self.follows.map_or(0, TimedStrategy::last_change)).max(from);
+        let (waiting, opening) = phase(states, self.stay, 0..from, true)?;
+        let (open, last) = phase(&opening, &(self.stay - self.goal), from..to, false)?;
+        Ok(Phases { waiting, open, last })
+    }
+
+    /// Runs `solve` on the until without a window, which is what is left of one that never closes.
+    /// It also gets the strategy by which the agent attains the values 0 and 1.
+    fn in_the_end<T>(
+        self,
+        mdp: &Mdp,
+        settings: Settings,
+        solve: impl FnOnce(&Mdp, Goal, [Option<Strategy>; 2]) -> T,
+    ) -> Result<T, Timeout> {
+        let following = self.follows.map(|strategy| {
+            let ruled = |state| strategy.get(state, u64::MAX);
+            mdp.restrict(|state, position, _| ruled(state).is_none_or(|ruled| ruled == position))
+        });
+        let (mdp, until) = (
+            following.as_ref().unwrap_or(mdp),
+            Objective::Until { stay: self.stay, goal: self.goal },
+        );
+        let regions = classify(mdp, until, self.owners, settings)?;
+        let (zero, one) = (!&regions.positive.region, regions.almost_sure.region);
+        let mut strategies = [regions.almost_sure.strategy, regions.positive.strategy];
+        if self.owners.agent == Side::Against {
+            strategies.reverse();
+        }
+        Ok(solve(mdp, Goal { zero: &zero, one: &one, owners: self.owners }, strategies))
+    }
 }
 
 /// Bounds on the value of `stay U goal` within `window`, in the requested states. The best choice
-/// depends on the time, so there is no strategy.
+/// depends on the time, so the strategy is a timed one.
 pub(crate) fn bounded(
     mdp: &Mdp,
     stay: &StateSet,
@@ -150,83 +97,53 @@ pub(crate) fn bounded(
     request: Request,
     settings: Settings,
 ) -> Result<Values, ValueError> {
-    let (problems, roles) = (InnerProblems::new(mdp), Roles::new(owners, request.complement));
+    let until = Until { stay, goal, window, owners, follows: request.follows };
+    let roles = Roles::of_probability(owners, request.complement);
+    let problem = Problem::new(mdp, roles, StepRewards::default());
     let nothing = StateSet::none(mdp.state_count());
-    if is_empty(window) {
-        return Values::from_regions(&!&nothing, &nothing, roles).finish(request, Ok(()));
+    let mut changes = (request.wants_strategy && request.follows.is_none()).then(Vec::new);
+    if until.is_empty() {
+        let values = Values::from_regions(&!&nothing, &nothing, roles);
+        return values.with_changes(changes).finish(request, Ok(()));
     }
     let timed_out =
         |Timeout| ValueError::Timeout(Box::new(Values::from_regions(&nothing, &nothing, roles)));
-    let Phases { waiting, opening, open } =
-        Phases::new(&problems, stay, goal, window, request.states)?;
-    let mut values = if let Some((part, steps)) = open {
-        let mut values = Values::from_regions(&!goal, goal, roles);
-        step_bounds(&part, steps, None, roles, &mut values.bounds, request.deadline)
-            .map_err(timed_out)?;
-        values
-    } else {
-        let (zero, one) =
-            regions(mdp, Objective::Until { stay, goal }, owners, settings).map_err(timed_out)?;
-        let precision = request.precision / 2.0;
-        let request = Request { states: &opening, precision, wants_strategy: false, ..request };
-        match reach(mdp, Goal { zero: &zero, one: &one, owners }, request) {
-            Err(ValueError::Timeout(_)) if window.from > 0 => return Err(timed_out(Timeout)),
+    let Phases { waiting, open, last } = until.phases(&problem, request.states)?;
+    let mut values = Values::from_regions(&!goal, goal, roles);
+    if window.to.is_none() {
+        let (precision, wants_strategy) = (request.precision / 2.0, changes.is_some());
+        let request = Request { states: &last, precision, wants_strategy, guess: None, ..request };
+        let solve = |mdp: &Mdp, goal: Goal, [sure, other]: [Option<Strategy>; 2]| {
+            let mut values = reach(mdp, goal, request)?;
+            let strategies = [sure, values.strategy.take(), other];
+            let choice =
+                |state| strategies.iter().flatten().find_map(|strategy| strategy.get(state));
+            let last = mdp.states().filter_map(|state| Some((state, window.from, choice(state)?)));
+            if let Some(changes) = &mut changes {
+                changes.extend(last);
+            }
+            Ok(values)
+        };
+        let settings = Settings { wants_strategy, ..settings };
+        values = match until.in_the_end(mdp, settings, solve).map_err(timed_out)? {
+            Err(ValueError::Timeout(_)) if open.steps.end > 0 => return Err(timed_out(Timeout)),
             outcome => outcome?,
-        }
-    };
-    let lost = roles.goal.opposite().end();
-    step_bounds(&waiting, window.from, Some(lost), roles, &mut values.bounds, request.deadline)
-        .map_err(timed_out)?;
+        };
+    }
+    for phase in [open, waiting] {
+        phase.bound(&mut values.bounds, &mut changes, request.deadline).map_err(timed_out)?;
+    }
     for state in mdp.states() {
         let bounds = match request.states.contains(state) {
-            _ if window.from > 0 && !stay.contains(state) => [lost; 2],
+            _ if window.from > 0 && !stay.contains(state) => [roles.of_staying(); 2],
             true => continue,
             false => [0.0, 1.0],
         };
-        Direction::BOTH
-            .into_iter()
-            .for_each(|side| values.bounds[side][state.index()] = bounds[side as usize]);
-    }
-    values.finish(request, Ok(()))
-}
-
-/// [`step_bounds`] in fractions. States without a value have the value 0.
-fn step_exactly(
-    part: &SubMdp,
-    steps: u64,
-    exit: Option<Rational>,
-    roles: Roles,
-    known: &mut ExactValues,
-    meter: &mut Meter,
-) -> Result<(), Stop> {
-    if part.has_lp_ball() {
-        return Err(Stop::Stuck);
-    }
-    let (mut response, mut row) = (part.response(roles), Row::new());
-    let initial = |state| known.get(&state).cloned().unwrap_or_default();
-    let after = run(part, steps, initial, exit, |values, next| {
-        response.refresh(values);
-        for (node, next) in next.iter_mut().enumerate() {
-            *next = roles.agent.pick(Rational::ONE, Rational::ZERO);
-            for choice in part.choices(node) {
-                Rational::reply(
-                    &mut response,
-                    part.step(node, choice),
-                    values,
-                    roles.goal,
-                    &mut row,
-                )?;
-                let worth = mean(terms(&row), values, meter);
-                if roles.agent.is_beyond(&worth, next) {
-                    *next = worth;
-                }
-            }
-            meter.charge(1)?;
+        for side in Direction::BOTH {
+            values.bounds[side][state.index()] = bounds[side as usize];
         }
-        Ok::<_, Stop>(())
-    })?;
-    known.extend(part.states.iter().copied().zip(after));
-    Ok(())
+    }
+    values.with_changes(changes).finish(request, Ok(()))
 }
 
 /// The exact values of `states`. None if that takes too much work, or a set has no corners.
@@ -239,25 +156,38 @@ pub(crate) fn exact_bounded(
     states: &StateSet,
     settings: Settings,
 ) -> Result<Option<ExactValues>, Timeout> {
-    let (problems, roles) = (InnerProblems::new(mdp), Roles::new(owners, false));
-    let Ok(Phases { waiting, opening, open }) = Phases::new(&problems, stay, goal, window, states)
-    else {
+    let request = Request::new(states, 0.0, settings.deadline);
+    exact_bounded_for(mdp, stay, goal, window, owners, request, settings)
+}
+
+/// [`exact_bounded`] for the states of a request, and the strategy that it follows.
+pub(crate) fn exact_bounded_for(
+    mdp: &Mdp,
+    stay: &StateSet,
+    goal: &StateSet,
+    window: Window,
+    owners: Owners,
+    request: Request,
+    settings: Settings,
+) -> Result<Option<ExactValues>, Timeout> {
+    let until = Until { stay, goal, window, owners, follows: request.follows };
+    let problem = Problem::new(mdp, Roles::of_probability(owners, false), StepRewards::default());
+    let Ok(Phases { waiting, open, last }) = until.phases(&problem, request.states) else {
         return Ok(None);
     };
-    let mut meter = Meter::new(EXACT_WORK, settings.deadline);
-    let at_opening = if let Some((part, steps)) = open {
-        let mut known: ExactValues = goal.iter().map(|state| (state, Rational::ONE)).collect();
-        unless_stopped(step_exactly(&part, steps, None, roles, &mut known, &mut meter))?
-            .map(|()| known)
-    } else {
-        let (zero, one) = regions(mdp, Objective::Until { stay, goal }, owners, settings)?;
-        exact_reach(mdp, Goal { zero: &zero, one: &one, owners }, &opening, settings.deadline)?
+    let known = match window.to {
+        Some(_) => Some(goal.iter().map(|state| (state, Rational::ONE)).collect()),
+        None => until.in_the_end(
+            mdp,
+            Settings { wants_strategy: false, ..settings },
+            |mdp, goal, _| exact_reach(mdp, goal, &last, request.deadline),
+        )??,
     };
-    let Some(mut known) = at_opening else { return Ok(None) };
-    let waited =
-        step_exactly(&waiting, window.from, Some(Rational::ZERO), roles, &mut known, &mut meter);
-    let is_lost = |state| is_empty(window) || (window.from > 0 && !stay.contains(state));
+    let Some(mut known) = known else { return Ok(None) };
+    let meter = &mut Meter::new(EXACT_WORK, request.deadline);
+    let outcome = [open, waiting].iter().try_for_each(|phase| phase.exactly(&mut known, meter));
+    let is_lost = |state| until.is_empty() || (window.from > 0 && !stay.contains(state));
     let value =
         |state| (state, known.remove(&state).filter(|_| !is_lost(state)).unwrap_or_default());
-    Ok(unless_stopped(waited)?.map(|()| states.iter().map(value).collect()))
+    Ok(unless_stopped(outcome)?.map(|()| request.states.iter().map(value).collect()))
 }

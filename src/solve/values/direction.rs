@@ -7,9 +7,11 @@ use crate::mdp::objective::{Owners, Side};
 
 /// Errors are relative to a value plus this much, which covers underflow.
 pub(super) const FLOOR: f64 = 1e-305;
+/// No larger bound is used in a step, so that no sum overflows.
+pub(super) const CEILING: f64 = 1e300;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Direction {
+pub(crate) enum Direction {
     Down,
     Up,
 }
@@ -30,10 +32,9 @@ impl Direction {
         }
     }
 
-    /// The last probability in this direction.
     #[inline]
-    pub fn end(self) -> f64 {
-        self.pick(0.0, 1.0)
+    pub fn infinity(self) -> f64 {
+        self.pick(f64::NEG_INFINITY, f64::INFINITY)
     }
 
     #[inline]
@@ -65,14 +66,29 @@ impl Direction {
         self.opposite().furthest(a, b)
     }
 
-    /// Moves a probability in this direction by a relative `error`.
+    /// Moves a sum in this direction by an `error` relative to the `size` of its terms.
     #[inline]
-    pub fn widen(self, value: f64, error: f64) -> f64 {
+    pub(super) fn widen(self, sum: f64, size: f64, error: f64) -> f64 {
+        sum + self.sign() * error * (size + FLOOR)
+    }
+}
+
+/// The least and the greatest value that a state can have.
+pub(super) type Range = Pair<f64>;
+
+impl Range {
+    pub(super) const PROBABILITIES: Self = Pair([0.0, 1.0]);
+    pub(super) const NOT_NEGATIVE: Self = Pair([0.0, f64::INFINITY]);
+    pub(super) const ALL: Self = Pair([f64::NEG_INFINITY, f64::INFINITY]);
+
+    /// [`Direction::widen`], but not past the end of the range.
+    #[inline]
+    pub(super) fn widen(self, side: Direction, sum: f64, size: f64, error: f64) -> f64 {
         // Products that underflow are slow, and 0 is common.
-        if value == 0.0 && self == Direction::Down {
+        if sum == 0.0 && self[side] == 0.0 {
             return 0.0;
         }
-        self.nearest(value + self.sign() * error * (value + FLOOR), self.end())
+        side.nearest(side.widen(sum, size, error), self[side])
     }
 }
 
@@ -83,8 +99,8 @@ pub(super) fn rounding_error(terms: usize) -> f64 {
 }
 
 /// Something for the lower bound, and something for the upper.
-#[derive(Clone, Debug)]
-pub(super) struct Pair<T>(pub [T; 2]);
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Pair<T>(pub [T; 2]);
 
 impl<T> Pair<T> {
     pub fn from_fn(make: impl FnMut(Direction) -> T) -> Self {
@@ -108,20 +124,35 @@ impl<T> IndexMut<Direction> for Pair<T> {
     }
 }
 
-/// The directions of a game. For a complement all are reversed, so that 1 − value is computed
-/// as such, and never by a subtraction.
+/// The directions of a game, and the range of its values.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Roles {
     pub agent: Direction,
     pub environment: Direction,
-    /// Where the goal lies. A run that stays undecided for ever ends at the other end.
+    /// Where the goal lies. A run that stays undecided for ever ends at the other end of the range.
+    /// So the value is the least fixed point of a step if this is `Up`, and else the greatest.
     pub goal: Direction,
+    pub range: Range,
 }
 
 impl Roles {
-    pub fn new(owners: Owners, complement: bool) -> Self {
+    /// For a complement all directions are reversed, so that 1 − value is computed as such, and
+    /// never by a subtraction.
+    pub fn of_probability(owners: Owners, complement: bool) -> Self {
         let goal = if complement { Direction::Down } else { Direction::Up };
         let of = |side| if side == Side::For { goal } else { goal.opposite() };
-        Self { agent: of(owners.agent), environment: of(owners.environment), goal }
+        let range = Range::PROBABILITIES;
+        Self { agent: of(owners.agent), environment: of(owners.environment), goal, range }
+    }
+
+    /// A player that is `For` maximises.
+    pub fn of_reward(owners: Owners, goal: Direction, range: Range) -> Self {
+        Self { goal, range, ..Self::of_probability(owners, false) }
+    }
+
+    /// The value of a run that stays undecided for ever.
+    #[inline]
+    pub fn of_staying(self) -> f64 {
+        self.range[self.goal.opposite()]
     }
 }

@@ -50,6 +50,11 @@ pub(in crate::solve) trait Chain<N, V = N> {
 
     /// What is added to the mean of the node's successors.
     fn bonus(&self, node: usize) -> Option<&V>;
+
+    /// The probability that a step ends the run, with the value 0. The rows hold the rest.
+    fn ending(&self) -> Option<&N> {
+        None
+    }
 }
 
 /// `value · (exit + Σ weights) = constant + Σ weights · values`, without the node's own loop.
@@ -120,7 +125,7 @@ pub(in crate::solve) struct Eliminator<N, V = N> {
 impl<N: Number, V: Worth<N>> Eliminator<N, V> {
     /// Writes the values of the nodes inside, unless it stops.
     ///
-    /// Returns a bound on their relative error in floats, which holds if there is no bonus and
+    /// Returns a bound on their relative error in floats, which holds if no term is negative and
     /// nothing underflows. By the matrix-tree theorem a value is a quotient of two sums of products
     /// with one entry of each row, so rounding a row by `e` moves it by at most `2e`.
     pub fn solve(
@@ -182,8 +187,9 @@ impl<N: Number, V: Worth<N>> Eliminator<N, V> {
         const ON_PATH: u32 = NONE - 1;
         let inside = chain.inside();
         self.anchors.clear();
-        self.anchors
-            .extend((0..inside).map(|n| if chain.row(n).len() == 1 { NONE } else { n as u32 }));
+        self.anchors.extend((0..inside).map(|n| {
+            if chain.row(n).len() == 1 && chain.ending().is_none() { NONE } else { n as u32 }
+        }));
         self.offsets.clear();
         self.offsets.resize(inside, V::default());
         let mut path = Vec::new();
@@ -215,10 +221,13 @@ impl<N: Number, V: Worth<N>> Eliminator<N, V> {
         }
         self.slots.clear();
         self.slots.resize(self.equations.len(), NONE);
-        (self.terms, self.roundings) = (0, 0);
+        // An offset is a sum along a path, and a bonus a sum over its row.
+        let has_bonuses = (0..inside).any(|node| chain.bonus(node).is_some());
+        (self.terms, self.roundings) = (0, if has_bonuses { 4 * inside as u64 } else { 0 });
         for at in 0..self.equations.len() {
             let node = self.equations[at].node as usize;
             let mut constant = chain.bonus(node).cloned().unwrap_or_default();
+            chain.ending().into_iter().for_each(|ending| self.equations[at].exit += ending);
             for (target, weight) in chain.row(node) {
                 let anchor =
                     self.anchors.get(target.index()).map_or(target.index(), |&a| a as usize);
@@ -236,7 +245,7 @@ impl<N: Number, V: Worth<N>> Eliminator<N, V> {
             }
             self.equations[at].constant = constant;
             self.clear_slots(at);
-            self.roundings += 2 * (chain.row(node).len() as u64 + 2);
+            self.roundings += 4 * (chain.row(node).len() as u64 + 2);
             meter.spent += 16 * chain.row(node).len() as u64;
         }
     }

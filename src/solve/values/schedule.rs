@@ -116,10 +116,15 @@ impl Schedule {
         self.sweeps < TRIAL_SWEEPS || (self.sweeps < PATIENT_SWEEPS && are_near_end)
     }
 
+    /// The work that strategy iteration may do in this round.
+    pub fn budget(&self) -> u64 {
+        BASE_BUDGET + self.sweeps.max(LEAST_BUDGET_IN_SWEEPS) * self.work
+    }
+
     /// The work that strategy iteration may do, if it is its turn.
     pub fn strategy_budget(&self) -> Option<u64> {
         let is_turn = self.work <= SMALL_WORK || !self.has_sweeps() || !self.sweeps_are_promising();
-        let budget = BASE_BUDGET + self.sweeps.max(LEAST_BUDGET_IN_SWEEPS) * self.work;
+        let budget = self.budget();
         (self.has_strategies() && is_turn && budget >= BUDGET_GROWTH * self.last_budget)
             .then_some(budget)
     }

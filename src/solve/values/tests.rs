@@ -16,7 +16,7 @@ use crate::mdp::uncertainty::tests::{
     random_polytope,
 };
 use crate::mdp::uncertainty::{Distribution, Norm, Radius, SupportKind, UncertaintySet, dot};
-use crate::mdp::{SetId, Transitions};
+use crate::mdp::{Mdp, SetId, Transitions};
 use crate::solve::qualitative::{Settings, classify};
 
 const OWNERS: [Owners; 4] = [
@@ -112,8 +112,11 @@ impl Example {
     }
 
     fn request(&self, complement: bool) -> Request<'_> {
-        let deadline = Deadline::default();
-        Request { states: &self.all, precision: 1e-6, complement, wants_strategy: true, deadline }
+        Request {
+            complement,
+            wants_strategy: true,
+            ..Request::new(&self.all, 1e-6, Deadline::default())
+        }
     }
 
     fn values(&self, owners: Owners, complement: bool, methods: Methods) -> Values {

@@ -5,18 +5,24 @@
 
 use super::arithmetic::poll;
 use super::component::Component;
-use super::direction::{Direction, Pair, Roles, rounding_error};
-use super::inner::{BestResponse, InnerProblem, InnerProblems, Rounding, Step};
+use super::direction::{CEILING, Direction, Pair, Roles, rounding_error};
+use super::inner::{BestResponse, InnerProblem, Rounding, Step, StepRewards};
+use super::problem::Problem;
 use super::schedule::Methods;
-use super::sub_mdp::{SubMdpBuilder, free_targets, reachable};
+use super::sub_mdp::{SubMdpBuilder, has_free_choice, reachable};
 use super::{Goal, Request, ValueError, Values};
 use crate::base::limits::Timeout;
-use crate::mdp::Strategy;
-use crate::mdp::components::components;
-use crate::mdp::{Mdp, StateId};
+use crate::mdp::components::{Components, components};
+use crate::mdp::{Mdp, StateId, Strategy};
 
 /// A component with more states spends its time in sweeps, so it is worth ordering for them.
 const LARGE: usize = 100_000;
+/// Few of very many components lie on one path, so none needs a tolerance below this, or below
+/// `LEAST_SHARE` of the precision.
+const EASY_TOLERANCE: f64 = 1e-11;
+const LEAST_SHARE: f64 = 1.0 / 16.0;
+/// Floats reach no smaller tolerance.
+const LEAST_TOLERANCE: f64 = 1e-15;
 
 /// Bounds on the value of an until, in the requested states and all that they can reach.
 pub(crate) fn reach(mdp: &Mdp, goal: Goal, request: Request) -> Result<Values, ValueError> {
@@ -29,78 +35,99 @@ pub(super) fn reach_by(
     request: Request,
     methods: Methods,
 ) -> Result<Values, ValueError> {
-    let problems = InnerProblems::new(mdp);
-    let roles = Roles::new(goal.owners, request.complement);
+    let roles = Roles::of_probability(goal.owners, request.complement);
     let mut values = Values::from_regions(goal.zero, goal.one, roles);
-    values.strategy = request.wants_strategy.then(|| Strategy::undecided(mdp.state_count()));
-    let relevant = reachable(mdp, request.states, &goal.undecided());
-    let components = components(mdp, &relevant);
+    let problem = Problem::new(mdp, roles, StepRewards::default());
+    let components = components(mdp, &reachable(mdp, request.states, &goal.undecided()));
+    let outcome = solve(&problem, &components, &mut values, request, methods)?;
+    values.finish(request, outcome)
+}
+
+/// Narrows the bounds in the `components` from the ends of the range. Those of the other states
+/// that they can reach must be finite. The inner error says that time ran out.
+pub(super) fn solve(
+    problem: &Problem,
+    components: &Components,
+    values: &mut Values,
+    request: Request,
+    methods: Methods,
+) -> Result<Result<(), Timeout>, ValueError> {
+    let mdp = problem.mdp;
+    if request.wants_strategy {
+        values.strategy.get_or_insert_with(|| Strategy::undecided(mdp.state_count()));
+    }
     let mut solver = TopologicalSolver {
-        problems: &problems,
-        builder: SubMdpBuilder::new(&problems),
-        response: BestResponse::new(roles.environment, &[]),
-        roles,
+        problem,
+        builder: SubMdpBuilder::new(problem),
+        response: BestResponse::new(problem.roles, &[]),
         request,
         methods,
         values,
     };
-    let has_free_sets = mdp.has_free_sets();
-    let is_finished =
-        if has_free_sets && relevant.iter().any(|state| free_targets(mdp, state).is_some()) {
-            // Each part sorts all the states that it may reach, so there is only one.
-            let states: Vec<_> = components.iter().flatten().copied().collect();
-            solver.solve_component(&states, 1.0)?
-        } else {
-            let is_cyclic = |states: &&[StateId]| {
-                states.len() > 1 || mdp.successors(states[0]).contains(&states[0])
-            };
-            let cyclic: usize = components.iter().filter(is_cyclic).map(<[_]>::len).sum();
-            let mut is_finished = true;
-            for (count, states) in components.iter().enumerate() {
-                is_finished = poll(request.deadline, count).is_ok()
-                    && (matches!(states, &[state] if solver.solve_state(state)?)
-                        || solver.solve_component(states, states.len() as f64 / cyclic as f64)?);
-                if !is_finished {
-                    break;
-                }
-            }
-            is_finished
-        };
-    solver.values.finish(request, if is_finished { Ok(()) } else { Err(Timeout) })
+    match solver.run(components) {
+        Ok(()) | Err(Halt::Unbounded) => Ok(Ok(())),
+        Err(Halt::Timeout) => Ok(Err(Timeout)),
+        Err(Halt::Refused(error)) => Err(error),
+    }
+}
+
+/// Why the later components are left as they are.
+enum Halt {
+    Timeout,
+    /// No finite bound was found for a state that they may depend on.
+    Unbounded,
+    Refused(ValueError),
+}
+
+impl From<ValueError> for Halt {
+    fn from(error: ValueError) -> Self {
+        Halt::Refused(error)
+    }
 }
 
 struct TopologicalSolver<'a> {
-    problems: &'a InnerProblems<'a>,
+    problem: &'a Problem<'a>,
     builder: SubMdpBuilder<'a>,
     response: BestResponse<f64>,
-    roles: Roles,
     request: Request<'a>,
     methods: Methods,
-    values: Values,
+    values: &'a mut Values,
 }
 
 impl TopologicalSolver<'_> {
-    /// Solves a component of one state in one step. False if it has an uncertain loop.
-    fn solve_state(&mut self, state: StateId) -> Result<bool, ValueError> {
-        let agent = self.roles.agent;
-        let mut best = Pair::from_fn(|_| agent.opposite().end());
+    fn run(&mut self, components: &Components) -> Result<(), Halt> {
+        let mdp = self.problem.mdp;
+        let all = || components.iter().flatten().copied();
+        if self.problem.has_free_sets && all().any(|state| has_free_choice(mdp, state)) {
+            // Each sub-MDP sorts all the states that it may reach, so there is only one.
+            return self.solve_component(&all().collect::<Vec<_>>(), 1.0);
+        }
+        let larger: usize = components.iter().map(<[_]>::len).filter(|&size| size > 1).sum();
+        for (count, states) in components.iter().enumerate() {
+            poll(self.request.deadline, count).map_err(|Timeout| Halt::Timeout)?;
+            match states {
+                &[state] if self.solve_state(state)? => {}
+                [_] => self.solve_component(states, 0.0)?,
+                _ => self.solve_component(states, states.len() as f64 / larger as f64)?,
+            }
+        }
+        Ok(())
+    }
+
+    /// Solves a component of one state in one step. False if it has a loop without a closed form.
+    #[inline]
+    fn solve_state(&mut self, state: StateId) -> Result<bool, Halt> {
+        let (roles, agent) = (self.problem.roles, self.problem.roles.agent);
+        let mut best = Pair::from_fn(|_| agent.opposite().infinity());
         let mut chosen = 0;
-        for (position, choice) in self.problems.mdp.choices(state).enumerate() {
-            let step = Step {
-                problem: self.problems.get(choice.set)?,
-                targets: choice.successors,
-                layer: 0,
-            };
-            let loops = choice.successors.contains(&state);
+        for (position, step) in self.problem.steps(state).enumerate() {
+            let Some(step) = step? else { continue };
+            let loops = step.targets.contains(&state);
             for side in Direction::BOTH {
                 let values = &self.values.bounds[side];
                 let bound = match loops {
-                    false => self.response.bound(
-                        step,
-                        values,
-                        Rounding { side, slack: 0.0, is_clamped: true },
-                    ),
-                    true => match after_loop(state, step, values, side, self.roles) {
+                    false => self.response.bound(step, values, Rounding::tight(side)),
+                    true => match after_loop(step, values, side, roles) {
                         Some(bound) => bound,
                         None => return Ok(false),
                     },
@@ -111,59 +138,81 @@ impl TopologicalSolver<'_> {
                 }
             }
         }
-        Direction::BOTH
-            .into_iter()
-            .for_each(|side| self.values.bounds[side][state.index()] = best[side]);
+        if !best.0.iter().all(|bound| bound.abs() <= CEILING) {
+            return Err(Halt::Unbounded);
+        }
+        for side in Direction::BOTH {
+            self.values.bounds[side][state.index()] = best[side];
+        }
         self.values.strategy.iter_mut().for_each(|strategy| strategy.set(state, chosen));
         Ok(true)
     }
 
-    /// Errors add up along a path, so each part gets a `share` of the precision.
-    /// False if time ran out.
-    fn solve_component(&mut self, states: &[StateId], share: f64) -> Result<bool, ValueError> {
-        let Request { precision, deadline, .. } = self.request;
+    /// Errors add up along a path, so each component gets a `share` of the precision.
+    fn solve_component(&mut self, states: &[StateId], share: f64) -> Result<(), Halt> {
+        let Request { precision, deadline, guess, .. } = self.request;
         let reordered = (states.len() > LARGE).then(|| self.builder.successors_first(states));
         let states = reordered.as_deref().unwrap_or(states);
         let part = self.builder.build(states)?;
-        let gather =
-            |side| part.states.iter().map(|s| self.values.bounds[side][s.index()]).collect();
-        // Few of very many parts lie on one path, so none need go below what floats give easily.
-        let tolerance =
-            (precision.min(0.5) * share / 2.0).max((precision / 16.0).min(1e-11)).max(1e-15);
-        let mut component =
-            Component::new(&part, self.roles, Pair::from_fn(gather), tolerance, deadline);
-        let outcome = component.solve(self.methods);
+        let gather = |values: &Values, side, states: &[StateId]| -> Vec<f64> {
+            states.iter().map(|state| values.bounds[side][state.index()]).collect()
+        };
+        let least = (precision * LEAST_SHARE).clamp(LEAST_TOLERANCE, EASY_TOLERANCE);
+        let tolerance = (precision.min(0.5) * share / 2.0).max(least);
+        let bounds = Pair::from_fn(|side| gather(self.values, side, &part.states));
+        let guess = guess.map(|guess| gather(guess, part.roles.goal.opposite(), states));
+        let guess = guess.filter(|guess| guess.iter().all(|value| value.abs() <= CEILING));
+        let mut component = Component::new(&part, bounds, tolerance, deadline);
+        let outcome = component.solve(self.methods, guess);
         for side in Direction::BOTH {
             let found = states.iter().zip(&component.bounds[side]);
             found.for_each(|(state, &bound)| self.values.bounds[side][state.index()] = bound);
         }
-        if let Some(strategy) = &mut self.values.strategy {
-            states
-                .iter()
-                .zip(component.strategy())
-                .for_each(|(&state, choice)| strategy.set(state, choice));
-        }
-        Ok(outcome.is_ok())
+        outcome.map_err(|Timeout| Halt::Timeout).and_then(|()| {
+            if let Some(strategy) = &mut self.values.strategy {
+                let chosen = states.iter().zip(component.strategy());
+                chosen.for_each(|(&state, position)| strategy.set(state, position));
+            }
+            let is_finite = Direction::BOTH.iter().all(|&side| component.is_finite(side));
+            if is_finite { Ok(()) } else { Err(Halt::Unbounded) }
+        })
     }
 }
 
-/// A bound on the value of repeating a step until it leaves the state, if it has one distribution.
-fn after_loop(
-    state: StateId,
-    step: Step,
-    values: &[f64],
-    side: Direction,
-    roles: Roles,
-) -> Option<f64> {
-    let InnerProblem::Point { rounded, .. } = step.problem else { return None };
-    let leaving = || step.targets.iter().zip(rounded).filter(|(target, _)| **target != state);
-    let total: f64 = leaving().map(|(_, probability)| probability).sum();
-    if total == 0.0 {
-        return Some(roles.goal.opposite().end());
+/// A bound on the value of repeating a step until it leaves its state. The environment does best by
+/// keeping to one corner. None if the set has no list of corners, or the rewards are not plain.
+fn after_loop(step: Step, values: &[f64], side: Direction, roles: Roles) -> Option<f64> {
+    let corners: &[f64] = match step.problem {
+        _ if !step.transitions.is_empty() || step.rewards.discount.is_some() => return None,
+        InnerProblem::Certain => &[1.0],
+        InnerProblem::Corners { rounded, .. } => rounded,
+        _ => return None,
+    };
+    let mut best = roles.environment.opposite().infinity();
+    for corner in corners.chunks_exact(step.targets.len()) {
+        let leaving =
+            step.targets.iter().zip(corner).filter(|(to, p)| **to != step.origin.0 && **p > 0.0);
+        let total: f64 = leaving.clone().map(|(_, probability)| probability).sum();
+        // A number that has underflowed is too coarse to be scaled up.
+        if step.reward.is_subnormal() || leaving.clone().any(|(_, p)| p.is_subnormal()) {
+            return None;
+        }
+        let bound = if total == 0.0 {
+            if step.reward > 0.0 { f64::INFINITY } else { roles.of_staying() }
+        } else {
+            let (mut sum, mut furthest) = (step.reward / total, side.opposite().infinity());
+            let mut size = sum.abs();
+            for (value, p) in leaving.map(|(to, p)| (values[to.index()], p / total)) {
+                (sum, size) = (sum + p * value, size + p * value.abs());
+                furthest = side.furthest(furthest, value);
+            }
+            if size > CEILING {
+                return None;
+            }
+            let bound = roles.range.widen(side, sum, size, 2.0 * rounding_error(corner.len()));
+            if step.reward == 0.0 { side.nearest(bound, furthest) } else { bound }
+        };
+        best = roles.environment.furthest(best, bound);
     }
-    let mean =
-        leaving().map(|(target, probability)| probability / total * values[target.index()]).sum();
-    // A probability that has underflowed is too coarse to be scaled up.
-    let is_sound = leaving().all(|(_, probability)| !probability.is_subnormal());
-    is_sound.then(|| side.widen(mean, 2.0 * rounding_error(rounded.len())))
+    Some(best)
 }

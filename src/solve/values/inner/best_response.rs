@@ -1,30 +1,36 @@
-//! The environment's best response to some values: as a bound on the mean, or as a distribution.
-
-use dashu_base::Abs;
+//! Proven bounds on what a step is worth under the environment's best response.
 
 use super::free_targets::{Place, SortedTargets};
 use super::lp_ball::{LpBall, Optimum};
 use super::{InnerProblem, Step, rounded};
-use crate::base::number::{self, Rational};
+use crate::base::number::Rational;
 use crate::mdp::StateId;
-use crate::mdp::uncertainty::{Polytope, dot};
-use crate::solve::values::arithmetic::{Number, Row, Stop};
-use crate::solve::values::direction::{Direction, rounding_error};
+use crate::mdp::uncertainty::{Polytope, Support};
+use crate::solve::values::arithmetic::Number;
+use crate::solve::values::direction::{Direction, Range, Roles, rounding_error};
 
-/// Which bound on a mean is wanted.
+/// Which bound on a step is wanted.
 #[derive(Clone, Copy, Debug)]
 pub(in crate::solve::values) struct Rounding {
     pub side: Direction,
     /// A relative margin, on top of that for rounding.
     pub slack: f64,
-    /// Whether the bound stops at the furthest value that gets mass, so that a mean of equal values
-    /// is exact. Without that the bound is strict, unless it is 0 or 1.
+    /// Whether a mean stops at the furthest value that gets mass, so that a mean of equal values
+    /// is exact. Without that the bound is strict, unless it is an end of the range.
     pub is_clamped: bool,
+}
+
+impl Rounding {
+    pub fn tight(side: Direction) -> Self {
+        Self { side, slack: 0.0, is_clamped: true }
+    }
 }
 
 /// A sum of products of probabilities and values, with what is needed to bound it.
 struct Mean {
     sum: f64,
+    /// The sum of the magnitudes of the terms.
+    size: f64,
     terms: usize,
     furthest: f64,
     rounding: Rounding,
@@ -33,12 +39,14 @@ struct Mean {
 impl Mean {
     #[inline]
     fn new(rounding: Rounding) -> Self {
-        Self { sum: 0.0, terms: 0, furthest: rounding.side.opposite().end(), rounding }
+        let furthest = rounding.side.opposite().infinity();
+        Self { sum: 0.0, size: 0.0, terms: 0, furthest, rounding }
     }
 
     #[inline]
     fn add(&mut self, probability: f64, value: f64) {
         self.sum += probability * value;
+        self.size += probability * value.abs();
         self.terms += 1;
         if self.rounding.is_clamped && probability > 0.0 {
             self.furthest = self.rounding.side.furthest(self.furthest, value);
@@ -46,37 +54,39 @@ impl Mean {
     }
 
     #[inline]
-    fn bound(self) -> f64 {
+    fn bound(self, range: Range) -> f64 {
         let Rounding { side, slack, is_clamped } = self.rounding;
-        let bound = side.widen(self.sum, rounding_error(self.terms) + slack);
+        let bound = range.widen(side, self.sum, self.size, rounding_error(self.terms) + slack);
         if is_clamped { side.nearest(bound, self.furthest) } else { bound }
     }
 
     #[inline]
-    fn of(probabilities: &[f64], targets: &[StateId], values: &[f64], rounding: Rounding) -> Self {
+    fn of(probabilities: &[f64], values: impl Iterator<Item = f64>, rounding: Rounding) -> Self {
         let mut mean = Self::new(rounding);
-        probabilities
-            .iter()
-            .zip(targets)
-            .for_each(|(&p, target)| mean.add(p, values[target.index()]));
+        probabilities.iter().zip(values).for_each(|(&p, value)| mean.add(p, value));
         mean
     }
 }
 
 /// Solves inner problems for an environment that pushes in one direction. It keeps its buffers.
 pub(in crate::solve::values) struct BestResponse<N> {
-    environment: Direction,
-    sorted: SortedTargets<N>,
-    order: Vec<usize>,
-    optimum: Optimum,
+    pub(super) environment: Direction,
+    range: Range,
+    pub(super) sorted: SortedTargets<N>,
+    /// For each successor of the step at hand, its value plus the reward of its transition.
+    pub(super) listed: Vec<N>,
+    pub(super) order: Vec<usize>,
+    pub(super) optimum: Optimum,
 }
 
 impl<N: Number> BestResponse<N> {
     /// `layers` has the nodes of each layer that free support may reach.
-    pub fn new(environment: Direction, layers: &[Vec<StateId>]) -> Self {
+    pub fn new(roles: Roles, layers: &[Vec<StateId>]) -> Self {
         Self {
-            environment,
+            environment: roles.environment,
+            range: roles.range,
             sorted: SortedTargets::new(layers),
+            listed: Vec::new(),
             order: Vec::new(),
             optimum: Optimum::default(),
         }
@@ -86,247 +96,140 @@ impl<N: Number> BestResponse<N> {
     pub fn refresh(&mut self, values: &[N]) {
         self.sorted.refresh(values, self.environment);
     }
-
-    /// The values for which the environment is a minimiser over an Lp ball.
-    fn heights<'a>(
-        sorted: &'a SortedTargets<N>,
-        ball: &LpBall,
-        step: Step<'a>,
-        values: &'a [N],
-        height: impl Fn(&N) -> f64 + Copy + 'a,
-    ) -> (impl Iterator<Item = f64> + 'a, impl Iterator<Item = (Place, f64)> + 'a) {
-        let unlisted = sorted.unlisted(step, ball.set.is_free());
-        (
-            step.targets.iter().map(move |target| height(&values[target.index()])),
-            unlisted.map(move |(place, value)| (place, height(value))),
-        )
-    }
 }
 
-fn write<N: Number>(row: &mut Row<N>, targets: &[StateId], probabilities: &[N]) {
-    let terms = targets.iter().copied().zip(probabilities.iter().cloned());
-    row.extend(terms.filter(|(_, probability)| *probability > N::default()));
+/// The listed and the unlisted values, each mapped to a `height` that the environment wants low.
+pub(super) fn heights<'a, N: Number>(
+    listed: &'a [N],
+    sorted: &'a SortedTargets<N>,
+    ball: &LpBall,
+    step: Step<'a>,
+    height: impl Fn(&N) -> f64 + Copy + 'a,
+) -> (impl Iterator<Item = f64> + 'a, impl Iterator<Item = (Place, f64)> + 'a) {
+    let unlisted = sorted.unlisted(step, ball.set.is_free());
+    (listed.iter().map(height), unlisted.map(move |(place, value)| (place, height(value))))
 }
 
-fn program(
-    polytope: &Polytope,
+/// The best distribution of a polytope, by the exact simplex method.
+pub(super) fn simplex(
+    (polytope, allowed): &(std::sync::Arc<Polytope>, Support),
     values: impl Iterator<Item = Rational>,
     to: Direction,
 ) -> Vec<Rational> {
-    polytope.maximiser(&values.map(|value| to.pick(-&value, value)).collect::<Vec<_>>())
+    polytope.maximiser(&values.map(|value| to.pick(-&value, value)).collect::<Vec<_>>(), allowed)
 }
 
 impl BestResponse<f64> {
-    /// A proven bound on the mean of `values` under the environment's best distribution.
-    #[inline]
+    /// A proven bound on the worth of a step. The values must be finite.
+    #[inline(always)]
     pub fn bound(&mut self, step: Step, values: &[f64], rounding: Rounding) -> f64 {
-        match step.problem {
-            InnerProblem::Point { rounded, .. } => {
-                Mean::of(rounded, step.targets, values, rounding).bound()
+        let (environment, range) = (self.environment, self.range);
+        let listed = || step.targets.iter().map(|target| values[target.index()]);
+        let mean = match step.problem {
+            _ if !step.transitions.is_empty() => self.optimise(step, values, rounding),
+            InnerProblem::Certain if rounding.is_clamped => values[step.targets[0].index()],
+            InnerProblem::Certain => Mean::of(&[1.0], listed(), rounding).bound(range),
+            InnerProblem::Corners { rounded, .. } => {
+                let corners = rounded.chunks_exact(step.targets.len());
+                let bounds = corners.map(|p| Mean::of(p, listed(), rounding).bound(range));
+                bounds.fold(environment.opposite().infinity(), |a, b| environment.furthest(a, b))
             }
             _ => self.optimise(step, values, rounding),
+        };
+        let discount = step.rewards.discount.as_ref();
+        if step.reward == 0.0 && (discount.is_none() || mean == 0.0) {
+            return mean;
         }
+        let later = discount.map_or(mean, |discount| discount.factor.rounded * mean);
+        let (sum, size) = (step.reward + later, step.reward.abs() + later.abs());
+        range.widen(rounding.side, sum, size, rounding_error(0) + rounding.slack)
     }
 
-    fn optimise(&mut self, step: Step, values: &[f64], rounding: Rounding) -> f64 {
+    /// What a step is worth, up to rounding. Where no term is negative and the set is no Lp ball,
+    /// the relative error is less than twice [`InnerProblem::noise`], unless something underflows.
+    #[inline(always)]
+    pub fn estimate(&mut self, step: Step, values: &[f64]) -> f64 {
         let environment = self.environment;
-        let at = |corner: &[f64]| Mean::of(corner, step.targets, values, rounding).bound();
-        match step.problem {
-            InnerProblem::Point { rounded, .. } | InnerProblem::Corners { rounded, .. } => {
-                let bounds = rounded.chunks_exact(step.targets.len()).map(at);
-                bounds.fold(environment.opposite().end(), |a, b| environment.furthest(a, b))
+        let value = |target: &StateId| values[target.index()];
+        let mean = match (step.problem, step.targets) {
+            _ if !step.transitions.is_empty() => self.optimise_roughly(step, values),
+            (InnerProblem::Certain, [target]) => value(target),
+            (InnerProblem::Corners { rounded, .. }, [first, second]) => {
+                // A segment has one corner or two.
+                let (x, y, last) = (value(first), value(second), rounded.len() - 2);
+                let at = |corner: usize| rounded[corner] * x + rounded[corner + 1] * y;
+                environment.furthest(at(0), at(last))
             }
-            InnerProblem::Program(polytope) => at(&self.rounded_program(polytope, step, values)),
+            (InnerProblem::Corners { rounded, .. }, [first, second, third]) => {
+                let (x, y, z) = (value(first), value(second), value(third));
+                let means = rounded.as_chunks().0.iter().map(|[p, q, r]| p * x + q * y + r * z);
+                means.fold(environment.opposite().infinity(), |a, b| environment.furthest(a, b))
+            }
+            (InnerProblem::Corners { rounded, .. }, targets) if rounded.len() == targets.len() => {
+                rounded.iter().zip(targets).map(|(p, target)| p * value(target)).sum()
+            }
+            _ => self.optimise_roughly(step, values),
+        };
+        let discount = step.rewards.discount.as_ref();
+        step.reward + discount.map_or(mean, |discount| discount.factor.rounded * mean)
+    }
+
+    fn optimise_roughly(&mut self, step: Step, values: &[f64]) -> f64 {
+        self.optimise(step, values, Rounding::tight(self.environment.opposite()))
+    }
+
+    /// A bound on the environment's best mean, for any set.
+    fn optimise(&mut self, step: Step, values: &[f64], rounding: Rounding) -> f64 {
+        let (environment, range) = (self.environment, self.range);
+        self.listed.clear();
+        self.listed.extend(step.targets.iter().map(|target| values[target.index()]));
+        for (value, &entry) in self.listed.iter_mut().zip(step.transitions) {
+            let reward = step.rewards.transitions[entry as usize].rounded;
+            if reward != 0.0 {
+                let size = reward.abs() + value.abs();
+                *value = range.widen(rounding.side, reward + *value, size, 2.0 * f64::EPSILON);
+            }
+        }
+        let at =
+            |corner: &[f64]| Mean::of(corner, self.listed.iter().copied(), rounding).bound(range);
+        match step.problem {
+            InnerProblem::Certain => at(&[1.0]),
+            InnerProblem::Corners { rounded, .. } => {
+                let bounds = rounded.chunks_exact(step.targets.len()).map(at);
+                bounds.fold(environment.opposite().infinity(), |a, b| environment.furthest(a, b))
+            }
+            InnerProblem::Program(program) => at(&self.rounded_simplex(program)),
             InnerProblem::Greedy(greedy) => {
                 let mut mean = Mean::new(rounding);
                 let add = |_, &value: &f64, mass| mean.add(greedy.rounded(mass), value);
-                greedy.fill(step, values, environment, &self.sorted, &mut self.order, add);
-                mean.bound()
+                greedy.fill(step, &self.listed, environment, &self.sorted, &mut self.order, add);
+                mean.bound(range)
             }
             InnerProblem::LpBall(ball) => {
-                self.minimise(ball, step, values);
+                self.minimise(ball, step);
                 let (height, furthest) = match rounding.side == environment {
                     true => (ball.limit(&self.optimum), self.optimum.least()),
                     false => (self.optimum.reached(), self.optimum.worst()),
                 };
-                let [sum, furthest] =
-                    [height, furthest].map(|h| (-environment.sign() * h).max(0.0).abs());
-                Mean { sum, terms: self.optimum.items.len(), furthest, rounding }.bound()
+                // Adding 0 turns −0 into 0.
+                let [sum, furthest] = [height, furthest].map(|h| -environment.sign() * h + 0.0);
+                let terms = self.optimum.items.len();
+                Mean { sum, size: sum.abs(), terms, furthest, rounding }.bound(range)
             }
         }
     }
 
-    /// The environment's best distribution, up to rounding.
-    pub fn reply(&mut self, step: Step, values: &[f64], row: &mut Row<f64>) {
-        let environment = self.environment;
-        row.clear();
-        match step.problem {
-            InnerProblem::Point { rounded, .. } | InnerProblem::Corners { rounded, .. } => {
-                let rounding = Rounding { side: environment, slack: 0.0, is_clamped: false };
-                let corners = rounded.chunks_exact(step.targets.len());
-                let means = corners.map(|p| (Mean::of(p, step.targets, values, rounding).sum, p));
-                if let Some((_, best)) = means.min_by(|a, b| environment.order(&a.0, &b.0)) {
-                    write(row, step.targets, best);
-                }
-            }
-            InnerProblem::Program(polytope) => {
-                write(row, step.targets, &self.rounded_program(polytope, step, values));
-            }
-            InnerProblem::Greedy(greedy) => {
-                let add = |place: Place, _: &f64, mass| {
-                    let each = greedy.rounded(mass) / place.count() as f64;
-                    row.extend(self.sorted.nodes(place, step).map(|node| (node, each)));
-                };
-                greedy.fill(step, values, environment, &self.sorted, &mut self.order, add);
-            }
-            InnerProblem::LpBall(ball) => {
-                self.minimise(ball, step, values);
-                for item in self.optimum.items.iter().filter(|item| item.mass() > 0.0) {
-                    row.extend(self.sorted.nodes(item.place, step).map(|node| (node, item.mass())));
-                }
-            }
-        }
-    }
-
-    fn minimise(&mut self, ball: &LpBall, step: Step, values: &[f64]) {
+    pub(super) fn minimise(&mut self, ball: &LpBall, step: Step) {
         let sign = -self.environment.sign();
-        let (listed, unlisted) = Self::heights(&self.sorted, ball, step, values, move |v| sign * v);
+        let (listed, unlisted) = heights(&self.listed, &self.sorted, ball, step, move |v| sign * v);
         ball.minimise(listed, unlisted, &mut self.optimum);
     }
 
-    fn rounded_program(&self, polytope: &Polytope, step: Step, values: &[f64]) -> Vec<f64> {
-        let exact = |target: &StateId| values[target.index()].try_into().unwrap_or_default();
-        let best = program(polytope, step.targets.iter().map(exact), self.environment);
-        best.iter().map(rounded).collect()
-    }
-}
-
-impl BestResponse<Rational> {
-    /// See [`Respond::reply`]. None if no fraction near an irrational optimum could be proven.
-    pub fn reply_exactly(
-        &mut self,
-        step: Step,
-        values: &[Rational],
-        side: Direction,
-        row: &mut Row<Rational>,
-    ) -> Option<Rational> {
-        let environment = self.environment;
-        let listed = || step.targets.iter().map(|target| &values[target.index()]);
-        row.clear();
-        match step.problem {
-            InnerProblem::Point { exact, .. } => write(row, step.targets, exact.probabilities()),
-            InnerProblem::Corners { exact, .. } => {
-                let means = exact.iter().map(|corner| (dot(corner, listed()), corner));
-                write(row, step.targets, means.min_by(|a, b| environment.order(&a.0, &b.0))?.1);
-            }
-            InnerProblem::Program(polytope) => {
-                write(row, step.targets, &program(polytope, listed().cloned(), environment));
-            }
-            InnerProblem::Greedy(greedy) => {
-                let add = |place: Place, _: &Rational, mass| {
-                    let each = greedy.exact(mass) / Rational::from(place.count());
-                    row.extend(self.sorted.nodes(place, step).map(|node| (node, each.clone())));
-                };
-                greedy.fill(step, values, environment, &self.sorted, &mut self.order, add);
-            }
-            InnerProblem::LpBall(ball) => {
-                return self.rational_near_optimum(ball, step, values, side, row);
-            }
-        }
-        Some(Rational::ZERO)
-    }
-
-    /// A point that is provably better for the environment than the optimum, or one of the ball.
-    /// Floats see only the differences between the values, however small those are.
-    fn rational_near_optimum(
-        &mut self,
-        ball: &LpBall,
-        step: Step,
-        values: &[Rational],
-        side: Direction,
-        row: &mut Row<Rational>,
-    ) -> Option<Rational> {
-        let centre = ball.set.nominal().probabilities();
-        let receivers = step.targets.iter().map(|target| &values[target.index()]);
-        let first = self.sorted.unlisted(step, ball.set.is_free()).next().map(|(_, value)| value);
-        let best = receivers.clone().chain(first).min_by(|a, b| self.environment.order(a, b))?;
-        let unit = receivers.map(|value| (value - best).abs()).max()?;
-        if unit.is_zero() {
-            write(row, step.targets, centre);
-            return Some(Rational::ZERO);
-        }
-        let height =
-            |value: &Rational| number::enclose(&((value - best).abs() / &unit)).0.min(1e100);
-        let (listed, unlisted) = Self::heights(&self.sorted, ball, step, values, height);
-        match side == self.environment {
-            true => ball.overshoot(listed, unlisted, &mut self.optimum),
-            false => ball.minimise(listed, unlisted, &mut self.optimum),
-        }
-        let masses = self.optimum.items.iter().zip(ball.exact_masses(&self.optimum)?);
-        for (item, mass) in masses.filter(|(_, mass)| !mass.is_zero()) {
-            row.extend(self.sorted.nodes(item.place, step).map(|node| (node, mass.clone())));
-        }
-        let mean =
-            dot(row.iter().map(|(_, p)| p), row.iter().map(|(node, _)| &values[node.index()]));
-        let reached = (mean - best).abs();
-        if side != self.environment {
-            return Some(reached * number::ratio(1, 1 << 42));
-        }
-        let limit = Direction::Down.widen(ball.limit(&self.optimum), rounding_error(row.len()));
-        Some(Rational::try_from(limit).ok()? * &unit - reached).filter(|m| !number::is_negative(m))
-    }
-}
-
-/// A kind of number in which the environment can respond.
-pub(in crate::solve::values) trait Respond: Number {
-    /// The probabilities of a set that has only one distribution.
-    fn certain(problem: &InnerProblem) -> Option<&[Self]>;
-
-    /// Writes the environment's best distribution. If that is irrational, a fraction near it errs
-    /// to `side`, and the result is the margin by which it must beat the last response.
-    fn reply(
-        response: &mut BestResponse<Self>,
-        step: Step,
-        values: &[Self],
-        side: Direction,
-        row: &mut Row<Self>,
-    ) -> Result<Self, Stop>;
-}
-
-impl Respond for f64 {
-    #[inline]
-    fn certain(problem: &InnerProblem) -> Option<&[Self]> {
-        if let InnerProblem::Point { rounded, .. } = problem { Some(rounded) } else { None }
-    }
-
-    fn reply(
-        response: &mut BestResponse<Self>,
-        step: Step,
-        values: &[Self],
-        _: Direction,
-        row: &mut Row<Self>,
-    ) -> Result<Self, Stop> {
-        response.reply(step, values, row);
-        Ok(0.0)
-    }
-}
-
-impl Respond for Rational {
-    fn certain(problem: &InnerProblem) -> Option<&[Self]> {
-        if let InnerProblem::Point { exact, .. } = problem {
-            Some(exact.probabilities())
-        } else {
-            None
-        }
-    }
-
-    fn reply(
-        response: &mut BestResponse<Self>,
-        step: Step,
-        values: &[Self],
-        side: Direction,
-        row: &mut Row<Self>,
-    ) -> Result<Self, Stop> {
-        response.reply_exactly(step, values, side, row).ok_or(Stop::Stuck)
+    pub(super) fn rounded_simplex(
+        &self,
+        program: &(std::sync::Arc<Polytope>, Support),
+    ) -> Vec<f64> {
+        let exact = self.listed.iter().map(|&value| value.try_into().unwrap_or_default());
+        simplex(program, exact, self.environment).iter().map(rounded).collect()
     }
 }

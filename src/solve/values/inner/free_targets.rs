@@ -8,7 +8,7 @@ use crate::solve::values::direction::Direction;
 
 /// A snapshot of the values. Equal ones form a group, so that a plateau costs as much as a state.
 #[derive(Debug, Default)]
-pub(super) struct SortedTargets<N> {
+pub(in crate::solve::values) struct SortedTargets<N> {
     /// Layer after layer, the best first.
     nodes: Vec<StateId>,
     /// The range of each layer, in `nodes` and in `groups`.
@@ -19,7 +19,7 @@ pub(super) struct SortedTargets<N> {
 
 /// Where mass goes.
 #[derive(Clone, Copy, Debug)]
-pub(super) enum Place {
+pub(in crate::solve::values) enum Place {
     /// To the successor at this position.
     Listed(usize),
     /// Evenly to the first `count` states of a group that are not listed.
@@ -43,7 +43,8 @@ impl<N: Clone + Default + PartialOrd> SortedTargets<N> {
             sorted.nodes.extend(layer);
             sorted.layers.push((start..sorted.nodes.len(), 0..0));
         }
-        sorted.group_of = vec![0; sorted.nodes.iter().max().map_or(0, |last| last.index() + 1)];
+        sorted.group_of =
+            vec![u32::MAX; sorted.nodes.iter().max().map_or(0, |last| last.index() + 1)];
         sorted
     }
 
@@ -70,10 +71,21 @@ impl<N: Clone + Default + PartialOrd> SortedTargets<N> {
         let groups = if is_free { self.layers[step.layer].1.clone() } else { 0..0 };
         groups.filter_map(move |group| {
             let (value, members) = &self.groups[group];
-            let listed = step.targets.iter().filter(|t| self.group_of[t.index()] as usize == group);
+            let listed = step
+                .targets
+                .iter()
+                .filter(|t| self.group_of.get(t.index()) == Some(&(group as u32)));
             let count = members.len() - listed.count();
             (count > 0).then_some((Place::Group { group, count }, value))
         })
+    }
+
+    /// The value of a place, given those of the `listed` successors.
+    pub fn value<'a>(&'a self, place: Place, listed: &'a [N]) -> &'a N {
+        match place {
+            Place::Listed(position) => &listed[position],
+            Place::Group { group, .. } => &self.groups[group].0,
+        }
     }
 
     /// The nodes of a place.

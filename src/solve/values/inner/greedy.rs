@@ -8,7 +8,7 @@ use itertools::Itertools;
 use super::free_targets::{Place, SortedTargets};
 use super::{Step, rounded};
 use crate::base::number::{self, Rational};
-use crate::mdp::uncertainty::{Interval, Units};
+use crate::mdp::uncertainty::{Interval, Support, Units};
 use crate::solve::values::direction::Direction;
 
 #[derive(Debug)]
@@ -54,28 +54,37 @@ impl Greedy {
         Self { listed, extra_room, unlisted_room, spare, whole, rounded_whole }
     }
 
+    /// Leaves out the other successors, which must be able to do without mass.
+    pub fn within(mut self, allowed: &Support) -> Self {
+        self.listed.retain(|(position, ..)| allowed.contains(*position));
+        self
+    }
+
     /// Gives each place of the best distribution to `emit`, with its value and its whole mass.
+    /// `listed` has the values of the successors.
     pub(super) fn fill<N: Clone + Default + PartialOrd>(
         &self,
         step: Step,
-        values: &[N],
+        listed: &[N],
         environment: Direction,
         sorted: &SortedTargets<N>,
         order: &mut Vec<usize>,
         mut emit: impl FnMut(Place, &N, UBig),
     ) {
-        let value = |&index: &usize| &values[step.targets[self.listed[index].0].index()];
+        let value = |&index: &usize| &listed[self.listed[index].0];
         order.clear();
         order.extend(0..self.listed.len());
         order.sort_unstable_by(|a, b| environment.order(value(a), value(b)));
         let mut unlisted = sorted.unlisted(step, self.unlisted_room.is_some()).peekable();
         let (mut spare, mut extra) = (self.spare.clone(), self.extra_room.clone());
-        for index in order.iter() {
+        for index in order.iter().map(Some).chain([None]) {
             while let Some(each) = &self.unlisted_room
                 && !spare.is_zero()
                 && !(each.is_zero() && extra.is_zero())
                 && let Some((Place::Group { group, count }, of_group)) =
-                    unlisted.next_if(|(_, of_group)| environment.is_beyond(*of_group, value(index)))
+                    unlisted.next_if(|(_, of_group)| {
+                        index.is_none_or(|index| environment.is_beyond(*of_group, value(index)))
+                    })
             {
                 let mass = take(&mut spare, each * count + std::mem::take(&mut extra));
                 let needed = if each.is_zero() { UBig::ONE } else { (&mass + each - 1u8) / each };
@@ -85,6 +94,7 @@ impl Greedy {
                     mass,
                 );
             }
+            let Some(index) = index else { break };
             let (position, low, room) = &self.listed[*index];
             let mass = take(&mut spare, room + std::mem::take(&mut extra)) + low;
             if !mass.is_zero() {

@@ -17,13 +17,15 @@ pub(in crate::solve::values) struct LpBall {
     /// Floats below and above it.
     radius: (f64, f64),
     centre: Vec<f64>,
+    /// The successors that may get mass.
+    pub allowed: Support,
 }
 
 /// One successor, or a group of unlisted states of equal value.
 #[derive(Clone, Debug)]
 pub(super) struct Item {
     pub place: Place,
-    /// The environment wants it low.
+    /// The environment wants it low. It is infinite for a successor that may get no mass.
     pub value: f64,
     centre: f64,
     count: f64,
@@ -77,6 +79,12 @@ fn dropped_mass(items: &[Item]) -> f64 {
     items.iter().filter(|item| item.is_dropped).map(|item| item.centre).sum()
 }
 
+/// The kept states share the dropped mass.
+fn spread_evenly(items: &mut [Item]) {
+    let share = dropped_mass(items) / kept(items).map(|item| item.count).sum::<f64>();
+    kept_mut(items).for_each(|item| item.shift = share);
+}
+
 fn power(base: f64, exponent: f64) -> f64 {
     match exponent {
         1.0 => base,
@@ -100,11 +108,15 @@ fn norm_above(entries: impl Iterator<Item = (f64, f64)> + Clone, order: f64) -> 
 }
 
 impl LpBall {
-    pub fn new(set: &UncertaintySet, order: usize, radius: &Rational) -> Self {
+    pub fn new(set: &UncertaintySet, order: usize, radius: &Rational, allowed: &Support) -> Self {
         // No two distributions are further apart than 2.
         let radius = number::enclose(radius.min(&number::ratio(4, 1)));
         let centre = set.nominal().probabilities().iter().map(rounded).collect();
-        Self { set: set.clone(), order: order as f64, radius, centre }
+        Self { set: set.clone(), order: order as f64, radius, centre, allowed: allowed.clone() }
+    }
+
+    pub(super) fn is_confined(&self) -> bool {
+        self.allowed.members().count() < self.centre.len()
     }
 
     /// Finds a point of the ball with nearly the least mean. `unlisted` is in ascending order.
@@ -119,10 +131,10 @@ impl LpBall {
         while !self.balance(&mut optimum.items, self.radius.0) {
             margin *= 16.0;
             if margin >= 1.0 {
-                optimum
-                    .items
-                    .iter_mut()
-                    .for_each(|item| (item.is_dropped, item.shift) = (false, 0.0));
+                // This is the point nearest to the centre, so it lies in the ball.
+                optimum.items.iter_mut().for_each(|i| i.is_dropped = i.value == f64::INFINITY);
+                spread_evenly(&mut optimum.items);
+                optimum.is_even = true;
                 break;
             }
             self.descend(self.radius.0 * (1.0 - margin), optimum);
@@ -148,7 +160,8 @@ impl LpBall {
         radius: f64,
         optimum: &mut Optimum,
     ) {
-        let listed = listed.zip(&self.centre).enumerate();
+        let or_barred = |(at, value)| if self.allowed.contains(at) { value } else { f64::INFINITY };
+        let listed = listed.enumerate().map(or_barred).zip(&self.centre).enumerate();
         optimum.is_even = false;
         optimum.items.clear();
         optimum
@@ -156,7 +169,8 @@ impl LpBall {
             .extend(listed.map(|(at, (value, &p))| Item::new(Place::Listed(at), value, p)));
         let mut unlisted = unlisted.map(|(place, value)| Item::new(place, value, 0.0)).peekable();
         loop {
-            let batch = optimum.items.len();
+            // The mass of the barred successors may need all other states.
+            let batch = if self.is_confined() { usize::MAX } else { optimum.items.len() };
             optimum.items.extend(unlisted.by_ref().take(batch));
             self.descend(radius * (1.0 - rounding_error(optimum.items.len() + 100)), optimum);
             let level = optimum.multipliers.map_or(optimum.least(), |found| found.level);
@@ -170,15 +184,15 @@ impl LpBall {
     /// Ignores that probabilities cannot be negative, drops those that would be, and repeats.
     fn descend(&self, radius: f64, optimum: &mut Optimum) {
         let Optimum { items, multipliers, .. } = optimum;
-        items.iter_mut().for_each(|item| item.is_dropped = false);
+        items.iter_mut().for_each(|item| item.is_dropped = item.value == f64::INFINITY);
         loop {
             let least = kept(items).map(|item| item.value).fold(f64::INFINITY, f64::min);
             let unit = kept(items).map(|item| item.value - least).fold(0.0, f64::max);
-            let (lost, states) = (dropped_mass(items), kept(items).map(|i| i.count).sum::<f64>());
+            let lost = dropped_mass(items);
             let dropped = items.iter().filter(|item| item.is_dropped);
             let used: f64 = dropped.map(|item| power(item.centre / radius, self.order)).sum();
             let room = radius * power((1.0 - used).max(0.0), self.order.recip());
-            kept_mut(items).for_each(|item| item.shift = lost / states);
+            spread_evenly(items);
             *multipliers = None;
             if unit == 0.0 || room == 0.0 {
                 return;
@@ -214,7 +228,7 @@ impl LpBall {
         items[best].mass() >= 2.0 * mass_error && norm_above(distances, self.order) <= radius
     }
 
-    /// A ball that just touches a face leaves traces of mass in floats. The oracle knows better.
+    /// Where a ball just touches a face, floats leave traces of mass. The exact oracle removes them.
     fn drop_traces(&self, optimum: &mut Optimum) {
         let is_trace = |item: &Item| item.mass() < 1e-6 * item.centre;
         if !kept(&optimum.items).any(is_trace) {
@@ -222,11 +236,9 @@ impl LpBall {
         }
         let mut even = Optimum { items: optimum.items.clone(), is_even: true, ..*optimum };
         kept_mut(&mut even.items).for_each(|item| item.is_dropped = is_trace(item));
-        let states: f64 = kept(&even.items).map(|item| item.count).sum();
-        let share = dropped_mass(&even.items) / states;
+        spread_evenly(&mut even.items);
         let (mut is_allowed, mut others) = (vec![false; self.centre.len()], 0);
-        for item in kept_mut(&mut even.items) {
-            item.shift = share;
+        for item in kept(&even.items) {
             match item.place {
                 Place::Listed(position) => is_allowed[position] = true,
                 Place::Group { count, .. } => others += count,

@@ -5,50 +5,64 @@ mod best_response;
 mod free_targets;
 mod greedy;
 mod lp_ball;
+mod moves;
+mod rewards;
 #[cfg(test)]
 mod tests;
 
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 
-pub(super) use self::best_response::{BestResponse, Respond, Rounding};
+pub(super) use self::best_response::{BestResponse, Rounding};
 use self::greedy::Greedy;
 use self::lp_ball::LpBall;
-use super::ValueError;
+pub(super) use self::moves::{Move, Respond};
+pub(super) use self::rewards::StepRewards;
 use super::direction::rounding_error;
 use crate::base::number::{self, Rational};
-use crate::mdp::uncertainty::{Distribution, Norm, Polytope, Shape, UncertaintySet};
-use crate::mdp::{Mdp, SetId, StateId};
+use crate::mdp::StateId;
+use crate::mdp::uncertainty::{Norm, Polytope, Shape, Support, UncertaintySet};
 
 /// A set, prepared for optimising.
 #[derive(Debug)]
 pub(super) enum InnerProblem {
-    Point {
-        rounded: Box<[f64]>,
-        exact: Distribution,
-    },
+    /// One successor has all the mass.
+    Certain,
+    /// The corners of the set, one after another. A set of one distribution has one.
     Corners {
         rounded: Box<[f64]>,
-        exact: Vec<Vec<Rational>>,
+        exact: Box<[Rational]>,
     },
     Greedy(Box<Greedy>),
     LpBall(Box<LpBall>),
-    /// A polytope with too many corners to try them all.
-    Program(Arc<Polytope>),
+    /// A polytope with too many corners to try them all, and the successors that it may use.
+    Program(Box<(Arc<Polytope>, Support)>),
 }
 
-/// One choice.
+/// One choice. It is worth its reward, plus the discounted mean over its successors of their values
+/// and the rewards of their transitions.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Step<'a> {
     pub problem: &'a InnerProblem,
     pub targets: &'a [StateId],
     /// Under free support: the layer whose states it may reach.
     pub layer: usize,
+    pub rewards: &'a StepRewards<'a>,
+    /// That of the state and the choice, rounded.
+    pub reward: f64,
+    /// For each successor, an entry of the column of transition rewards; or empty.
+    pub transitions: &'a [u32],
+    /// The state in the model, and the index of the choice.
+    pub origin: (StateId, usize),
 }
 
 /// The nearest float, except that it is 0 only for 0.
-fn rounded(probability: &Rational) -> f64 {
-    let least = if probability.is_zero() { 0.0 } else { 0f64.next_up() };
-    number::nearest(probability).max(least)
+fn rounded(number: &Rational) -> f64 {
+    let nearest = number::nearest(number);
+    match nearest == 0.0 && !number.is_zero() {
+        true if number::is_negative(number) => 0f64.next_down(),
+        true => 0f64.next_up(),
+        false => nearest,
+    }
 }
 
 impl InnerProblem {
@@ -56,52 +70,80 @@ impl InnerProblem {
     const NARROW: usize = 3;
     const MOST_CORNERS: usize = 2_000;
 
-    fn new(set: &UncertaintySet) -> Result<Self, Unsupported> {
+    /// The distributions of `set` that give mass only to `allowed` successors. There must be one.
+    pub fn new(set: &UncertaintySet, allowed: &Support) -> Result<Self, Unsupported> {
         let (centre, is_free) = (set.nominal().probabilities(), set.is_free());
         if !set.is_uncertain() {
-            let rounded = centre.iter().map(rounded).collect();
-            return Ok(InnerProblem::Point { rounded, exact: set.nominal().clone() });
+            return Ok(Self::of_corners(centre.into(), centre.len()));
+        }
+        if let Some(only) = set.only_point_within(allowed) {
+            return Ok(Self::of_corners(only.into(), centre.len()));
         }
         if (set.width() <= Self::NARROW || matches!(set.shape(), Shape::Polytope(_)))
-            && let Ok(exact) = set.corners(Self::MOST_CORNERS)
+            && let Ok(mut corners) = set.corners(Self::MOST_CORNERS)
         {
-            return Ok(InnerProblem::Corners {
-                rounded: exact.iter().flatten().map(rounded).collect(),
-                exact,
+            corners.retain(|p| {
+                p.iter().enumerate().all(|(at, p)| allowed.contains(at) || p.is_zero())
             });
+            return Ok(Self::of_corners(corners.into_iter().flatten().collect(), centre.len()));
         }
         let greedy = match (set.as_intervals(), set.shape()) {
             (Some(bounds), _) => Greedy::intervals(&bounds),
-            (_, Shape::Polytope(polytope)) => return Ok(InnerProblem::Program(polytope.clone())),
+            (_, Shape::Polytope(polytope)) => {
+                return Ok(Self::Program(Box::new((polytope.clone(), allowed.clone()))));
+            }
             (_, Shape::Ball(ball)) => match (ball.norm, ball.radius().ok_or(Unsupported::Root)?) {
                 (Norm::L1, radius) => Greedy::l1(centre, radius, is_free),
                 (Norm::Infinity, radius) => Greedy::free_linf(centre, radius),
                 (norm, radius) => {
-                    return Ok(InnerProblem::LpBall(Box::new(LpBall::new(
-                        set,
-                        norm.exponent(),
-                        radius,
-                    ))));
+                    let ball = LpBall::new(set, norm.exponent(), radius, allowed);
+                    return Ok(Self::LpBall(Box::new(ball)));
                 }
             },
             _ => return Err(Unsupported::Custom),
         };
-        Ok(InnerProblem::Greedy(Box::new(greedy)))
+        Ok(Self::Greedy(Box::new(greedy.within(allowed))))
+    }
+
+    fn of_corners(exact: Box<[Rational]>, width: usize) -> Self {
+        debug_assert!(!exact.is_empty());
+        match width {
+            1 => Self::Certain,
+            _ => Self::Corners { rounded: exact.iter().map(rounded).collect(), exact },
+        }
+    }
+
+    /// Whether the environment has more than one distribution to pick from.
+    pub fn is_uncertain(&self, width: usize) -> bool {
+        match self {
+            Self::Certain => false,
+            Self::Corners { rounded, .. } => rounded.len() > width,
+            _ => true,
+        }
+    }
+
+    /// False only if all its distributions give mass to all the listed successors.
+    pub fn may_omit_a_successor(&self) -> bool {
+        match self {
+            Self::Certain => false,
+            Self::Corners { rounded, .. } => rounded.contains(&0.0),
+            _ => true,
+        }
     }
 
     /// Roughly how far apart the bounds on one step's mean lie, relative to it.
     pub fn noise(&self, width: usize) -> f64 {
-        rounding_error(if let InnerProblem::LpBall(_) = self { 2 * width + 200 } else { width })
+        rounding_error(if let Self::LpBall(_) = self { 2 * width + 200 } else { width })
     }
 
-    /// Roughly how many products of floats one reply costs.
+    /// Roughly how many products of floats one response costs.
     pub fn work(&self, width: usize) -> usize {
         match self {
-            InnerProblem::Point { .. } => width,
-            InnerProblem::Corners { rounded, .. } => rounded.len(),
-            InnerProblem::Greedy(_) => 16 * width,
-            InnerProblem::LpBall(_) => 50 * width,
-            InnerProblem::Program(_) => 1_000 * width * width,
+            Self::Certain => 1,
+            Self::Corners { rounded, .. } => rounded.len(),
+            Self::Greedy(_) => 16 * width,
+            Self::LpBall(_) => 50 * width,
+            Self::Program(_) => 1_000 * width * width,
         }
     }
 }
@@ -113,23 +155,4 @@ pub(crate) enum Unsupported {
     Custom,
     #[error("a ball is known only by a power of its radius")]
     Root,
-}
-
-/// The inner problem of each set of a model, made when it is first needed.
-pub(super) struct InnerProblems<'a> {
-    pub mdp: &'a Mdp,
-    problems: Vec<OnceLock<Result<InnerProblem, Unsupported>>>,
-}
-
-impl<'a> InnerProblems<'a> {
-    pub fn new(mdp: &'a Mdp) -> Self {
-        Self { mdp, problems: mdp.sets().iter().map(|_| OnceLock::new()).collect() }
-    }
-
-    #[inline]
-    pub fn get(&self, set: SetId) -> Result<&InnerProblem, ValueError> {
-        let problem =
-            self.problems[set.index()].get_or_init(|| InnerProblem::new(self.mdp.set(set)));
-        problem.as_ref().map_err(|&reason| ValueError::Unsupported(reason))
-    }
 }

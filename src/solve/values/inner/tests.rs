@@ -4,14 +4,15 @@ use fastrand::Rng;
 use itertools::Itertools;
 
 use super::*;
+use crate::base::limits::Deadline;
 use crate::base::number::ratio;
 use crate::mdp::uncertainty::tests::{
     distance, distribution, listed_in_full, order, random_distribution, random_intervals,
     random_polytope,
 };
-use crate::mdp::uncertainty::{Radius, SupportKind, dot};
-use crate::solve::values::arithmetic::Row;
-use crate::solve::values::direction::Direction;
+use crate::mdp::uncertainty::{Distribution, Radius, SupportKind, dot};
+use crate::solve::values::arithmetic::Meter;
+use crate::solve::values::direction::{Direction, Range, Roles};
 
 const KINDS: [SupportKind; 2] = [SupportKind::Fixed, SupportKind::Free];
 
@@ -42,22 +43,26 @@ struct Question {
     width: usize,
     values: Vec<f64>,
     environment: Direction,
+    rewards: StepRewards<'static>,
 }
 
 impl Question {
     fn new(set: &UncertaintySet, values: Vec<f64>, environment: Direction) -> Self {
-        let nodes = (0..values.len()).map(StateId::new).collect();
-        Self {
-            problem: InnerProblem::new(set).unwrap(),
-            nodes,
-            width: set.width(),
-            values,
-            environment,
-        }
+        let (nodes, width) = ((0..values.len()).map(StateId::new).collect(), set.width());
+        let problem = InnerProblem::new(set, &Support::all(width)).unwrap();
+        Self { problem, nodes, width, values, environment, rewards: StepRewards::default() }
     }
 
     fn step(&self) -> Step<'_> {
-        Step { problem: &self.problem, targets: &self.nodes[..self.width], layer: 0 }
+        let (problem, targets, rewards) = (&self.problem, &self.nodes[..self.width], &self.rewards);
+        let origin = (StateId::new(0), 0);
+        Step { problem, targets, layer: 0, rewards, reward: 0.0, transitions: &[], origin }
+    }
+
+    fn response<N: Respond>(&self) -> BestResponse<N> {
+        let (environment, range) = (self.environment, Range::PROBABILITIES);
+        let roles = Roles { agent: environment, environment, goal: environment, range };
+        BestResponse::new(roles, std::slice::from_ref(&self.nodes))
     }
 
     fn exact_values(&self) -> Vec<Rational> {
@@ -65,7 +70,7 @@ impl Question {
     }
 
     fn bounds(&self) -> [f64; 2] {
-        let mut response = BestResponse::new(self.environment, std::slice::from_ref(&self.nodes));
+        let mut response = self.response();
         response.refresh(&self.values);
         let rounding = |side| Rounding { side, slack: 0.0, is_clamped: true };
         Direction::BOTH.map(|side| response.bound(self.step(), &self.values, rounding(side)))
@@ -73,12 +78,13 @@ impl Question {
 
     /// Over all nodes.
     fn exact_reply(&self, side: Direction) -> Option<Vec<Rational>> {
-        let mut response = BestResponse::new(self.environment, std::slice::from_ref(&self.nodes));
-        let (values, mut row) = (self.exact_values(), Row::new());
+        let mut response = self.response();
+        let (values, mut made) = (self.exact_values(), Move::default());
         response.refresh(&values);
-        response.reply_exactly(self.step(), &values, side, &mut row)?;
+        let meter = &mut Meter::new(u64::MAX, Deadline::default());
+        response.reply(self.step(), &values, side, &mut made, meter).ok()?;
         let mut dense = vec![Rational::ZERO; values.len()];
-        row.iter().for_each(|(node, p)| dense[node.index()] += p);
+        made.row.iter().for_each(|(node, p)| dense[node.index()] += p);
         assert!(dense.iter().fold(Rational::ZERO, |sum, p| sum + p).is_one());
         Some(dense)
     }
@@ -113,7 +119,8 @@ fn a_reply_is_as_good_as_the_best_corner() {
             let mut question = Question::new(&set, random_values(&mut random, 5), environment);
             question.assert_reaches(&corners);
             if let Shape::Polytope(polytope) = set.shape() {
-                question.problem = InnerProblem::Program(polytope.clone());
+                question.problem =
+                    InnerProblem::Program(Box::new((polytope.clone(), Support::all(set.width()))));
                 question.assert_reaches(&corners);
             }
         }
