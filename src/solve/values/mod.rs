@@ -34,7 +34,7 @@ pub(crate) use self::{
     exact::{ExactValues, exact_reach},
     inner::Unsupported,
     reward::{exact_reward, exact_reward_for, reward},
-    reward_bounded::RewardBound,
+    reward_bounded::{BoundedGoal, RewardBound, exact_reward_bounded, reward_bounded},
     reward_regions::finite_region,
     unbounded::reach,
 };
@@ -155,6 +155,12 @@ pub(crate) enum ValueError {
     #[error("the model with its rewards passes the limit of {} transitions", u32::MAX)]
     #[diagnostic(code(rprism::limit::product), help("check a smaller instance of the model"))]
     TooLarge,
+    #[error(
+        "the rewards within the bounds add up to more than the limit of {} amounts",
+        reward_bounded::MOST_LAYERS
+    )]
+    #[diagnostic(code(rprism::limit::reward_amounts), help("round the rewards to a coarser unit"))]
+    TooManyAmounts,
 }
 
 impl Values {
@@ -186,11 +192,14 @@ impl Values {
         values
     }
 
-    fn fill(&mut self, states: &StateSet, value: f64) {
+    #[inline]
+    fn set(&mut self, state: StateId, bounds: (f64, f64)) {
         let [lower, upper] = &mut self.bounds.0;
-        states
-            .iter()
-            .for_each(|state| (lower[state.index()], upper[state.index()]) = (value, value));
+        (lower[state.index()], upper[state.index()]) = bounds;
+    }
+
+    fn fill(&mut self, states: &StateSet, value: f64) {
+        states.iter().for_each(|state| self.set(state, (value, value)));
     }
 
     fn with_changes(self, changes: Changes) -> Self {

@@ -6,7 +6,7 @@
 //! reward, and the greatest one for the reward until a goal, since a run that idles never arrives.
 
 use super::arithmetic::{Meter, Stop};
-use super::direction::{Direction, Pair, Range, Roles};
+use super::direction::{Direction, Range, Roles};
 use super::exact::{EXACT_WORK, ExactValues, exact_values, unless_stopped};
 use super::induction::Phase;
 use super::inner::StepRewards;
@@ -55,8 +55,7 @@ pub(super) fn reward_by(
         let exact = unless_stopped(query.exactly(request));
         let exact = exact.map_err(|Timeout| ValueError::Timeout(Box::new(values.clone())))?;
         for (state, value) in exact.into_iter().flatten() {
-            let [lower, upper] = &mut values.bounds.0;
-            (lower[state.index()], upper[state.index()]) = number::enclose(&value);
+            values.set(state, number::enclose(&value));
         }
         return values.finish(request, Ok(()));
     }
@@ -203,8 +202,7 @@ impl<'a> Query<'a> {
         let mut values = self.unknown();
         values.fill(&self.relevant, 0.0);
         for (state, reward) in self.final_rewards() {
-            let Pair([lower, upper]) = &mut values.bounds;
-            (lower[state.index()], upper[state.index()]) = number::enclose(reward);
+            values.set(state, number::enclose(reward));
         }
         let mut changes = (request.wants_strategy && request.follows.is_none()).then(Vec::new);
         match self.phase(steps, request)?.bound(&mut values.bounds, &mut changes, request.deadline)

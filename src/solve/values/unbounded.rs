@@ -71,6 +71,24 @@ pub(super) fn solve(
     }
 }
 
+/// Whether [`solve`] gives each state of probability 0 or 1 that exact value as both its bounds. It
+/// does if each takes one step, since the mean of equal values is not rounded.
+pub(super) fn finds_regions(problem: &Problem, components: &Components) -> bool {
+    let is_exact = |step: Step| match step.problem {
+        InnerProblem::Certain => true,
+        InnerProblem::Corners { rounded, .. } => !rounded.iter().any(|p| p.is_subnormal()),
+        InnerProblem::LpBall(_) => false,
+        _ => !step.targets.contains(&step.origin.0),
+    };
+    let takes_one_step = |states: &[StateId]| {
+        states.len() == 1
+            && problem
+                .steps(states[0])
+                .all(|step| step.is_ok_and(|step| step.is_some_and(is_exact)))
+    };
+    !problem.has_free_sets && components.iter().all(takes_one_step)
+}
+
 /// Why the later components are left as they are.
 enum Halt {
     Timeout,

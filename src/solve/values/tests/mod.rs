@@ -1,5 +1,7 @@
 //! Exact values against brute force, and the bounds of each method against exact values.
 
+mod rewards;
+
 use std::time::Duration;
 
 use fastrand::Rng;
