@@ -13,6 +13,8 @@ pub struct Number(u32);
 impl Number {
     /// Every builder has it.
     pub const ZERO: Number = Number(0);
+    pub(super) const NAN: Number = Number(u32::MAX);
+    pub(super) const INFINITE: Number = Number(u32::MAX - 1);
 }
 
 /// Equal numbers have the same position.
@@ -34,6 +36,16 @@ impl Numbers {
         &self.0[number.0 as usize]
     }
 
+    /// The value, or what stands in its place.
+    #[inline]
+    pub fn checked(&self, number: Number) -> Result<&Rational, &'static str> {
+        self.0.get_index(number.0 as usize).ok_or(match number {
+            Number::NAN => "NaN",
+            Number::INFINITE => "infinite",
+            _ => "from another builder",
+        })
+    }
+
     /// A column of `length` entries, of which those after `numbers` are 0. It does not depend on
     /// the order in which the numbers were added.
     pub fn column(&self, numbers: impl Iterator<Item = Number> + Clone, length: usize) -> Column {
@@ -53,7 +65,7 @@ impl Numbers {
 }
 
 /// The mean of values, each after its weight. If all weights are 0, the values count equally.
-pub(crate) fn weighted_mean(pairs: &[(Rational, Rational)]) -> Rational {
+pub(super) fn weighted_mean(pairs: &[(Rational, Rational)]) -> Rational {
     let sum = |term: fn(&(Rational, Rational)) -> Rational| {
         pairs.iter().map(term).fold(Rational::ZERO, |sum, term| sum + term)
     };

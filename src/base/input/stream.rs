@@ -161,6 +161,10 @@ pub(crate) struct Unpacked<'a> {
 }
 
 impl Unpacked<'_> {
+    pub fn is_compressed(&self) -> bool {
+        self.archive.is_some()
+    }
+
     /// How many more bytes there can be.
     pub fn most_left(&self) -> u64 {
         self.left

@@ -4,6 +4,7 @@
 //! mean is for its caller to say.
 
 pub(crate) mod numerals;
+pub(crate) mod records;
 #[cfg(test)]
 mod tests;
 

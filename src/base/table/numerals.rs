@@ -2,6 +2,8 @@
 //!
 //! A number comes back as text with a decimal point and no separators, for its caller to parse.
 
+use crate::base::number::{Rational, parse_decimal};
+
 /// What may stand between thousands, and never before decimals.
 const SPACERS: [char; 6] = [' ', '\u{a0}', '\u{202f}', '\u{2009}', '\'', '’'];
 
@@ -82,4 +84,17 @@ pub(crate) fn truth(text: &str) -> Option<bool> {
     const FALSE: [&str; 7] = ["false", "0", "no", "falsch", "faux", "falso", "onwaar"];
     let is_among = |words: &[&str]| words.iter().any(|word| word.eq_ignore_ascii_case(text));
     is_among(&TRUE).then_some(true).or(is_among(&FALSE).then_some(false))
+}
+
+/// Reads `0.25`, `+1e-3` or `1/3` exactly.
+pub(crate) fn parse_fraction(text: &str) -> Option<Rational> {
+    let decimal =
+        |text: &str| parse_decimal(text.trim().strip_prefix('+').unwrap_or(text.trim())).ok();
+    let Some((numerator, denominator)) = text.split_once('/') else { return decimal(text) };
+    Some(decimal(numerator)? / decimal(denominator).filter(|number| !number.is_zero())?)
+}
+
+/// The shortest decimal that rounds to a float, so that `0.1` is 1/10. None unless it is finite.
+pub(crate) fn shortest_decimal(float: f64) -> Option<Rational> {
+    parse_decimal(&format!("{float:e}")).ok()
 }

@@ -18,6 +18,7 @@ mod registry;
 mod rewards;
 mod search;
 mod select;
+mod sets;
 mod space;
 mod table;
 #[cfg(test)]
@@ -34,7 +35,7 @@ use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 pub(crate) use error::{ExploreError, Fault, Warning};
 pub(crate) use origin::Firing;
 pub(crate) use space::{ExplicitModel, Origins};
-pub(crate) use valuations::StateIndex;
+pub(crate) use valuations::{StateIndex, pack_valuations};
 pub(crate) use weights::{Described, Weighed, Weights, describe, weigh};
 
 use self::initial::{Refusal, initial_states};
@@ -42,6 +43,7 @@ use self::layout::{Exactly, Layout};
 use self::program::Program;
 use self::registry::Registry;
 use self::search::{Halt, search};
+use self::space::{Origin, SetOrigin};
 use self::valuations::Valuations;
 use crate::base::error::{Error, Problem};
 use crate::base::limits::{Deadline, Limit, Stopped};
@@ -49,6 +51,7 @@ use crate::base::number::Rational;
 use crate::mdp::uncertainty::{Oracle, SupportKind};
 use crate::mdp::{Mdp, StateSet};
 use crate::model::{Annotation, Constants, Expr, Model};
+use crate::space::learn::settings::Learning;
 
 /// Makes a library user's set from a nominal distribution.
 #[derive(Clone)]
@@ -83,6 +86,13 @@ pub(crate) enum DefaultSet {
 }
 
 impl DefaultSet {
+    fn custom(&self) -> Option<&CustomSets> {
+        match self {
+            DefaultSet::Custom(custom) => Some(custom),
+            DefaultSet::Exact | DefaultSet::Described(_) => None,
+        }
+    }
+
     pub fn annotation(&self) -> Option<&Annotation> {
         match self {
             DefaultSet::Described(annotation) => Some(annotation),
@@ -100,6 +110,7 @@ pub(crate) struct Settings {
     pub stop_at: Option<Expr>,
     /// States that fail this test get a self-loop too.
     pub only: Option<StateTest>,
+    pub learning: Learning,
     pub max_states: Option<usize>,
     pub deadline: Deadline,
     /// Kept at the number of states found so far.
@@ -113,7 +124,7 @@ impl Settings {
     }
 }
 
-/// Explores on the current thread pool.
+/// Explores a program, on the current thread pool. An explicit model only gets its default set.
 pub(crate) fn explore(model: Model, settings: &Settings) -> Result<ExplicitModel, Error> {
     let sources = model.sources.clone();
     let constants = Constants::of(&model);
@@ -121,6 +132,15 @@ pub(crate) fn explore(model: Model, settings: &Settings) -> Result<ExplicitModel
     let radius = default_set.annotation().into_iter().flat_map(Annotation::numbers);
     Error::unless_empty(constants.faults(&model, model.behaviour().chain(radius)), &sources)?;
     let layout = Layout::of(&model, &constants)?;
+    if let Some(listed) = model.listed.clone() {
+        if let Some(most) = settings.max_states.filter(|&most| listed.mdp.state_count() > most) {
+            return Err(Stopped { limit: Limit::States(most), states: most }.into());
+        }
+        let (layout, constants) = (Arc::new(layout), Arc::new(constants));
+        let valuations = Valuations { layout, constants, packed: Arc::clone(&listed.valuations) };
+        let plain = ExplicitModel::of_listed(model, listed, valuations);
+        return plain.with_default_set(&default_set, settings.support, &sources);
+    }
     let initial =
         initial_states(&model, &constants, &layout, settings).map_err(|refusal| match refusal {
             Refusal::Error(error) => Error::new(error, &sources),
@@ -150,10 +170,10 @@ pub(crate) fn explore(model: Model, settings: &Settings) -> Result<ExplicitModel
             packed: Arc::new(found.states),
         },
         rewards: program.model.rewards.iter().map(|_| OnceLock::new()).collect(),
-        program: Arc::new(program),
+        origin: Origin::Program { program: Arc::new(program), initial_count },
         mdp,
-        initial_count,
-        takes_default: registry.takes_default,
+        set_origins: SetOrigin::of_each(&registry.takes_default),
+        learned: None,
         warnings: Vec::new(),
     };
     let deadlocks = found.deadlocks.first().map(|&first| Warning::Deadlocks {

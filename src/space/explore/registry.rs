@@ -46,13 +46,9 @@ impl Registry {
     pub const CERTAIN: WeightsId = WeightsId::new(0);
 
     pub fn new(default_set: &DefaultSet, support: SupportKind) -> Self {
-        let custom = match default_set {
-            DefaultSet::Custom(custom) => Some(custom.clone()),
-            DefaultSet::Exact | DefaultSet::Described(_) => None,
-        };
         Self {
             support,
-            custom,
+            custom: default_set.custom().cloned(),
             weights: IndexSet::from_iter([Weights::Exact(Distribution::certain())]),
             products: FxHashMap::default(),
             described: IndexSet::default(),
@@ -133,20 +129,31 @@ impl Registry {
                 return UncertaintySet::intervals(weights.intervals()).ok_or(PolytopeError::Empty);
             }
         };
-        Ok(match (described, &self.custom) {
-            (Described::Ball(norm, radius), _) => {
-                UncertaintySet::ball(nominal, *norm, radius.clone(), self.support)
-            }
-            (Described::Polytope(constraints), _) => {
-                let apart: Vec<usize> = (0..nominal.probabilities().len()).collect();
-                let merging = if merging.is_empty() { &apart } else { merging };
-                UncertaintySet::polytope(&nominal, constraints.clone(), merging)?
-            }
-            (Described::Custom, Some(custom)) => {
-                let oracle = (custom.0)(nominal.probabilities());
-                UncertaintySet::custom(nominal, oracle)
-            }
-            (Described::Exact | Described::Custom, _) => UncertaintySet::point(nominal),
-        })
+        let Described::Polytope(constraints) = described else {
+            return Ok(set_around(nominal, described, self.custom.as_ref(), self.support));
+        };
+        let apart: Vec<usize> = (0..nominal.probabilities().len()).collect();
+        let merging = if merging.is_empty() { &apart } else { merging };
+        UncertaintySet::polytope(&nominal, constraints.clone(), merging)
+    }
+}
+
+/// A set that its centre determines: any but a polytope.
+pub(super) fn set_around(
+    nominal: Distribution,
+    described: &Described,
+    custom: Option<&CustomSets>,
+    support: SupportKind,
+) -> UncertaintySet {
+    debug_assert!(!matches!(described, Described::Polytope(_)));
+    match (described, custom) {
+        (Described::Ball(norm, radius), _) => {
+            UncertaintySet::ball(nominal, *norm, radius.clone(), support)
+        }
+        (Described::Custom, Some(custom)) => {
+            let oracle = (custom.0)(nominal.probabilities());
+            UncertaintySet::custom(nominal, oracle)
+        }
+        _ => UncertaintySet::point(nominal),
     }
 }

@@ -12,25 +12,105 @@ use crate::base::limits::Deadline;
 use crate::base::source::Sources;
 use crate::mdp::rewards::RewardModel;
 use crate::mdp::{Mdp, SetId, StateId, StateSet};
-use crate::model::{ActionId, Constants, EvaluationError, Expr, Model, RewardId};
+use crate::model::listed::ListedStates;
+use crate::model::{
+    ActionId, CommandId, Constants, EvaluationError, Expr, Model, ModuleId, RewardId,
+};
+use crate::space::learn::settings::Guarantee;
 
-#[derive(Debug)]
+/// The states of a model, whether a program has reached them or a file has listed them.
+/// Its clones share all that is large.
+#[derive(Clone, Debug)]
 pub(crate) struct ExplicitModel {
-    pub(super) program: Arc<Program>,
+    pub(super) origin: Origin,
     pub(super) valuations: Valuations,
     pub(super) mdp: Mdp,
-    /// The initial states come first.
-    pub(super) initial_count: usize,
     pub(super) deadlocks: StateSet,
-    pub(super) takes_default: Vec<bool>,
+    pub(super) set_origins: Arc<[SetOrigin]>,
     /// Each structure, once it has been asked for.
     pub(super) rewards: Arc<[OnceLock<Arc<RewardModel>>]>,
+    /// With the number of observations of each choice.
+    pub(super) learned: Option<Arc<(Guarantee, Vec<u64>)>>,
     pub(super) warnings: Vec<Problem>,
 }
 
+#[derive(Clone, Debug)]
+pub(super) enum Origin {
+    /// Its initial states come first.
+    Program {
+        program: Arc<Program>,
+        initial_count: usize,
+    },
+    Listed(Arc<Model>, Arc<ListedStates>),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum SetOrigin {
+    /// The choice has no set of its own.
+    Default,
+    /// An annotation, or intervals.
+    Written,
+    Learned,
+}
+
+impl SetOrigin {
+    pub fn of_each(takes_default: &[bool]) -> Arc<[SetOrigin]> {
+        takes_default
+            .iter()
+            .map(|&takes| if takes { Self::Default } else { Self::Written })
+            .collect()
+    }
+}
+
 impl ExplicitModel {
+    pub(super) fn of_listed(
+        model: Model,
+        listed: Arc<ListedStates>,
+        valuations: Valuations,
+    ) -> Self {
+        Self {
+            valuations,
+            mdp: listed.mdp.clone(),
+            deadlocks: listed.deadlocks.clone(),
+            set_origins: SetOrigin::of_each(&listed.takes_default),
+            rewards: Arc::default(),
+            learned: None,
+            warnings: Vec::new(),
+            origin: Origin::Listed(Arc::new(model), listed),
+        }
+    }
+
+    pub(in crate::space) fn with_guarantee(
+        mut self,
+        guarantee: Guarantee,
+        observations: Vec<u64>,
+        warning: Option<Problem>,
+    ) -> Self {
+        self.warnings.extend(warning);
+        Self { learned: Some(Arc::new((guarantee, observations))), ..self }
+    }
+
+    /// The names that properties may use, and the commands if there are any.
     pub fn model(&self) -> &Model {
-        &self.program.model
+        match &self.origin {
+            Origin::Program { program, .. } => &program.model,
+            Origin::Listed(model, _) => model,
+        }
+    }
+
+    /// None unless sets were learned from data.
+    pub fn guarantee(&self) -> Option<&Guarantee> {
+        self.learned.as_deref().map(|(guarantee, _)| guarantee)
+    }
+
+    /// How often the choice with this index was observed. None unless sets were learned.
+    pub fn observations(&self, choice: usize) -> Option<u64> {
+        self.learned.as_deref().map(|(_, observations)| observations[choice])
+    }
+
+    /// The state of an explicit model that has this number.
+    pub fn state_numbered(&self, number: i64) -> Option<StateId> {
+        self.model().listed.as_ref()?.names.find(number, self.mdp.state_count())
     }
 
     pub fn constants(&self) -> &Constants {
@@ -46,7 +126,12 @@ impl ExplicitModel {
     }
 
     pub fn initial_states(&self) -> impl ExactSizeIterator<Item = StateId> + Clone + use<> {
-        (0..self.initial_count).map(StateId::new)
+        let (count, listed) = match &self.origin {
+            Origin::Program { initial_count, .. } => (*initial_count, None),
+            Origin::Listed(_, listed) => (listed.initial.len(), Some(Arc::clone(listed))),
+        };
+        (0..count)
+            .map(move |at| listed.as_ref().map_or(StateId::new(at), |listed| listed.initial[at]))
     }
 
     pub fn initial_set(&self) -> StateSet {
@@ -59,7 +144,7 @@ impl ExplicitModel {
 
     /// Whether the choices with this set have no annotation or intervals of their own.
     pub fn takes_default(&self, set: SetId) -> bool {
-        self.takes_default[set.index()]
+        self.set_origins[set.index()] == SetOrigin::Default
     }
 
     /// The least and the greatest value of each variable.
@@ -82,7 +167,7 @@ impl ExplicitModel {
         self.fault_in(state, error.into(), sources)
     }
 
-    fn fault_in(&self, state: StateId, error: ExploreError, sources: &Sources) -> Error {
+    pub(super) fn fault_in(&self, state: StateId, error: ExploreError, sources: &Sources) -> Error {
         Error::new(Fault::new(error, None).in_state(self.describe(state)), sources)
     }
 
@@ -104,32 +189,51 @@ impl ExplicitModel {
 
     /// One reward structure. It is evaluated when it is first asked for, on the current thread pool.
     pub fn rewards(&self, id: RewardId, deadline: Deadline) -> Result<Arc<RewardModel>, Error> {
+        let program = match &self.origin {
+            Origin::Program { program, .. } => program,
+            Origin::Listed(_, listed) => return Ok(Arc::clone(&listed.rewards[id.index()])),
+        };
         let known = &self.rewards[id.index()];
         if let Some(rewards) = known.get() {
             return Ok(Arc::clone(rewards));
         }
-        let rewards = rewards::evaluate(&self.program, &self.valuations, &self.mdp, id, deadline)?;
+        let rewards = rewards::evaluate(program, &self.valuations, &self.mdp, id, deadline)?;
         Ok(Arc::clone(known.get_or_init(|| Arc::new(rewards))))
     }
 
     /// The action of each choice. A dtmc's mixture has one only if all its commands share it.
     pub fn actions(&self) -> Arc<[Option<ActionId>]> {
-        if self.model().actions.is_empty() {
+        let program = match &self.origin {
+            Origin::Program { program, .. } => program,
+            Origin::Listed(_, listed) => return Arc::clone(&listed.actions),
+        };
+        if program.model.actions.is_empty() {
             return std::iter::repeat_n(None, self.mdp.choice_count()).collect();
         }
-        let (mut fired, mut actions) = (Fired::new(&self.program), Vec::new());
+        let (mut fired, mut actions) = (Fired::new(program), Vec::new());
         self.mdp.states().for_each(|state| fired.actions(self.valuations.of(state), &mut actions));
         actions.into()
     }
 
     /// Whether the model's own text has intervals, which PRISM can check too.
     pub fn has_written_intervals(&self) -> bool {
-        self.model().commands().any(|(_, command)| command.has_intervals())
+        match &self.origin {
+            Origin::Listed(_, listed) => {
+                listed.counts.is_none() && listed.takes_default.contains(&false)
+            }
+            Origin::Program { .. } => {
+                self.model().commands().any(|(_, command)| command.has_intervals())
+            }
+        }
     }
 
     /// Finds the commands behind choices.
     pub fn origins(&self) -> Origins<'_> {
-        Origins { space: self, fired: Fired::new(&self.program) }
+        let fired = match &self.origin {
+            Origin::Program { program, .. } => Some(Fired::new(program)),
+            Origin::Listed(..) => None,
+        };
+        Origins { space: self, fired }
     }
 
     /// Finds states by their values. Building it takes a pass over all of them.
@@ -140,13 +244,27 @@ impl ExplicitModel {
 
 pub(crate) struct Origins<'a> {
     space: &'a ExplicitModel,
-    fired: Fired<'a>,
+    fired: Option<Fired<'a>>,
 }
 
 impl Origins<'_> {
     /// What fires in each choice of the state: one thing in an mdp, all that its one choice
     /// mixes in a dtmc, and nothing in the self-loop of a deadlock.
+    ///
+    /// An explicit model has no commands. There the id only names the position of the choice.
     pub fn of(&mut self, state: StateId) -> Vec<Vec<Firing>> {
-        self.fired.firings(self.space.valuations.of(state))
+        let ExplicitModel { mdp, valuations, deadlocks, .. } = self.space;
+        if let Some(fired) = &mut self.fired {
+            return fired.firings(valuations.of(state));
+        }
+        let actions = &self.space.actions()[mdp.choice_indices(state)];
+        if actions == [None] && deadlocks.contains(state) {
+            return vec![Vec::new()];
+        }
+        let firing = |(&action, position)| Firing {
+            action,
+            commands: vec![CommandId { module: ModuleId::new(0), position }],
+        };
+        actions.iter().zip(0..).map(|choice| vec![firing(choice)]).collect()
     }
 }

@@ -7,8 +7,9 @@ use rustc_hash::FxHashMap;
 
 use super::compiled::{Code, Compiler};
 use super::layout::Layout;
+use crate::base::error::Error;
 use crate::mdp::{StateId, StateSet};
-use crate::model::{Constants, Expr};
+use crate::model::{Constants, Expr, Model};
 
 /// Fewer states than this are not worth another thread.
 pub(super) const STATES_PER_TASK: usize = 1 << 14;
@@ -70,6 +71,19 @@ impl Valuations {
         let states = (0..self.len()).map(StateId::new);
         StateIndex { layout: &self.layout, states: states.map(|id| (self.of(id), id)).collect() }
     }
+}
+
+/// Packs the values of a model's variables, given as one column for each.
+pub(crate) fn pack_valuations(model: &Model, columns: &[&[i64]]) -> Result<Vec<u64>, Error> {
+    let layout = Layout::of(model, &Constants::default())?;
+    let mut packed = vec![0; layout.words() * columns.first().map_or(0, |column| column.len())];
+    for (field, column) in layout.fields().iter().zip(columns) {
+        for (state, &value) in packed.chunks_exact_mut(layout.words()).zip(*column) {
+            debug_assert!(field.encode(value).is_some());
+            state[field.word as usize] |= field.encode(value).unwrap_or_default();
+        }
+    }
+    Ok(packed)
 }
 
 /// Finds states by their values.
