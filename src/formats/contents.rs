@@ -14,6 +14,7 @@ use crate::mdp::reduction::FirstUse;
 use crate::mdp::rewards::{Column, RewardModel};
 use crate::mdp::uncertainty::{UncertaintySet, dot};
 use crate::mdp::{Mdp, StateId, StateSet};
+use crate::model::listed::ListedStates;
 use crate::model::{ActionId, Domain, RewardId, Value};
 use crate::space::explore::ExplicitModel;
 
@@ -23,6 +24,8 @@ pub(super) struct Contents<'a> {
     /// With the sets that are to be written.
     pub mdp: Mdp,
     pub names: Names,
+    /// The variables that are written start here. A file numbers its states anyway.
+    pub first_variable: usize,
     pub initial: StateSet,
     /// The model's own, without the initial states and the deadlocks.
     pub labels: Vec<(String, StateSet)>,
@@ -50,7 +53,12 @@ impl<'a> Contents<'a> {
         }
 
         let (initial, actions, rewards) = (space.initial_set(), space.actions(), Vec::new());
-        let mut contents = Self { space, format, mdp, names, initial, labels, actions, rewards };
+        let is_implied = |listed: &Arc<ListedStates>| {
+            listed.names.are_positions() && !matches!(format, Listing::Dot | Listing::Game)
+        };
+        let first_variable = usize::from(model.listed.as_ref().is_some_and(is_implied));
+        let mut contents =
+            Self { space, format, mdp, names, first_variable, initial, labels, actions, rewards };
         for id in (0..model.rewards.len()).map(RewardId::new) {
             let rewards = space.rewards(id, options.deadline)?;
             contents.rewards.push(contents.place(&rewards, id, notes)?);
@@ -125,7 +133,7 @@ impl<'a> Contents<'a> {
         let variables = self.space.model().variables.iter().zip(self.space.values(state));
         let values =
             variables.map(|(variable, value)| Value::of_variable(variable.domain.ty(), value));
-        self.names.variables.iter().map(String::as_str).zip(values)
+        self.names.variables.iter().map(String::as_str).zip(values).skip(self.first_variable)
     }
 
     /// The range of each variable. An unbounded int gets that of its values, since few tools
@@ -150,7 +158,8 @@ impl<'a> Contents<'a> {
     /// The state of a choice in words, and the command that does most to shape its set.
     pub fn locate(&self, choice: FirstUse) -> (String, Span) {
         let firings = self.space.origins().of(choice.state).swap_remove(choice.position);
-        let commands = firings.iter().flat_map(|firing| &firing.commands).rev();
+        let written = firings.iter().filter(|_| self.space.model().listed.is_none());
+        let commands = written.flat_map(|firing| &firing.commands).rev();
         let command = commands
             .map(|&id| self.space.model().command(id))
             .max_by_key(|command| (command.annotation.is_some(), command.updates.len()));

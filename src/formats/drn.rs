@@ -6,16 +6,13 @@ use super::Part;
 use super::contents::{Contents, Encoded};
 use super::error::Note;
 use super::matrix::{Entries, Matrix};
-use super::names::{DEADLOCK, INITIAL};
+use super::names::{DEADLOCK, INITIAL, NO_ACTION};
 use super::text::for_each_state;
 use crate::base::error::Error;
 use crate::base::number::show;
 use crate::mdp::StateId;
 use crate::mdp::rewards::{Column, RewardModel};
 use crate::model::Value;
-
-/// What Storm writes for a choice without an action.
-const NO_ACTION: &str = "__NOLABEL__";
 
 pub(super) fn prepare<'a>(
     contents: Contents<'a>,

@@ -8,9 +8,14 @@ use crate::mdp::uncertainty::CornerError;
 /// How many moves the environment of a game may have in all.
 pub(super) const MOST_MOVES: usize = 50_000_000;
 
+/// An explicit model has no command to mark, so its message names the state.
+fn in_state(state: &str, at: Span) -> String {
+    if at == Span::default() { format!(", in the state {state}") } else { String::new() }
+}
+
 #[derive(Debug, thiserror::Error, miette::Diagnostic)]
 pub(crate) enum ExportError {
-    #[error("`{format}` holds only intervals, and cannot hold {set} exactly")]
+    #[error("`{format}` holds only intervals, and cannot hold {set} exactly{}", in_state(state, *at))]
     #[diagnostic(
         code(rprism::export::not_intervals),
         help("`--nominal` drops the uncertainty; `jani` and `prism` keep every kind of set")
@@ -23,7 +28,7 @@ pub(crate) enum ExportError {
         at: Span,
     },
     #[error(
-        "`{format}` cannot hold the reward \"{name}\" of one transition of an uncertain choice"
+        "`{format}` cannot hold the reward \"{name}\" of one transition of an uncertain choice{}", in_state(state, *at)
     )]
     #[diagnostic(
         code(rprism::export::transition_reward),
@@ -38,7 +43,15 @@ pub(crate) enum ExportError {
         #[label("in the state {state}")]
         at: Span,
     },
-    #[error("a game needs the corners of every set: {cause}")]
+    #[error("no annotation of one command holds a set of the state {state} exactly")]
+    #[diagnostic(
+        code(rprism::export::no_annotation),
+        help(
+            "`--nominal` drops the uncertainty; a learned ball with an unseen successor may have {most} that were seen, and intervals any number"
+        )
+    )]
+    NoAnnotation { state: String, most: usize },
+    #[error("a game needs the corners of every set: {cause}{}", in_state(state, *at))]
     #[diagnostic(
         code(rprism::export::corners),
         help("`--nominal` drops the uncertainty; `jani` and `prism` keep every kind of set")
@@ -77,6 +90,9 @@ pub(super) enum Note {
     #[error("the properties are left out, since `{format}` holds none")]
     #[diagnostic(code(rprism::export::properties), severity(Advice))]
     Properties { format: &'static str },
+    #[error("left out, since a table holds only the steps: {lost}")]
+    #[diagnostic(code(rprism::export::table), severity(Advice), help("`tra` and `umb` hold them"))]
+    Table { lost: String },
     #[error("labels that no state has are left out: \"{}\"", names.join("\", \""))]
     #[diagnostic(
         code(rprism::export::empty_labels),

@@ -136,12 +136,17 @@ impl Game<'_> {
         };
         // PRISM refuses a range of one value.
         let range = |low: i64, high: i64| format!("[{low}..{}]", high.max(low.saturating_add(1)));
+        let first = space.initial_states().next().unwrap_or_default();
         let choices = mdp.states().map(|state| mdp.choices(state).len()).max().unwrap_or(0);
-        declare(&self.state, range(0, mdp.state_count() as i64 - 1), Value::Int(0))?;
+        declare(
+            &self.state,
+            range(0, mdp.state_count() as i64 - 1),
+            Value::Int(first.index() as i64),
+        )?;
         declare(&self.choice, range(0, choices as i64), Value::Int(0))?;
         let variables = space.model().variables.iter().zip(self.contents.ranges());
         for ((name, value), (variable, (low, high))) in
-            self.contents.valuation(StateId::new(0)).zip(variables)
+            self.contents.valuation(first).zip(variables)
         {
             let is_bool = matches!(variable.domain, Domain::Bool);
             declare(name, if is_bool { "bool".to_owned() } else { range(low, high) }, value)?;

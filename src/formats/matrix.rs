@@ -116,3 +116,16 @@ pub(super) fn check_rounding<'n>(
     notes.extend(example.map(|exact| Note::Rounded { example: number::abridge(exact) }));
     Ok(())
 }
+
+/// How to write the numbers as text. Few tools read fractions, so those are rounded by default.
+pub(super) fn number_texts<'n>(
+    is_exact: bool,
+    numbers: impl Iterator<Item = &'n Rational>,
+    notes: &mut Vec<Note>,
+) -> Result<fn(&Rational) -> String, Error> {
+    if is_exact {
+        return Ok(number::show);
+    }
+    check_rounding(numbers.filter(|exact| number::to_decimal(exact).is_none()), notes)?;
+    Ok(|exact| number::to_decimal(exact).unwrap_or_else(|| format!("{:?}", number::nearest(exact))))
+}

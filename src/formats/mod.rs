@@ -1,9 +1,11 @@
-//! A model in the formats that other tools read.
+//! The formats that other tools read and write. The readers are in [`read`].
 //!
-//! `docs/formats.md` says what each holds. Everything that can be refused is settled before the
+//! `docs/formats.md` says what each holds. In a writer, everything that can be refused is settled before the
 //! first byte is written, so writing fails only if the output does.
 
+mod commands;
 mod contents;
+mod csv;
 mod dot;
 mod drn;
 mod error;
@@ -11,6 +13,7 @@ mod game;
 mod matrix;
 mod names;
 mod program;
+pub(crate) mod read;
 mod text;
 mod tra;
 mod umb;
@@ -20,7 +23,7 @@ use std::path::{Path, PathBuf};
 
 pub(crate) use dot::Marks;
 pub(crate) use error::ExportError;
-pub(crate) use program::{Language, program};
+pub(crate) use program::{Language, program, program_of};
 
 use self::contents::Contents;
 use self::error::Note;
@@ -33,6 +36,9 @@ use crate::space::explore::ExplicitModel;
 pub(crate) enum Listing {
     Drn,
     Tra,
+    /// The files of `Tra` as the sections of one.
+    Pexp,
+    Csv,
     Umb,
     Dot,
     Game,
@@ -43,6 +49,8 @@ impl Listing {
         match self {
             Listing::Drn => "drn",
             Listing::Tra => "tra",
+            Listing::Pexp => "pexp",
+            Listing::Csv => "csv",
             Listing::Umb => "umb",
             Listing::Dot => "dot",
             Listing::Game => "game",
@@ -79,6 +87,16 @@ impl<'a> Part<'a> {
         Self { extension: None, number: None, heading: Some(String::new()), write: Box::new(write) }
     }
 
+    /// The parts one after another, each under its heading.
+    fn joined(parts: Vec<Self>) -> Self {
+        Self::main(move |out| {
+            parts.iter().try_for_each(|part| {
+                write!(out, "{}", part.heading.as_deref().unwrap_or_default())?;
+                (part.write)(out)
+            })
+        })
+    }
+
     /// Its file, if it goes beside the one that was asked for.
     pub fn beside(&self, main: &Path) -> Option<PathBuf> {
         let mut name = main.file_stem().unwrap_or_default().to_owned();
@@ -110,6 +128,8 @@ pub(crate) fn listing<'a>(
     let parts = match format {
         Listing::Drn => vec![drn::prepare(contents, &mut notes)?],
         Listing::Tra => tra::prepare(contents, options.is_exact, &mut notes)?,
+        Listing::Pexp => vec![Part::joined(tra::prepare(contents, options.is_exact, &mut notes)?)],
+        Listing::Csv => vec![csv::prepare(contents, options.is_exact, &mut notes)?],
         Listing::Umb => vec![umb::prepare(contents, options.is_exact, &mut notes)?],
         Listing::Dot => vec![dot::prepare(contents, options.marks)],
         Listing::Game => vec![game::prepare(contents, options.deadline)?],

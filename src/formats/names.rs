@@ -10,6 +10,9 @@ use crate::model::{Model, Rewards};
 pub(super) const INITIAL: &str = "init";
 pub(super) const DEADLOCK: &str = "deadlock";
 
+/// What Storm writes for a choice without an action.
+pub(super) const NO_ACTION: &str = "__NOLABEL__";
+
 /// What PRISM-games reserves, and PRISM does not.
 const RESERVED_BY_GAMES: [&str; 5] = ["csg", "endplayer", "player", "ptsmg", "tptg"];
 
@@ -65,9 +68,9 @@ fn reward_names(model: &Model) -> Vec<String> {
 fn spell(name: &str, format: Listing) -> String {
     let is_plain = |byte: u8| byte.is_ascii_alphanumeric() || byte == b'_';
     match format {
-        Listing::Umb | Listing::Dot => name.to_owned(),
+        Listing::Umb | Listing::Dot | Listing::Csv => name.to_owned(),
         Listing::Drn if !name.is_empty() && name.bytes().all(is_plain) => name.to_owned(),
         Listing::Game if RESERVED_BY_GAMES.contains(&name) => format!("{name}_"),
-        Listing::Drn | Listing::Tra | Listing::Game => names::spell(name),
+        Listing::Drn | Listing::Tra | Listing::Pexp | Listing::Game => names::spell(name),
     }
 }

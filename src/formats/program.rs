@@ -1,5 +1,6 @@
 //! The model as a program, in either language.
 
+use super::commands::as_program;
 use super::error::ExportError;
 use super::{Export, Part};
 use crate::base::error::Error;
@@ -8,6 +9,7 @@ use crate::lang::prism;
 use crate::lang::rewrite::Translation;
 use crate::mdp::uncertainty::SupportKind;
 use crate::model::{Model, SetDescription};
+use crate::space::explore::ExplicitModel;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Language {
@@ -45,4 +47,15 @@ pub(crate) fn program(
     let properties =
         properties.map(|text| Part { extension: Some("props"), heading: None, ..part(text) });
     Ok(Export { parts: std::iter::once(part(text)).chain(properties).collect(), notes })
+}
+
+/// Translates an explicit model, or one whose sets were learned. It needs a deep stack.
+pub(crate) fn program_of(
+    space: &ExplicitModel,
+    language: Language,
+    is_nominal: bool,
+) -> Result<Export<'static>, Error> {
+    let is_free = space.mdp().has_free_sets();
+    let support = if is_free { SupportKind::Free } else { SupportKind::Fixed };
+    program(as_program(space, is_nominal)?, language, None, support, false)
 }

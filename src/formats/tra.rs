@@ -8,11 +8,11 @@ use itertools::Itertools;
 use super::Part;
 use super::contents::{Contents, Encoded, on_transitions};
 use super::error::Note;
-use super::matrix::{Entries, Matrix, check_rounding};
+use super::matrix::{Entries, Matrix, number_texts};
 use super::names::{DEADLOCK, INITIAL};
 use super::text::for_each_state;
 use crate::base::error::Error;
-use crate::base::number::{self, Rational};
+use crate::base::number::Rational;
 use crate::mdp::Choice;
 use crate::mdp::rewards::{Column, RewardModel};
 use crate::model::ModelKind;
@@ -25,14 +25,12 @@ pub(super) fn prepare<'a>(
     let matrix = Matrix::of(&contents, notes)?;
     let columns = |one: &RewardModel| [one.states.clone(), on_transitions(&contents.mdp, one)];
     let rewards = contents.rewards.iter().map(columns).collect_vec();
-    if !is_exact {
-        let numbers = matrix.numbers().chain(rewards.iter().flatten().flat_map(|c| &c.distinct));
-        check_rounding(numbers.filter(|number| number::to_decimal(number).is_none()), notes)?;
-    }
+    let numbers = matrix.numbers().chain(rewards.iter().flatten().flat_map(|c| &c.distinct));
+    let show = number_texts(is_exact, numbers, notes)?;
     let kind = contents.space.model().kind.keyword().to_uppercase();
     let heading =
         format!("# Transitions ({}{kind})\n", if matrix.has_intervals { "I" } else { "" });
-    let (count, show) = (rewards.len(), if is_exact { number::show } else { decimal });
+    let count = rewards.len();
     let tra = Rc::new(Tra { contents, matrix, rewards, show });
     let part = |extension, heading: &str, write: fn(&Tra, usize, &mut dyn Write) -> _, id| {
         let (tra, heading) = (Rc::clone(&tra), Some(heading.to_owned()));
@@ -51,11 +49,6 @@ pub(super) fn prepare<'a>(
         );
     }
     Ok(parts)
-}
-
-/// PRISM reads fractions only in its exact mode.
-fn decimal(exact: &Rational) -> String {
-    number::to_decimal(exact).unwrap_or_else(|| format!("{:?}", number::nearest(exact)))
 }
 
 struct Tra<'a> {
@@ -143,7 +136,7 @@ impl Tra<'_> {
 }
 
 fn write_states(contents: &Contents, out: &mut dyn Write) -> io::Result<()> {
-    writeln!(out, "({})", contents.names.variables.join(","))?;
+    writeln!(out, "({})", contents.names.variables[contents.first_variable..].join(","))?;
     for_each_state(&contents.mdp, out, |state, text| {
         let values = contents.valuation(state).map(|(_, value)| value);
         writeln!(text, "{}:({})", state.index(), values.format(","))

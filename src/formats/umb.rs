@@ -101,7 +101,15 @@ fn fields(contents: &Contents) -> Vec<(&'static str, u32)> {
         _ if low < 0 => ("int", bits(low).max(bits(high)) + 1),
         _ => ("uint", bits(high).max(1)),
     };
-    contents.space.model().variables.iter().zip(contents.ranges()).map(field).collect()
+    contents
+        .space
+        .model()
+        .variables
+        .iter()
+        .zip(contents.ranges())
+        .skip(contents.first_variable)
+        .map(field)
+        .collect()
 }
 
 /// The folder of an annotation. The index gives its real name as an alias.
@@ -198,7 +206,10 @@ impl Umb<'_> {
         if !fields.is_empty() {
             let variable = |(name, (ty, size)): (_, &(_, _))| json!({"name": name, "type": {"type": ty, "size": size}});
             let padding = self.valuation_bits().next_multiple_of(8) - self.valuation_bits();
-            let variables = contents.names.variables.iter().zip(fields).map(variable);
+            let variables = contents.names.variables[contents.first_variable..]
+                .iter()
+                .zip(fields)
+                .map(variable);
             let variables: Vec<_> =
                 variables.chain((padding > 0).then(|| json!({"padding": padding}))).collect();
             index["valuations"] =
@@ -281,11 +292,13 @@ impl Umb<'_> {
     }
 
     fn write_valuations(&self, archive: &mut Archive) -> io::Result<()> {
-        let (Contents { space, mdp, .. }, length) =
+        let (Contents { space, mdp, first_variable, .. }, length) =
             (self.contents, self.valuation_bits().div_ceil(8));
         let pack = |state| {
             let (mut bytes, mut pending, mut filled) = (Vec::with_capacity(length), 0u128, 0);
-            for (value, &(_, bits)) in space.values(state).into_iter().zip(&self.fields) {
+            for (value, &(_, bits)) in
+                space.values(state).into_iter().skip(*first_variable).zip(&self.fields)
+            {
                 pending |= (value as u128 & ((1 << bits) - 1)) << filled;
                 filled += bits;
                 while filled >= 8 {
