@@ -65,7 +65,7 @@ impl Budget {
         Self { spare: Cell::new(STEPS / 4), ..Self::of(STEPS, deadline) }
     }
 
-    fn of(limit: usize, deadline: Deadline) -> Self {
+    pub fn of(limit: usize, deadline: Deadline) -> Self {
         Self { spent: Cell::new(0), next_poll: Cell::new(0), spare: Cell::new(0), limit, deadline }
     }
 

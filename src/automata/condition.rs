@@ -1,6 +1,9 @@
 //! Emerson-Lei acceptance: Boolean formulas over the marks that a run sees infinitely often.
 
 use fixedbitset::FixedBitSet;
+use itertools::{Itertools, iproduct};
+
+use super::budget::{Budget, LOOKUP, Result};
 
 pub(super) type Marks = FixedBitSet;
 
@@ -39,6 +42,28 @@ impl Junction {
     }
 }
 
+/// A conjunction: each mark of `infinite` recurs, and none of `finite` does. Both are sorted.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+pub(super) struct Term {
+    pub infinite: Vec<usize>,
+    pub finite: Vec<usize>,
+}
+
+impl Term {
+    pub fn size(&self) -> usize {
+        self.infinite.len() + self.finite.len()
+    }
+
+    /// None if the two contradict each other.
+    fn and(&self, other: &Self) -> Option<Self> {
+        let union = |a: &[usize], b: &[usize]| a.iter().merge(b).dedup().copied().collect_vec();
+        let (infinite, finite) =
+            (union(&self.infinite, &other.infinite), union(&self.finite, &other.finite));
+        let is_possible = finite.iter().all(|mark| infinite.binary_search(mark).is_err());
+        is_possible.then_some(Self { infinite, finite })
+    }
+}
+
 impl Condition {
     /// The highest mark of `first..=first + highest` that recurs is an even distance from `first`.
     pub fn parity(first: usize, highest: u32) -> Self {
@@ -55,6 +80,27 @@ impl Condition {
                 1 + parts.iter().map(Condition::size).sum::<usize>()
             }
         }
+    }
+
+    /// The disjunctive normal form.
+    pub fn terms(&self, budget: &Budget) -> Result<Vec<Term>> {
+        let terms = match self {
+            Condition::Inf(mark) => vec![Term { infinite: vec![*mark], finite: Vec::new() }],
+            Condition::Fin(mark) => vec![Term { infinite: Vec::new(), finite: vec![*mark] }],
+            Condition::Any(parts) => {
+                parts.iter().map(|part| part.terms(budget)).flatten_ok().try_collect()?
+            }
+            Condition::All(parts) => parts.iter().try_fold(vec![Term::default()], |all, part| {
+                let mut both = Vec::new();
+                for (left, right) in iproduct!(&all, &part.terms(budget)?) {
+                    budget.spend(4 * LOOKUP + 2 * (left.size() + right.size()))?;
+                    both.extend(left.and(right));
+                }
+                Result::Ok(both)
+            })?,
+        };
+        budget.spend(terms.iter().map(|term| LOOKUP + term.size()).sum())?;
+        Ok(terms.into_iter().unique().collect())
     }
 
     pub fn holds(&self, marks: &Marks) -> bool {

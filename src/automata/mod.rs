@@ -1,7 +1,8 @@
 //! Deterministic parity automata, from LTL formulas and from HOA files.
 //!
-//! Each source first gives a deterministic automaton with any acceptance condition. `acd` turns
-//! that into a parity automaton, and `reduce` makes it small. `docs/automata.md` has the method.
+//! `acd` turns a deterministic automaton with any acceptance condition into a parity automaton,
+//! `safra` does so for a nondeterministic one, and `reduce` makes the result small.
+//! `docs/automata.md` has the method.
 
 mod acd;
 mod alphabet;
@@ -17,6 +18,7 @@ mod parity;
 mod partition;
 mod product;
 mod reduce;
+mod safra;
 #[cfg(test)]
 mod testing;
 

@@ -1,4 +1,4 @@
-//! Reads the states of a HOA file, and checks that each is deterministic.
+//! Reads the states of a HOA file, and finds out whether it is deterministic.
 
 use itertools::Itertools;
 use rustc_hash::FxHashMap;
@@ -28,6 +28,8 @@ impl Parser<'_> {
         let mut states = FxHashMap::default();
         let mut places = FxHashMap::default();
         let mut memberships = Memberships::default();
+        let starts = self.starts.iter().map(|&(state, _)| state).unique().collect_vec();
+        let mut is_deterministic = starts.len() <= 1;
         while self.lexer.token == Token::Header("State") {
             self.lexer.advance()?;
             let label = self.bracketed_label()?;
@@ -42,12 +44,11 @@ impl Parser<'_> {
                 self.lexer.advance()?;
             }
             let edges = self.edges(label, at, &mut memberships)?;
-            states.insert(state, self.deterministic(state, &edges)?);
+            states.insert(state, self.transitions(&edges, &mut is_deterministic)?);
         }
         self.end()?;
-        let Parser { propositions, labels, start, tests, .. } = self;
-        let start = start.map(|(state, _)| state);
-        Ok(Hoa { propositions, labels, start, states, condition, tests, memberships })
+        let Parser { propositions, labels, tests, .. } = self;
+        Ok(Hoa { propositions, labels, starts, is_deterministic, states, condition, tests, memberships })
     }
 
     fn end(&mut self) -> Result<()> {
@@ -55,6 +56,7 @@ impl Parser<'_> {
             return Err(self.lexer.unexpected("an edge, `State:` or `--END--`"));
         }
         self.lexer.advance()?;
+        self.lexer.skip_aborted()?;
         match self.lexer.token {
             Token::EndOfFile => Ok(()),
             Token::Header("HOA") => Err(HoaError::SeveralAutomata { at: self.lexer.span() }),
@@ -129,40 +131,25 @@ impl Parser<'_> {
         Ok(())
     }
 
-    /// Edges may share a letter only if they have the same target and acceptance sets.
-    fn deterministic(&mut self, state: u32, edges: &[Edge]) -> Result<Vec<Transition>> {
+    /// Clears `is_deterministic` if two edges share a letter, and differ in their target or sets.
+    fn transitions(&mut self, edges: &[Edge], is_deterministic: &mut bool) -> Result<Vec<Transition>> {
         let mut transitions = Vec::with_capacity(edges.len());
         let mut covered = Label::FALSE;
-        for (position, later) in edges.iter().enumerate() {
-            let too_hard = || HoaError::LabelsTooHard { at: later.span };
-            if self.labels.and(covered, later.label).ok_or_else(too_hard)? != Label::FALSE {
-                self.labels.spend(position).ok_or_else(too_hard)?;
-                for earlier in &edges[..position] {
-                    let shared =
-                        self.labels.and(earlier.label, later.label).ok_or_else(too_hard)?;
-                    let differs =
-                        earlier.target != later.target || earlier.membership != later.membership;
-                    if differs && shared != Label::FALSE {
-                        let (letter, first, at) = (self.describe(shared), earlier.span, later.span);
-                        return Err(HoaError::Nondeterministic { state, letter, first, at });
+        for (position, &Edge { label, target, membership, span }) in edges.iter().enumerate() {
+            let too_hard = || HoaError::LabelsTooHard { at: span };
+            if *is_deterministic {
+                if self.labels.and(covered, label).ok_or_else(too_hard)? != Label::FALSE {
+                    self.labels.spend(position).ok_or_else(too_hard)?;
+                    let differs = |edge: &&Edge| (edge.target, edge.membership) != (target, membership);
+                    for earlier in edges[..position].iter().filter(differs) {
+                        let shared = self.labels.and(earlier.label, label).ok_or_else(too_hard)?;
+                        *is_deterministic &= shared == Label::FALSE;
                     }
                 }
+                covered = self.labels.or(covered, label).ok_or_else(too_hard)?;
             }
-            covered = self.labels.or(covered, later.label).ok_or_else(too_hard)?;
-            let Edge { target, membership, .. } = *later;
-            transitions.push(Transition { covered, target, membership });
+            transitions.push(Transition { label, covered, target, membership });
         }
         Ok(transitions)
-    }
-
-    fn describe(&self, label: Label) -> String {
-        let literal = |(proposition, value): (u32, bool)| {
-            let name = &self.propositions[proposition as usize].0;
-            format!("{}{name:?}", if value { "" } else { "!" })
-        };
-        match label {
-            Label::TRUE => "true".to_owned(),
-            _ => self.labels.example(label).into_iter().map(literal).join(" & "),
-        }
     }
 }

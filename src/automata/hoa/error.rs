@@ -13,9 +13,6 @@ pub(super) const NESTING: u32 = 1_000;
 /// How many operations on decision diagrams the labels of one file may take.
 pub(super) const LABEL_STEPS: usize = 2_000_000;
 
-const DETERMINISE: &str = "rprism needs a deterministic automaton; Spot's \
-                           `autfilt --deterministic --generic` makes one";
-
 #[derive(Debug, thiserror::Error, miette::Diagnostic)]
 pub(crate) enum HoaError {
     #[error("this is not a HOA file")]
@@ -133,28 +130,8 @@ pub(crate) enum HoaError {
         at: Span,
     },
 
-    #[error("the automaton is not deterministic: state {state} has two edges for `{letter}`")]
-    #[diagnostic(code(rprism::hoa::nondeterministic), help("{DETERMINISE}"))]
-    Nondeterministic {
-        state: u32,
-        letter: String,
-        #[label("this one")]
-        first: Span,
-        #[label(primary, "and this one")]
-        at: Span,
-    },
-
-    #[error("the automaton is not deterministic: it has several initial states")]
-    #[diagnostic(code(rprism::hoa::several_starts), help("{DETERMINISE}"))]
-    SeveralStarts {
-        #[label("this one")]
-        first: Span,
-        #[label(primary, "and this one")]
-        at: Span,
-    },
-
     #[error("alternating automata are not supported")]
-    #[diagnostic(code(rprism::hoa::alternating), help("{DETERMINISE}"))]
+    #[diagnostic(code(rprism::hoa::alternating), help("Spot's `autfilt --generic --deterministic` converts one"))]
     Alternating {
         #[label("this leads to several states at once")]
         at: Span,

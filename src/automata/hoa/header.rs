@@ -18,7 +18,7 @@ pub(super) struct Parser<'a> {
     pub lexer: Lexer<'a>,
     pub labels: Labels,
     pub propositions: Vec<(String, Span)>,
-    pub start: Option<(u32, Span)>,
+    pub starts: Vec<(u32, Span)>,
     pub tests: Numbering<SetTest>,
     state_count: Option<u32>,
     set_count: u32,
@@ -33,7 +33,7 @@ impl<'a> Parser<'a> {
             lexer: Lexer::new(source)?,
             labels: Labels::new(),
             propositions: Vec::new(),
-            start: None,
+            starts: Vec::new(),
             tests: Numbering::default(),
             state_count: None,
             set_count: 0,
@@ -58,7 +58,10 @@ impl<'a> Parser<'a> {
             }
             match name {
                 "States" => self.state_count = Some(self.lexer.number("the number of states")?.0),
-                "Start" => self.start()?,
+                "Start" => {
+                    let start = self.single_state()?;
+                    self.starts.push(start);
+                }
                 "AP" => self.proposition_names()?,
                 "Alias" => self.alias()?,
                 "Acceptance" => {
@@ -72,7 +75,7 @@ impl<'a> Parser<'a> {
             return Err(self.lexer.unexpected("a header or `--BODY--`"));
         }
         self.check_propositions()?;
-        if let Some(start) = self.start {
+        for &start in &self.starts {
             self.check_state(start)?;
         }
         condition.ok_or(HoaError::NoAcceptance { at: self.lexer.advance()? })
@@ -106,14 +109,6 @@ impl<'a> Parser<'a> {
             self.lexer.advance()?;
         }
         Ok(())
-    }
-
-    fn start(&mut self) -> Result<()> {
-        let (state, at) = self.single_state()?;
-        match self.start.replace((state, at)) {
-            Some((other, first)) if other != state => Err(HoaError::SeveralStarts { first, at }),
-            _ => Ok(()),
-        }
     }
 
     fn proposition_names(&mut self) -> Result<()> {

@@ -108,18 +108,6 @@ impl Labels {
         label == Label::TRUE
     }
 
-    /// Values of some propositions that make a satisfiable `label` true.
-    pub fn example(&self, mut label: Label) -> Vec<(u32, bool)> {
-        let mut values = Vec::new();
-        while label > Label::TRUE {
-            let (proposition, branches) = self.node(label);
-            let value = branches[1] != Label::FALSE;
-            values.push((proposition, value));
-            label = branches[usize::from(value)];
-        }
-        values
-    }
-
     fn node(&self, label: Label) -> Node {
         let (proposition, branches) = self.nodes[label.0 as usize / 2];
         (proposition, branches.map(|branch| branch.negated_if(label.is_negated())))

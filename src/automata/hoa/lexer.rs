@@ -19,9 +19,11 @@ pub(super) enum Token<'a> {
     Symbol(char),
     Body,
     End,
+    Abort,
     EndOfFile,
 }
 
+#[derive(Clone)]
 pub(super) struct Lexer<'a> {
     source: &'a Source,
     /// The bytes of `token`.
@@ -35,7 +37,25 @@ impl<'a> Lexer<'a> {
     pub fn new(source: &'a Source) -> Result<Self> {
         let mut lexer = Self { source, start: 0, end: 0, previous_end: 0, token: Token::EndOfFile };
         lexer.advance()?;
-        Ok(lexer)
+        match lexer.skip_aborted()? {
+            Some(at) if lexer.token == Token::EndOfFile => Err(HoaError::Aborted { at }),
+            _ => Ok(lexer),
+        }
+    }
+
+    /// Passes each next automaton that ends in `--ABORT--`. Returns the place of the last such end.
+    pub fn skip_aborted(&mut self) -> Result<Option<Span>> {
+        let (mut ahead, mut last) = (self.clone(), None);
+        while !matches!(ahead.token, Token::End | Token::EndOfFile) {
+            if ahead.token == Token::Abort {
+                last = Some(ahead.advance()?);
+                *self = ahead.clone();
+            } else if ahead.advance().is_err() {
+                // The parser reports this fault, or one before it.
+                break;
+            }
+        }
+        Ok(last)
     }
 
     /// Of the current token.
@@ -133,9 +153,7 @@ impl<'a> Lexer<'a> {
             }
             _ if rest.starts_with("--BODY--") => (Token::Body, "--BODY--".len()),
             _ if rest.starts_with("--END--") => (Token::End, "--END--".len()),
-            _ if rest.starts_with("--ABORT--") => {
-                return Err(HoaError::Aborted { at: self.first_bytes("--ABORT--".len()) });
-            }
+            _ if rest.starts_with("--ABORT--") => (Token::Abort, "--ABORT--".len()),
             _ => (Token::Symbol(first), first.len_utf8()),
         })
     }

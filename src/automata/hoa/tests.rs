@@ -1,9 +1,9 @@
 use fastrand::Rng;
-use itertools::Itertools;
+use itertools::{Itertools, iproduct};
 
 use super::*;
 use crate::automata::Class;
-use crate::automata::budget::STATES;
+use crate::automata::budget::{AutomatonError, STATES};
 use crate::automata::testing::{Lasso, all_letters, random_letters};
 use crate::base::error::Error;
 use crate::base::source::Sources;
@@ -102,6 +102,96 @@ fn parity_agrees_with_the_condition() {
     }
 }
 
+/// Whether some run on `word` is accepted. Each edge is a source, a letter, a target and its sets.
+///
+/// The edges that recur in a run are strongly connected in the product with the word. The judge
+/// sees only their sets, so it is enough to try each component under each choice of allowed sets.
+fn some_run_accepts(
+    starts: &[usize],
+    edges: &[(usize, usize, usize, u8)],
+    word: &Lasso,
+    judge: &Judge,
+) -> bool {
+    let node = |state: usize, position: usize| state * word.letters.len() + position;
+    let steps = iproduct!(edges, 0..word.letters.len())
+        .filter(|&(edge, at)| edge.1 == word.letters[at])
+        .map(|(edge, at)| (node(edge.0, at), node(edge.2, word.after(at)), edge.3))
+        .collect_vec();
+    let closure = |allowed: &[u8]| {
+        let mut reaches: [u64; 40] = std::array::from_fn(|node| 1 << node);
+        loop {
+            let before = reaches;
+            for &(from, to, _) in steps.iter().filter(|step| allowed.contains(&step.2)) {
+                reaches[from] |= reaches[to];
+            }
+            if reaches == before {
+                return reaches;
+            }
+        }
+    };
+    let kinds = steps.iter().map(|step| step.2).unique().collect_vec();
+    let all = closure(&kinds);
+    let reached = starts.iter().fold(0, |reached, &start| reached | all[node(start, 0)]);
+    kinds.into_iter().powerset().filter(|allowed| !allowed.is_empty() && judge(allowed)).any(|allowed| {
+        let reaches = closure(&allowed);
+        (0..40).filter(|root| reached >> root & 1 == 1).any(|root| {
+            let is_inner = |step: &&(usize, usize, u8)| {
+                (reaches[root] >> step.0) & (reaches[step.1] >> root) & 1 == 1
+            };
+            allowed.iter().all(|&sets| steps.iter().filter(is_inner).any(|step| step.2 == sets))
+        })
+    })
+}
+
+#[test]
+fn a_nondeterministic_automaton_keeps_its_language() {
+    let mut accepted = 0;
+    for seed in 0..150 {
+        let rng = &mut Rng::with_seed(seed);
+        let size = rng.usize(1..4);
+        let (condition, judge) = random_condition(rng, size);
+        let (count, kinds) = (rng.usize(2..=3), [rng.u8(..16), rng.u8(..16), rng.u8(..16)]);
+        let starts = (0..rng.usize(1..=2)).collect_vec();
+        let mut text = format!("HOA: v1 AP: 1 \"a\" Acceptance: {SETS} {condition}\n");
+        text.extend(starts.iter().map(|start| format!("Start: {start}\n")));
+        text += "--BODY--\n";
+        let mut edges = Vec::new();
+        for state in 0..count {
+            text += &format!("State: {state}\n");
+            for _ in 0..rng.usize(2..=4) {
+                let (letter, target, sets) = (rng.usize(..2), rng.usize(..count), kinds[rng.usize(..3)]);
+                let listed = (0..SETS).filter(|set| sets >> set & 1 == 1).join(" ");
+                text += &format!("[{}0] {target} {{{listed}}}\n", ["!", ""][letter]);
+                edges.push((state, letter, target, sets));
+            }
+        }
+        let automaton = automaton(&(text.clone() + "--END--"), &all_letters(1));
+        for word in (0..12).map(|_| Lasso::random(rng, 2)) {
+            let accepts = some_run_accepts(&starts, &edges, &word, &judge);
+            assert_eq!(word.is_accepted_by(&automaton), accepts, "{text} on {word:?}");
+            accepted += usize::from(accepts);
+        }
+    }
+    assert!((300..1500).contains(&accepted), "{accepted}");
+}
+
+#[test]
+fn determinising_stops_at_the_limit() {
+    // The normal form of 40 Streett pairs has 2^40 terms.
+    let pairs = (0..40).map(|pair| format!("(Fin({}) | Inf({}))", 2 * pair, 2 * pair + 1)).join("&");
+    let text = format!("HOA: v1 Start: 0 Start: 1 Acceptance: 80 {pairs} --BODY-- --END--");
+    let outcome = parse(&text).unwrap().condition.terms(&Budget::of(100_000, Deadline::default()));
+    assert_eq!(outcome, Err(AutomatonError::TooManySteps));
+}
+
+#[test]
+fn aborted_automata_are_discarded() {
+    let aborted = "HOA: v1 States: 1 --BODY-- State: 7 [ --ABORT--\n";
+    let text = format!("{aborted}--ABORT-- {RESPONSE}{aborted}");
+    assert_eq!(automaton(&text, &all_letters(2)).class(), Class::Buchi);
+    assert!(parse(&format!("{RESPONSE}{aborted}{RESPONSE}")).is_err());
+}
+
 #[test]
 fn damaged_files_are_read_or_refused() {
     let mut refused = 0;
@@ -196,8 +286,6 @@ fn each_fault_has_a_diagnostic() {
         ("[@idle]", "[@idel]"),
         ("[!1] 1", "1"),
         ("[1] 0 {0}\n[!1] 1", "0 1"),
-        ("[0&!1] 1", "[0] 1"),
-        ("Start: 0", "Start: 0\nStart: 1"),
         ("[!1] 1", "[!1] 0&1"),
         ("--END--", "--ABORT--"),
         ("--END--", "--END--\nHOA: v1"),
