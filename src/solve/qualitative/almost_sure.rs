@@ -6,6 +6,7 @@
 
 use std::ops::Range;
 
+use super::force::Arena;
 use super::region::Region;
 use super::solver::Solver;
 use crate::base::limits::Timeout;
@@ -49,13 +50,16 @@ pub(super) struct AlmostSureFixpoint<'g, 'a, S> {
     kept: Region,
     splitter: Splitter,
     pieces: Vec<Piece>,
+    /// The states that a neighbourhood may still take. None while one is being solved.
+    unvisited: Option<StateSet>,
 }
 
 impl<'g, 'a, S: FindLost> AlmostSureFixpoint<'g, 'a, S> {
     pub fn new(solver: &'g mut Solver<'a>, finder: S, side: Side, kept: &StateSet) -> Self {
         let everything = solver.arena.region(&StateSet::all(kept.universe()));
+        let unvisited = Some(StateSet::none(kept.universe()));
         let (kept, splitter) = (solver.arena.region(kept), Splitter::default());
-        Self { solver, finder, side, everything, kept, splitter, pieces: Vec::new() }
+        Self { solver, finder, side, everything, kept, splitter, pieces: Vec::new(), unvisited }
     }
 
     /// The states that are won almost surely. All kept states but the `undecided` ones are.
@@ -66,12 +70,37 @@ impl<'g, 'a, S: FindLost> AlmostSureFixpoint<'g, 'a, S> {
         whole_rounds: u32,
         has_searched: bool,
     ) -> Result<StateSet, Timeout> {
+        self.decide(undecided, whole_rounds, has_searched)?;
+        Ok(self.kept.to_set())
+    }
+
+    /// The states that are won almost surely without leaving their part. No state may be kept yet.
+    pub fn run_within(
+        mut self,
+        parts: impl IntoIterator<Item = Vec<StateId>>,
+    ) -> Result<StateSet, Timeout> {
+        let mut won = self.kept.to_set();
+        for part in parts {
+            self.kept.insert_all(&part);
+            self.decide(&mut part.clone(), 0, false)?;
+            part.iter().filter(|&&it| self.kept.contains(it)).for_each(|&it| won.insert(it));
+            self.kept.remove_all(&part);
+        }
+        Ok(won)
+    }
+
+    fn decide(
+        &mut self,
+        undecided: &mut [StateId],
+        whole_rounds: u32,
+        has_searched: bool,
+    ) -> Result<(), Timeout> {
         let whole = Piece { states: 0..undecided.len() as u32, rounds: whole_rounds };
         self.solve_part(undecided, whole, has_searched)?;
         while let Some(piece) = self.pieces.pop() {
             self.solve_part(undecided, piece, false)?;
         }
-        Ok(self.kept.to_set())
+        Ok(())
     }
 
     fn solve_part(
@@ -81,6 +110,7 @@ impl<'g, 'a, S: FindLost> AlmostSureFixpoint<'g, 'a, S> {
         mut has_searched: bool,
     ) -> Result<(), Timeout> {
         let (mut start, mut end) = (piece.states.start as usize, piece.states.end as usize);
+        let mut found = 0;
         for round in 0.. {
             let (lost, has_lost_options) = self.remove_attractor(&mut order[start..end])?;
             start += lost;
@@ -88,19 +118,52 @@ impl<'g, 'a, S: FindLost> AlmostSureFixpoint<'g, 'a, S> {
                 break;
             }
             if round == piece.rounds && end - start > 1 {
+                if round > 0 {
+                    let seeds = [&order[end..end + found], &order[start - lost..start]].concat();
+                    self.follow_losses(&order[start..end], seeds)?;
+                    start +=
+                        itertools::partition(&mut order[start..end], |&it| !self.kept.contains(it));
+                }
                 return self.split(&mut order[start..end], start, piece.rounds);
             }
             if round == 0 {
                 self.finder.begin(self.solver, end - start);
             }
-            let lost = self.finder.find_lost(self.solver, &self.kept, &mut order[start..end])?;
-            if lost == 0 {
+            found = self.finder.find_lost(self.solver, &self.kept, &mut order[start..end])?;
+            if found == 0 {
                 break;
             }
-            self.kept.remove_all(&order[end - lost..end]);
-            end -= lost;
+            self.kept.remove_all(&order[end - found..end]);
+            end -= found;
             has_searched = true;
         }
+        Ok(())
+    }
+
+    /// Looks for more lost states near the `seeds`, which were just lost, for as long as it finds any.
+    ///
+    /// A piece that loses a few states in each round would take quadratic time. But what is lost in a
+    /// neighbourhood, although all other kept states count as won, is lost in the whole piece too.
+    fn follow_losses(&mut self, piece: &[StateId], mut seeds: Vec<StateId>) -> Result<(), Timeout> {
+        /// A search that finds nothing should cost far less than a round.
+        const LEAST_RATIO: usize = 8;
+        let Some(mut unvisited) = self.unvisited.take() else { return Ok(()) };
+        let (arena, waiting) = (self.solver.arena, std::mem::take(&mut self.pieces));
+        piece.iter().for_each(|&state| unvisited.insert(state));
+        let mut size = arena.tuning.neighbourhood;
+        while size.saturating_mul(LEAST_RATIO) <= piece.len() {
+            let mut near = neighbourhood(arena, &seeds, size, &mut unvisited);
+            self.decide(&mut near, 0, false)?;
+            let (kept, lost): (Vec<_>, _) = near.iter().partition(|&&it| self.kept.contains(it));
+            kept.into_iter().for_each(|state| unvisited.insert(state));
+            if lost.is_empty() {
+                size *= 2;
+            } else {
+                (seeds, size) = (lost, arena.tuning.neighbourhood.max(size / 2));
+            }
+        }
+        piece.iter().for_each(|&state| unvisited.remove(state));
+        (self.pieces, self.unvisited) = (waiting, Some(unvisited));
         Ok(())
     }
 
@@ -134,4 +197,31 @@ impl<'g, 'a, S: FindLost> AlmostSureFixpoint<'g, 'a, S> {
         }));
         Ok(())
     }
+}
+
+/// Takes from `unvisited` up to `size` states that are few edges away from the `seeds`, in either
+/// direction. States with very many edges are left out, since they would make each search costly.
+fn neighbourhood(
+    arena: &Arena,
+    seeds: &[StateId],
+    size: usize,
+    unvisited: &mut StateSet,
+) -> Vec<StateId> {
+    const EDGES_PER_STATE: usize = 16;
+    let (mdp, lists, most_edges) = (arena.mdp, arena.predecessors(), EDGES_PER_STATE * size);
+    let mut queue = seeds[..seeds.len().min(size)].to_vec();
+    let (first, mut next) = (queue.len(), 0);
+    while let Some(&state) = queue.get(next).filter(|_| queue.len() < first + size) {
+        for other in
+            lists.sources(state).chain(mdp.successors(state).iter().copied()).take(most_edges)
+        {
+            let edges = || lists.of(other).len() + mdp.successors(other).len();
+            if queue.len() < first + size && unvisited.contains(other) && edges() <= most_edges {
+                unvisited.remove(other);
+                queue.push(other);
+            }
+        }
+        next += 1;
+    }
+    queue.split_off(first)
 }

@@ -23,8 +23,8 @@ const WORTHWHILE_SHARE: usize = 3;
 
 /// Buffers that attractors reuse, so that each takes time in proportion to its own candidates.
 pub(super) struct Scratch {
-    /// The states that have joined, in order.
-    pub joined: Vec<StateId>,
+    /// States that have joined, on their way to the front of the candidates.
+    joined: Vec<StateId>,
     /// A choice is *open* if it is live, and neither it nor its state has joined.
     /// Whoever grows an attractor empties it afterwards.
     pub open: ChoiceSet,
@@ -64,41 +64,37 @@ impl Attractor<'_> {
     /// Lets all `candidates` join that can, moves those to the front, and returns their number.
     pub fn grow(mut self, candidates: &mut [StateId]) -> Result<usize, Timeout> {
         debug_assert_eq!(self.scratch.frontier.len(), 0);
-        self.scratch.joined.clear();
-        let mut waiting = candidates.len();
+        let mut joined = 0;
         loop {
-            let (before, joined_before) = (waiting, self.scratch.joined.len());
-            waiting = self.sweep(&mut candidates[..before])?;
-            if waiting == 0 || waiting == before {
-                break;
+            let (before, count) = (joined, candidates.len() - joined);
+            joined += self.sweep(&mut candidates[before..])?;
+            let (swept, waiting) = candidates[before..].split_at_mut(joined - before);
+            if waiting.is_empty() || swept.is_empty() {
+                return Ok(joined);
             }
-            if !self.may_sweep_again(before, waiting) {
-                if self.scratch.allowance > 0 && self.is_complete(&candidates[..waiting])? {
-                    break;
+            if !self.may_sweep_again(count, waiting.len()) {
+                if self.scratch.allowance > 0 && self.is_complete(waiting)? {
+                    return Ok(joined);
                 }
                 self.scratch.allowance = 0;
-                self.finish_by_lists(&candidates[..waiting], joined_before)?;
-                waiting = self.separate_joined(&mut candidates[..waiting]);
-                break;
+                self.finish_by_lists(waiting, swept)?;
+                // This order suits the cache and does not depend on the threads, unlike that of joining.
+                return Ok(
+                    joined + self.partition(waiting, |own, state| !own.rest.contains(state))?
+                );
             }
         }
-        let joined = self.scratch.joined.len();
-        if joined > 0 {
-            candidates.copy_within(..waiting, joined);
-            candidates[..joined].copy_from_slice(&self.scratch.joined);
-        }
-        Ok(joined)
     }
 
     /// Lets all `waiting` states join that can. The last sweep has opened their choices, but has
-    /// not accounted for the states that joined during it, from position `unpropagated` on.
-    fn finish_by_lists(&mut self, waiting: &[StateId], unpropagated: usize) -> Result<(), Timeout> {
+    /// not accounted for the states that joined during it, which are `swept`.
+    fn finish_by_lists(&mut self, waiting: &[StateId], swept: &[StateId]) -> Result<(), Timeout> {
         let (force, rest, deadline) = (self.force, &*self.rest, self.deadline);
-        let Scratch { joined, frontier, open, .. } = &mut *self.scratch;
+        let Scratch { frontier, open, .. } = &mut *self.scratch;
         let large = if force.arena.supports_vary && self.has_large_states { waiting } else { &[] };
         let wide = &WideChoices::new(force, rest, open, large, deadline)?;
         let shared = SharedAttractor { force, lists: force.arena.predecessors(), rest, open, wide };
-        joined[unpropagated..].iter().for_each(|&state| frontier.push(state));
+        swept.iter().for_each(|&state| frontier.push(state));
         let strategy = self.strategy.as_deref_mut();
         let work = parallel_attractor::finish(shared, frontier, strategy, waiting, deadline)?;
         *self.oracle_calls += work.oracle_calls;
@@ -137,30 +133,57 @@ impl Attractor<'_> {
         Ok(is_complete)
     }
 
-    /// Examines each state once, and moves those that still wait to the front. Returns their number.
+    /// Examines each state once, and moves those that join to the front. Returns their number.
     #[inline(never)]
     fn sweep(&mut self, states: &mut [StateId]) -> Result<usize, Timeout> {
         *self.oracle_calls += states.len() as u64;
-        let mut waiting = 0;
+        self.partition(states, Self::try_to_join)
+    }
+
+    /// Moves the states that pass the test to the front, and returns their number. Both kinds keep
+    /// their order. The buffer is emptied often enough to stay small beside the states.
+    #[inline(always)]
+    fn partition(
+        &mut self,
+        states: &mut [StateId],
+        mut passes: impl FnMut(&mut Self, StateId) -> bool,
+    ) -> Result<usize, Timeout> {
+        const MOST_MOVES: usize = 16;
+        // The states that have failed so far.
+        let mut failed = 0..0;
         for start in (0..states.len()).step_by(STATES_PER_POLL) {
             self.deadline.check()?;
-            for index in start..states.len().min(start + STATES_PER_POLL) {
+            let end = states.len().min(start + STATES_PER_POLL);
+            for index in start..end {
                 let state = states[index];
-                let fits_mask = self.force.arena.fits_mask(state);
-                match if fits_mask {
-                    self.examine_by_mask(state)
+                if passes(self, state) {
+                    self.scratch.joined.push(state);
                 } else {
-                    self.examine_by_choice(state)
-                } {
-                    Some(position) => self.take(state, position),
-                    None => {
-                        states[waiting] = state;
-                        waiting += 1;
-                    }
+                    states[failed.end] = state;
+                    failed.end += 1;
                 }
             }
+            let passed = self.scratch.joined.len();
+            if passed > 0 && (end == states.len() || passed > states.len() / MOST_MOVES) {
+                states.copy_within(failed.clone(), failed.start + passed);
+                states[failed.start..][..passed].copy_from_slice(&self.scratch.joined);
+                self.scratch.joined.clear();
+                failed = failed.start + passed..end;
+            }
         }
-        Ok(waiting)
+        Ok(failed.start)
+    }
+
+    #[inline(always)]
+    fn try_to_join(&mut self, state: StateId) -> bool {
+        let fits = self.force.arena.fits_mask(state);
+        let joins = if fits { self.examine_by_mask(state) } else { self.examine_by_choice(state) };
+        let Some(position) = joins else { return false };
+        self.rest.remove(state);
+        if let Some(strategy) = &mut self.strategy {
+            strategy.set(state, position);
+        }
+        true
     }
 
     /// If `state` joins, the position of a choice by which a helping agent does it.
@@ -192,31 +215,5 @@ impl Attractor<'_> {
             }
         }
         (!waits).then_some(0)
-    }
-
-    /// Notes the states that have joined, and moves the others to the front. Returns their number.
-    /// This order suits the cache and does not depend on the threads, unlike the order of joining.
-    fn separate_joined(&mut self, states: &mut [StateId]) -> usize {
-        let mut waiting = 0;
-        for index in 0..states.len() {
-            let state = states[index];
-            if self.rest.contains(state) {
-                states[waiting] = state;
-                waiting += 1;
-            } else {
-                self.scratch.joined.push(state);
-            }
-        }
-        waiting
-    }
-
-    /// Takes `state`, which joins by the choice at `position`.
-    #[inline(always)]
-    fn take(&mut self, state: StateId, position: usize) {
-        self.rest.remove(state);
-        self.scratch.joined.push(state);
-        if let Some(strategy) = &mut self.strategy {
-            strategy.set(state, position);
-        }
     }
 }

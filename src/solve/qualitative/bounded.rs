@@ -98,8 +98,7 @@ impl Steps<'_> {
             if taken >= Self::FULL_STEPS && !arena.has_free_sets() {
                 let lists = arena.predecessors();
                 stale.clear();
-                let choices = changed.iter().flat_map(|&state| lists.of(state));
-                let states = choices.map(|edge| lists.owner(edge.choice as usize));
+                let states = changed.iter().flat_map(|&state| lists.sources(state));
                 stale.extend(states.filter(|&state| candidates.contains(state)));
                 stale.sort_unstable();
                 stale.dedup();

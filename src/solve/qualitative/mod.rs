@@ -7,6 +7,7 @@
 mod almost_sure;
 mod attractor;
 mod bounded;
+mod end_components;
 mod force;
 mod parallel_attractor;
 mod parity;
@@ -28,6 +29,8 @@ mod worklist;
 use std::ops::AddAssign;
 
 pub(crate) use bounded::bounded_until;
+pub(crate) use end_components::{EndComponents, end_components};
+pub(crate) use parity::parity_within;
 pub(crate) use paths::possible_paths;
 pub(crate) use schedule::Schedule;
 

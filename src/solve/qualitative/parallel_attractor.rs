@@ -21,8 +21,12 @@
 //! - The choices of a state span two words of `open`, and two threads each empty one word.
 //!   The fence is in [`Propagator::close`].
 //!
-//! The attractor does not depend on the order in which states join. A strategy does, and so does
-//! the work under free support, so those are found on one thread.
+//! Under free support a choice also depends on how many states a layer has left. Those counts stand
+//! still while the threads work, which can only delay a choice. When all frontiers are empty, one
+//! thread updates them and checks the choices that have become due, and the threads start again.
+//!
+//! The attractor does not depend on the order in which states join. The choices by which they join
+//! do, so an attractor that records them for a strategy runs on one thread.
 
 use std::sync::Mutex;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
@@ -47,17 +51,21 @@ pub(super) fn finish(
     waiting: &[StateId],
     deadline: Deadline,
 ) -> Result<Work, Timeout> {
-    let has_free_sets = shared.force.arena.has_free_sets();
-    let is_alone = has_free_sets || strategy.is_some();
-    let idle = AtomicUsize::new(if is_alone { 0 } else { rayon::current_num_threads() - 1 });
-    let workers =
-        Workers { shared, deadline, idle, spare: Mutex::default(), done: Mutex::default() };
+    let helpers = if strategy.is_some() { 0 } else { rayon::current_num_threads() - 1 };
+    let (idle, spare, done) = Default::default();
+    let workers = Workers { shared, deadline, idle, spare, done };
     let mut propagator = Propagator::new(shared, frontier, strategy);
-    if has_free_sets {
+    if shared.force.arena.has_free_sets() {
         propagator.queue_thresholds(waiting, deadline)?;
     }
-    rayon::in_place_scope(|scope| workers.work(scope, propagator));
-    deadline.check().map(|()| *lock(&workers.done))
+    while propagator.frontier.len() > 0 {
+        workers.idle.store(helpers, Relaxed);
+        rayon::in_place_scope(|scope| workers.work(scope, &mut propagator));
+        deadline.check()?;
+        propagator.work.add(std::mem::take(&mut lock(&workers.done)));
+        propagator.check_thresholds();
+    }
+    Ok(propagator.work)
 }
 
 struct Workers<'a> {
@@ -67,12 +75,13 @@ struct Workers<'a> {
     idle: AtomicUsize,
     /// Empty worklists, for reuse.
     spare: Mutex<Vec<BitWorklist>>,
+    /// The work of the threads that have helped.
     done: Mutex<Work>,
 }
 
 impl<'a> Workers<'a> {
     /// Empties one frontier, and gives half of it away whenever a thread is idle.
-    fn work<'s>(&'s self, scope: &Scope<'s>, mut propagator: Propagator<'_, 'a>) {
+    fn work<'s>(&'s self, scope: &Scope<'s>, propagator: &mut Propagator<'_, 'a>) {
         let mut batch = Vec::new();
         while propagator.frontier.len() > 0 && self.deadline.check().is_ok() {
             // Its own batch comes first, or threads could pass the same states on for ever.
@@ -88,9 +97,6 @@ impl<'a> Workers<'a> {
             fence(SeqCst);
             propagator.propagate(&batch);
         }
-        let mut done = lock(&self.done);
-        done.oracle_calls += propagator.work.oracle_calls;
-        done.claimed += propagator.work.claimed;
         self.idle.fetch_add(1, Relaxed);
     }
 
@@ -103,7 +109,9 @@ impl<'a> Workers<'a> {
         let mut frontier =
             spare.unwrap_or_else(|| BitWorklist::new(self.shared.force.arena.mdp.state_count()));
         states.into_iter().for_each(|state| frontier.push(state));
-        self.work(scope, Propagator::new(self.shared, &mut frontier, None));
+        let mut propagator = Propagator::new(self.shared, &mut frontier, None);
+        self.work(scope, &mut propagator);
+        lock(&self.done).add(propagator.work);
         lock(&self.spare).push(frontier);
     }
 }

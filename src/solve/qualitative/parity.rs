@@ -10,10 +10,12 @@ use super::almost_sure::{AlmostSureFixpoint, FindLost};
 use super::force::Arena;
 use super::region::Region;
 use super::solver::Solver;
+use super::tuning::Tuning;
 use super::{Algorithm, Schedule, Settings, Solution};
 use crate::base::limits::Timeout;
+use crate::mdp::choice_set::ChoiceSet;
 use crate::mdp::objective::{Owners, Side};
-use crate::mdp::{StateId, StateSet};
+use crate::mdp::{Mdp, StateId, StateSet};
 
 /// The states that `side` wins almost surely. `For` wants an even priority, `Against` an odd one.
 pub(super) fn almost_sure(
@@ -25,21 +27,31 @@ pub(super) fn almost_sure(
 ) -> Result<Solution, Timeout> {
     let states = arena.mdp.state_count();
     let mut solver = Solver::new(arena, owners, settings);
-    let empty = || arena.region(&StateSet::none(states));
-    let finder = Recursion {
-        priorities,
-        algorithm: settings.algorithm,
-        side,
-        schedule: None,
-        subgame: empty(),
-        rest: empty(),
-        stack: Vec::new(),
-        dead_choices: Vec::new(),
-        skipped_calls: 0,
-    };
+    let finder = Recursion::new(arena, priorities, settings.algorithm, side);
     let mut undecided: Vec<StateId> = arena.mdp.states().rev().collect();
     let fixpoint = AlmostSureFixpoint::new(&mut solver, finder, side, &StateSet::all(states));
     let region = fixpoint.run(&mut undecided, 0, false)?;
+    let strategy = solver.winning_strategy(side, &region);
+    Ok(Solution { region, strategy, counters: solver.counters })
+}
+
+/// The states that the environment's side wins almost surely without leaving their part, and
+/// without the `dead` choices. An opposing agent loses in a state that has no other choice.
+/// The parts must be disjoint.
+pub(crate) fn parity_within(
+    mdp: &Mdp,
+    priorities: &[u32],
+    owners: Owners,
+    dead: ChoiceSet,
+    parts: impl IntoIterator<Item = Vec<StateId>>,
+    settings: Settings,
+) -> Result<Solution, Timeout> {
+    let (arena, side) = (Arena::new(mdp, Tuning::default()), owners.environment);
+    let mut solver = Solver::new(&arena, owners, settings);
+    solver.dead = dead;
+    let finder = Recursion::new(&arena, priorities, settings.algorithm, side);
+    let none = StateSet::none(mdp.state_count());
+    let region = AlmostSureFixpoint::new(&mut solver, finder, side, &none).run_within(parts)?;
     let strategy = solver.winning_strategy(side, &region);
     Ok(Solution { region, strategy, counters: solver.counters })
 }
@@ -115,7 +127,22 @@ impl FindLost for Recursion<'_> {
     }
 }
 
-impl Recursion<'_> {
+impl<'a> Recursion<'a> {
+    fn new(arena: &Arena, priorities: &'a [u32], algorithm: Algorithm, side: Side) -> Self {
+        let empty = || arena.region(&StateSet::none(arena.mdp.state_count()));
+        Self {
+            priorities,
+            algorithm,
+            side,
+            schedule: None,
+            subgame: empty(),
+            rest: empty(),
+            stack: Vec::new(),
+            dead_choices: Vec::new(),
+            skipped_calls: 0,
+        }
+    }
+
     /// The schedule of the call that `caller` makes on `size` states, unless it must find nothing.
     fn call(&mut self, solver: &mut Solver, caller: Schedule, size: usize) -> Option<Schedule> {
         if size == 0 {

@@ -17,31 +17,31 @@ index_type!(pub(super) struct EdgeId);
 pub(super) struct Predecessors {
     starts: Vec<u32>,
     edges: Vec<Edge>,
+    /// The bits of an edge that hold its choice.
+    choice_bits: u32,
     /// For each edge, its position among the successors of its choice. Empty unless a set is wide.
     positions: Vec<u32>,
     /// Finds the state of a choice. A bit for each choice fits the cache; a number for each does not.
     blocks: Vec<Block>,
 }
 
+/// The index of a choice. Where that leaves them free, the two highest bits hold a [`Role`].
 #[derive(Clone, Copy, Default)]
-#[repr(C, packed)]
-pub(super) struct Edge {
-    pub choice: u32,
-    pub role: Role,
-}
+pub(super) struct Edge(u32);
+
+const ROLE_SHIFT: u32 = 30;
 
 /// What a successor means to a set. Unless it is `Unknown`, some distribution takes it.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Role {
+    /// The set has to be asked.
+    Unknown,
     /// Every distribution takes it.
-    #[default]
     Essential,
     /// The set can do with its essential successors alone.
     Optional,
     /// The set needs some of the successors that are not essential.
     Shared,
-    /// The set has to be asked.
-    Unknown,
 }
 
 #[derive(Clone, Copy, Default)]
@@ -54,7 +54,12 @@ struct Block {
 
 impl Predecessors {
     pub fn new(mdp: &Mdp, tuning: Tuning) -> Self {
-        let roles = mdp.sets().iter().map(|set| Roles::of(set, tuning.kind(set)));
+        let has_roles = mdp.choice_count() <= tuning.most_choices_with_roles.min(1 << ROLE_SHIFT);
+        let choice_bits = if has_roles { (1 << ROLE_SHIFT) - 1 } else { u32::MAX };
+        let roles = mdp.sets().iter().map(|set| match has_roles {
+            true => Roles::of(set, tuning.kind(set)),
+            false => Roles::UNKNOWN,
+        });
         let edges = rayon::iter::repeat_n(Edge::default(), mdp.transition_count());
         let (mut starts, (blocks, roles, mut edges)): (_, (_, Vec<_>, Vec<_>)) =
             rayon::join(|| starts(mdp), || (blocks(mdp), roles.collect(), edges.collect()));
@@ -63,7 +68,7 @@ impl Predecessors {
         let cursors = &mut starts[1..];
         let whole = Shard { first: 0, cursors, edges: &mut edges, positions: &mut positions };
         fill(mdp, &roles, whole, rayon::current_num_threads().min(MOST_SHARDS));
-        Self { starts, edges, positions, blocks }
+        Self { starts, edges, choice_bits, positions, blocks }
     }
 
     /// Ascending by choice.
@@ -78,6 +83,22 @@ impl Predecessors {
     pub fn numbered(&self, state: StateId) -> impl ExactSizeIterator<Item = (Edge, EdgeId)> {
         let first = self.starts[state.index()] as usize;
         self.of(state).iter().enumerate().map(move |(at, &edge)| (edge, EdgeId::new(first + at)))
+    }
+
+    #[inline]
+    pub fn choice(&self, edge: Edge) -> usize {
+        (edge.0 & self.choice_bits) as usize
+    }
+
+    #[inline]
+    pub fn role(&self, edge: Edge) -> Role {
+        let roles = [Role::Unknown, Role::Essential, Role::Optional, Role::Shared];
+        roles[((edge.0 & !self.choice_bits) >> ROLE_SHIFT) as usize]
+    }
+
+    /// The state of each choice that lists `state`.
+    pub fn sources(&self, state: StateId) -> impl Iterator<Item = StateId> {
+        self.of(state).iter().map(|&edge| self.owner(self.choice(edge)))
     }
 
     /// Which successor of its wide choice an edge is.
@@ -126,10 +147,12 @@ struct Roles {
 }
 
 impl Roles {
+    const UNKNOWN: Self = Self { essential: 0, others: Role::Unknown };
+
     fn of(set: &UncertaintySet, kind: Kind) -> Self {
         match kind {
             Kind::Rigid => Self { essential: 0, others: Role::Essential },
-            Kind::Wide | Kind::Free => Self { essential: 0, others: Role::Unknown },
+            Kind::Wide | Kind::Free => Self::UNKNOWN,
             Kind::Narrow => {
                 let all = low_bits(set.width());
                 let is_essential = |bit: &u64| set.widest_mask(all ^ bit, 0).is_none();
@@ -203,7 +226,7 @@ fn fill(mdp: &Mdp, roles: &[Roles], shard: Shard, shards: usize) {
             if let Some(cursor) = cursors.get_mut(target.index().wrapping_sub(first)) {
                 let role = if essential & 1 == 1 { Role::Essential } else { others };
                 let place = (*cursor - offset) as usize;
-                edges[place] = Edge { choice: choice.index as u32, role };
+                edges[place] = Edge(choice.index as u32 | (role as u32) << ROLE_SHIFT);
                 if let Some(stored) = positions.get_mut(place) {
                     *stored = position;
                 }

@@ -36,12 +36,29 @@ pub(super) struct SharedAttractor<'a> {
 }
 
 /// What one or more threads have done.
-#[derive(Clone, Copy, Default)]
+#[derive(Default)]
 pub(super) struct Work {
     /// Every edge counts, since the number that find their choice open depends on the threads.
     pub oracle_calls: u64,
     /// How many states they have removed from the rest.
     pub claimed: usize,
+    /// Under free support: the same for each layer, as far as the rest has not counted them yet.
+    uncounted: FxHashMap<usize, usize>,
+    /// For each layer, the free choices that lead into it, the highest threshold first.
+    thresholds: FxHashMap<usize, BinaryHeap<(usize, u32)>>,
+}
+
+impl Work {
+    pub fn add(&mut self, other: Work) {
+        self.oracle_calls += other.oracle_calls;
+        self.claimed += other.claimed;
+        for (layer, count) in other.uncounted {
+            *self.uncounted.entry(layer).or_default() += count;
+        }
+        for (layer, queued) in other.thresholds {
+            self.thresholds.entry(layer).or_default().extend(queued);
+        }
+    }
 }
 
 pub(super) struct Propagator<'w, 'a> {
@@ -50,8 +67,6 @@ pub(super) struct Propagator<'w, 'a> {
     pub frontier: &'w mut BitWorklist,
     strategy: Option<&'w mut Strategy>,
     pub work: Work,
-    /// For each layer, the free choices that lead into it, the highest threshold first.
-    thresholds: FxHashMap<usize, BinaryHeap<(usize, u32)>>,
     /// The edges from open choices into the current batch.
     open_edges: Vec<(Edge, EdgeId)>,
     /// The choices among them whose set must decide whether they join.
@@ -64,8 +79,8 @@ impl<'w, 'a> Propagator<'w, 'a> {
         frontier: &'w mut BitWorklist,
         strategy: Option<&'w mut Strategy>,
     ) -> Self {
-        let (thresholds, open_edges, to_check) = Default::default();
-        Self { shared, frontier, strategy, work: Work::default(), thresholds, open_edges, to_check }
+        let (work, open_edges, to_check) = Default::default();
+        Self { shared, frontier, strategy, work, open_edges, to_check }
     }
 
     /// Queues each open choice of `states` that has free support.
@@ -89,13 +104,29 @@ impl<'w, 'a> Propagator<'w, 'a> {
                 }
             }
         }
+        // The last sweep may have made some of them due already.
+        self.work.uncounted.extend(self.work.thresholds.keys().map(|&layer| (layer, 0)));
         Ok(())
+    }
+
+    /// Counts the states that have left each layer, and checks the choices that this makes due.
+    /// No other thread may be at work.
+    pub fn check_thresholds(&mut self) {
+        let uncounted = std::mem::take(&mut self.work.uncounted);
+        uncounted
+            .iter()
+            .for_each(|(&layer, &count)| self.shared.rest.note_claimed_in(layer, count));
+        for layer in uncounted.into_keys() {
+            while let Some(choice) = self.pop_due(layer) {
+                self.check(choice, None);
+            }
+        }
     }
 
     fn queue_threshold(&mut self, state: StateId, choice: u32, threshold: usize) {
         if threshold > 0 {
             let layer = self.shared.force.arena.layer_after(state);
-            self.thresholds.entry(layer).or_default().push((threshold, choice));
+            self.work.thresholds.entry(layer).or_default().push((threshold, choice));
         }
     }
 
@@ -106,16 +137,17 @@ impl<'w, 'a> Propagator<'w, 'a> {
         prefetch(
             self.open_edges[..count]
                 .iter()
-                .map(|(edge, _)| lists.siblings(edge.choice as usize).0 as usize),
+                .map(|&(edge, _)| lists.siblings(lists.choice(edge)).0 as usize),
         );
         let Force { environment_helps, within, .. } = self.shared.force;
         let takes_any = environment_helps && within.is_full();
         for index in 0..count {
-            let (Edge { choice, role }, lost) = self.open_edges[index];
+            let (edge, lost) = self.open_edges[index];
+            let (choice, role) = (lists.choice(edge), lists.role(edge));
             if role == Role::Essential || (takes_any && role != Role::Unknown) {
-                self.close(choice as usize);
+                self.close(choice);
             } else if environment_helps || role != Role::Optional {
-                self.to_check.push((choice, lost));
+                self.to_check.push((choice as u32, lost));
             }
         }
 
@@ -128,15 +160,6 @@ impl<'w, 'a> Propagator<'w, 'a> {
             self.check(choice, Some(lost));
         }
         self.to_check.clear();
-
-        if !self.thresholds.is_empty() {
-            for &joined in batch {
-                while let Some(choice) = self.pop_due(joined) {
-                    self.work.oracle_calls += 1;
-                    self.check(choice, None);
-                }
-            }
-        }
     }
 
     /// Fills the front of `open_edges`, without a branch on whether a choice is open. Returns how many.
@@ -145,7 +168,7 @@ impl<'w, 'a> Propagator<'w, 'a> {
         prefetch(
             batch
                 .iter()
-                .map(|&state| lists.of(state).first().map_or(0, |edge| edge.choice as usize)),
+                .map(|&state| lists.of(state).first().map_or(0, |&edge| lists.choice(edge))),
         );
         let mut count = 0;
         for &joined in batch {
@@ -156,16 +179,15 @@ impl<'w, 'a> Propagator<'w, 'a> {
             }
             for (edge, id) in edges {
                 self.open_edges[count] = (edge, id);
-                count += usize::from(open.contains(edge.choice as usize));
+                count += usize::from(open.contains(lists.choice(edge)));
             }
         }
         count
     }
 
-    /// Takes a choice whose threshold the layer of `joined` has fallen below.
-    fn pop_due(&mut self, joined: StateId) -> Option<u32> {
-        let layer = self.shared.force.arena.layer_of(joined);
-        let thresholds = self.thresholds.get_mut(&layer)?;
+    /// Takes a choice whose threshold the layer has fallen below.
+    fn pop_due(&mut self, layer: usize) -> Option<u32> {
+        let thresholds = self.work.thresholds.get_mut(&layer)?;
         let is_due = thresholds.peek()?.0 > self.shared.rest.count(layer);
         is_due.then(|| thresholds.pop()).flatten().map(|(_, choice)| choice)
     }
@@ -198,7 +220,7 @@ impl<'w, 'a> Propagator<'w, 'a> {
     /// Lets a choice join if it is still open. Its state joins if that choice decides it.
     #[inline(always)]
     fn close(&mut self, choice: usize) {
-        let SharedAttractor { force: Force { agent_helps, .. }, lists, rest, open, .. } =
+        let SharedAttractor { force: Force { arena, agent_helps, .. }, lists, rest, open, .. } =
             self.shared;
         let (bit, (siblings, are_all)) = (1 << (choice % 64), lists.siblings(choice));
         let closing = if agent_helps { siblings } else { bit };
@@ -219,6 +241,9 @@ impl<'w, 'a> Propagator<'w, 'a> {
         let state = lists.owner(choice);
         if rest.claim(state) {
             self.work.claimed += 1;
+            if arena.has_free_sets() {
+                *self.work.uncounted.entry(arena.layer_of(state)).or_default() += 1;
+            }
             self.frontier.push(state);
             if let Some(strategy) = &mut self.strategy {
                 strategy.set(state, choice - choices().start);

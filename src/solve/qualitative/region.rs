@@ -90,20 +90,20 @@ impl Region {
         }
     }
 
-    /// Removes `state` while other threads remove states too. True for exactly one caller.
-    /// To avoid contention the size is not updated: call [`Self::note_claimed`] afterwards.
+    /// Removes `state` while other threads remove states too. True for exactly one caller. To avoid
+    /// contention no count is updated: call [`Self::note_claimed`] and [`Self::note_claimed_in`].
     #[inline]
     pub fn claim(&self, state: StateId) -> bool {
         let bit = 1 << (state.index() % BITS);
-        let was_member = self.blocks[state.index() / BITS].fetch_and(!bit, SeqCst) & bit != 0;
-        if let Some(layers) = self.layers.as_ref().filter(|_| was_member) {
-            layers.members[state.index() / layers.layer_size].fetch_sub(1, Relaxed);
-        }
-        was_member
+        self.blocks[state.index() / BITS].fetch_and(!bit, SeqCst) & bit != 0
     }
 
     pub fn note_claimed(&mut self, count: usize) {
         self.size -= count;
+    }
+
+    pub fn note_claimed_in(&self, layer: usize, count: usize) {
+        self.layers.iter().for_each(|layers| _ = layers.members[layer].fetch_sub(count, Relaxed));
     }
 
     pub fn insert_all(&mut self, states: &[StateId]) {

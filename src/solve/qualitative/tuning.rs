@@ -13,11 +13,22 @@ pub(super) struct Tuning {
     pub whole_rounds: u32,
     /// A thread whose frontier has this many states gives half of them to an idle thread.
     pub shared_frontier: usize,
+    /// With more choices than this, predecessor lists do not say what a successor means to a set.
+    pub most_choices_with_roles: usize,
+    /// How many states around those just lost are first searched for more losses.
+    pub neighbourhood: usize,
 }
 
 impl Default for Tuning {
     fn default() -> Self {
-        Self { idle_sweeps: 1, mask_width: 64, whole_rounds: 6, shared_frontier: 192 }
+        Self {
+            idle_sweeps: 1,
+            mask_width: 64,
+            whole_rounds: 6,
+            shared_frontier: 192,
+            most_choices_with_roles: usize::MAX,
+            neighbourhood: 32,
+        }
     }
 }
 

@@ -4,7 +4,7 @@ mod brute_force;
 mod random;
 
 pub(crate) use brute_force::{brute_force, supports};
-pub(crate) use random::{RandomMdp, Sets, random_priorities, random_states};
+pub(crate) use random::{RandomMdp, Sets, random_priorities, random_set, random_states};
 
 use crate::base::number;
 use crate::mdp::Strategy;
@@ -20,6 +20,11 @@ pub(crate) const ALL_OWNERS: [Owners; 4] = [
 ];
 
 pub(crate) const CERTAINTIES: [Certainty; 2] = [Certainty::AlmostSure, Certainty::Positive];
+
+/// `RPRISM_TEST_SCALE=100` tries a hundred times as many models.
+pub(crate) fn scale() -> u64 {
+    std::env::var("RPRISM_TEST_SCALE").map_or(1, |scale| scale.parse().unwrap())
+}
 
 /// The distribution in proportion to `weights`.
 pub(crate) fn weighted(weights: impl IntoIterator<Item = i64>) -> Distribution {

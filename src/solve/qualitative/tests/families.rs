@@ -89,6 +89,51 @@ fn a_ladder_takes_linear_time() {
 }
 
 #[test]
+fn a_ladder_that_stays_connected_takes_linear_time() {
+    const RUNGS: usize = 3_000;
+    let (trap, goal) = (RUNGS, RUNGS + 1);
+    // The way up may also lead back to the first rung, so each round leaves one large component.
+    let rung = |rung| vec![(1, vec![rung + 1, goal, 0]), (0, vec![rung])];
+    let ends = [vec![(0, vec![trap])], vec![(0, vec![goal])]];
+    let mdp = mdp_of(vec![uniform(1), uniform(3)], (0..RUNGS).map(rung).chain(ends));
+    let priorities = [vec![1; RUNGS + 1], vec![2]].concat();
+    let objective = ObjectiveRef::Parity(&priorities);
+    let parity =
+        solve(&mdp, objective, ROBUST, Certainty::AlmostSure, Settings::default()).unwrap();
+    for solution in [eventually(&mdp, goal).almost_sure, parity] {
+        assert_eq!(solution.region, only(&mdp, goal));
+        assert_linear(&mdp, &solution);
+    }
+}
+
+#[test]
+fn searching_near_the_last_losses_changes_no_region() {
+    for seed in 0..12 * scale() {
+        let rng = &mut Rng::with_seed(seed);
+        // A ladder with random sets, steps back, and rungs that do not fail.
+        let (rungs, mut sets) = (rng.usize(30..50), vec![uniform(1)]);
+        let rung = |rung: usize| {
+            sets.push(if rng.u8(..8) == 0 { random_set(rng, 3, Sets::All) } else { uniform(3) });
+            let wait = if rng.u8(..6) == 0 { rung.saturating_sub(1) } else { rung };
+            vec![(sets.len() - 1, vec![rung + 1, rungs + 1, rng.usize(..=rung)]), (0, vec![wait])]
+        };
+        let ends = [rungs, rungs + 1].map(|end| vec![(0, vec![end])]);
+        let states = Vec::from_iter((0..rungs).map(rung).chain(ends));
+        let mdp = mdp_of(sets, states);
+        let (stay, goal) = (&StateSet::all(rungs + 2), &only(&mdp, rungs + 1));
+        let odd = (0..=rungs).map(|_| 1 + 2 * rng.u32(..2));
+        let priorities = Vec::from_iter(odd.chain([2]));
+        let (owners, is_until) = (ALL_OWNERS[seed as usize % 2], seed % 4 < 2);
+        let objective = if is_until {
+            Objective::Until { stay, goal }
+        } else {
+            Objective::Parity(&priorities[..])
+        };
+        check_against(plainly, &mdp, objective, owners, seed);
+    }
+}
+
+#[test]
 fn a_path_against_the_order_of_the_sweeps_takes_linear_time() {
     const STATES: usize = 20_000;
     for support in [SupportKind::Fixed, SupportKind::Free] {

@@ -20,8 +20,8 @@ fn tunings() -> [Tuning; 5] {
     let lists = Tuning { idle_sweeps: 0, ..Tuning::default() };
     [
         Tuning::default(),
-        Tuning { whole_rounds: 0, ..lists },
-        Tuning { mask_width: 3, whole_rounds: 1, ..lists },
+        Tuning { whole_rounds: 0, most_choices_with_roles: 0, ..lists },
+        Tuning { mask_width: 3, whole_rounds: 1, neighbourhood: 1, ..lists },
         Tuning { mask_width: 0, ..lists },
         Tuning { idle_sweeps: 1, mask_width: 2, whole_rounds: 0, ..lists },
     ]
@@ -115,11 +115,6 @@ fn check_with_brute_force(seeds: u64, generate: impl Fn(&mut Rng) -> Mdp) {
             check_against(brute_force, &mdp, objective, owners, seed);
         });
     }
-}
-
-/// `RPRISM_TEST_SCALE=100` tries a hundred times as many models.
-fn scale() -> u64 {
-    std::env::var("RPRISM_TEST_SCALE").map_or(1, |scale| scale.parse().unwrap())
 }
 
 #[test]
@@ -219,7 +214,7 @@ fn threads_that_share_an_attractor_find_the_same_region_with_the_same_work() {
             states: 2_000,
             most_choices: 3,
             most_successors: 4,
-            sets: Sets::FixedSupport,
+            sets: if seed % 2 == 0 { Sets::FixedSupport } else { Sets::All },
         };
         let mdp = shape.generate(rng);
         let mask_width = [64, 3, 0][seed as usize % 3];

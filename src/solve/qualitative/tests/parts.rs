@@ -56,6 +56,31 @@ fn components_are_the_classes_of_mutual_reachability() {
 }
 
 #[test]
+fn end_components_are_the_maximal_sets_in_which_a_play_can_recur() {
+    for seed in 0..60 {
+        let rng = &mut Rng::with_seed(seed);
+        let mdp = random_model(rng, 4);
+        let (count, within) = (mdp.state_count(), random_states(rng, mdp.state_count(), 0.9));
+        let bits = |set: &StateSet| set.iter().map(|state| 1 << state.index()).sum::<u64>();
+        let options = |state| mdp.choices(state).flat_map(|it| supports(&mdp, state, it)).collect();
+        let options: Vec<Vec<u64>> = mdp.states().map(options).collect();
+        let can_recur = |set: &StateSet| {
+            let stays =
+                |from: StateId| options[from.index()].iter().filter(|it| *it & !bits(set) == 0);
+            let reaches = closure(set, |from, to| stays(from).any(|it| it >> to.index() & 1 == 1));
+            !set.is_empty() && set.iter().all(|state| set.is_subset(&reaches[state.index()]))
+        };
+        let subsets =
+            itertools::Itertools::powerset(within.iter()).map(|it| StateSet::of(count, it));
+        let all: Vec<u64> = subsets.filter(can_recur).map(|set| bits(&set)).collect();
+        let is_maximal = |set: &&u64| all.iter().all(|other| *set == other || *set & !other != 0);
+        let found = end_components(&mdp, &within, Deadline::default()).unwrap().members;
+        let found = BTreeSet::from_iter(found.into_iter().map(|it| bits(&StateSet::of(count, it))));
+        assert_eq!(found, all.iter().filter(is_maximal).copied().collect(), "seed {seed}");
+    }
+}
+
+#[test]
 fn a_product_follows_the_model_and_the_automaton() {
     for seed in 0..60 {
         let rng = &mut Rng::with_seed(seed);
