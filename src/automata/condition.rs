@@ -90,14 +90,16 @@ impl Condition {
             Condition::Any(parts) => {
                 parts.iter().map(|part| part.terms(budget)).flatten_ok().try_collect()?
             }
-            Condition::All(parts) => parts.iter().try_fold(vec![Term::default()], |all, part| {
-                let mut both = Vec::new();
-                for (left, right) in iproduct!(&all, &part.terms(budget)?) {
-                    budget.spend(4 * LOOKUP + 2 * (left.size() + right.size()))?;
-                    both.extend(left.and(right));
-                }
-                Result::Ok(both)
-            })?,
+            Condition::All(parts) => {
+                parts.iter().try_fold(vec![Term::default()], |all, part| {
+                    let mut both = Vec::new();
+                    for (left, right) in iproduct!(&all, &part.terms(budget)?) {
+                        budget.spend(4 * LOOKUP + 2 * (left.size() + right.size()))?;
+                        both.extend(left.and(right));
+                    }
+                    Result::Ok(both)
+                })?
+            }
         };
         budget.spend(terms.iter().map(|term| LOOKUP + term.size()).sum())?;
         Ok(terms.into_iter().unique().collect())

@@ -40,7 +40,9 @@ impl Nondeterministic {
         for term in self.condition.terms(budget)? {
             let next = self.determinise(&term, budget)?;
             union = Some(match union {
-                Some(union) => Parity::product(Junction::Or, &[&union, &next], letter_count, budget)?,
+                Some(union) => {
+                    Parity::product(Junction::Or, &[&union, &next], letter_count, budget)?
+                }
                 None => next,
             });
         }

@@ -48,7 +48,16 @@ impl Parser<'_> {
         }
         self.end()?;
         let Parser { propositions, labels, tests, .. } = self;
-        Ok(Hoa { propositions, labels, starts, is_deterministic, states, condition, tests, memberships })
+        Ok(Hoa {
+            propositions,
+            labels,
+            starts,
+            is_deterministic,
+            states,
+            condition,
+            tests,
+            memberships,
+        })
     }
 
     fn end(&mut self) -> Result<()> {
@@ -132,7 +141,11 @@ impl Parser<'_> {
     }
 
     /// Clears `is_deterministic` if two edges share a letter, and differ in their target or sets.
-    fn transitions(&mut self, edges: &[Edge], is_deterministic: &mut bool) -> Result<Vec<Transition>> {
+    fn transitions(
+        &mut self,
+        edges: &[Edge],
+        is_deterministic: &mut bool,
+    ) -> Result<Vec<Transition>> {
         let mut transitions = Vec::with_capacity(edges.len());
         let mut covered = Label::FALSE;
         for (position, &Edge { label, target, membership, span }) in edges.iter().enumerate() {
@@ -140,7 +153,8 @@ impl Parser<'_> {
             if *is_deterministic {
                 if self.labels.and(covered, label).ok_or_else(too_hard)? != Label::FALSE {
                     self.labels.spend(position).ok_or_else(too_hard)?;
-                    let differs = |edge: &&Edge| (edge.target, edge.membership) != (target, membership);
+                    let differs =
+                        |edge: &&Edge| (edge.target, edge.membership) != (target, membership);
                     for earlier in edges[..position].iter().filter(differs) {
                         let shared = self.labels.and(earlier.label, label).ok_or_else(too_hard)?;
                         *is_deterministic &= shared == Label::FALSE;

@@ -131,7 +131,10 @@ pub(crate) enum HoaError {
     },
 
     #[error("alternating automata are not supported")]
-    #[diagnostic(code(rprism::hoa::alternating), help("Spot's `autfilt --generic --deterministic` converts one"))]
+    #[diagnostic(
+        code(rprism::hoa::alternating),
+        help("Spot's `autfilt --generic --deterministic` converts one")
+    )]
     Alternating {
         #[label("this leads to several states at once")]
         at: Span,

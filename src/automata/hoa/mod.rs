@@ -93,8 +93,11 @@ impl Hoa {
         let mut palette = Numbering::from_iter([Marks::from_iter([stuck])]);
         let mut colour_of = vec![None; self.memberships.len()];
 
-        let (graph, colours) =
-            Graph::explore(self.starts.first().copied(), alphabet.width(), budget, |state, column| {
+        let (graph, colours) = Graph::explore(
+            self.starts.first().copied(),
+            alphabet.width(),
+            budget,
+            |state, column| {
                 let letter = &letters[alphabet.example(column)];
                 let transitions = state.and_then(|state| self.states.get(&state));
                 let transitions = transitions.map_or(&[][..], Vec::as_slice);
@@ -105,11 +108,14 @@ impl Hoa {
                 let Some(transition) = transitions.get(first_match) else { return Ok((None, 0)) };
                 let colour = match colour_of[transition.membership] {
                     Some(colour) => colour,
-                    None => palette.insert_full(self.marks(transition.membership, budget)?).0 as u32,
+                    None => {
+                        palette.insert_full(self.marks(transition.membership, budget)?).0 as u32
+                    }
                 };
                 colour_of[transition.membership] = Some(colour);
                 Ok((Some(transition.target), colour))
-            })?;
+            },
+        )?;
         let condition = Condition::All(vec![Condition::Fin(stuck), self.condition.clone()]);
         Ok(Marked { alphabet, graph, colours, palette, condition })
     }
@@ -127,8 +133,11 @@ impl Hoa {
             let letter = &letters[alphabet.example(edges.len() % alphabet.width())];
             let transitions = self.states.get(state).map_or(&[][..], Vec::as_slice);
             let mut steps = LOOKUP + transitions.len();
-            let taken = transitions.iter().filter(|edge| self.labels.holds(edge.label, letter, &mut steps));
-            let number = |edge: &Transition| (states.insert_full(edge.target).0 as u32, edge.membership as u32);
+            let taken =
+                transitions.iter().filter(|edge| self.labels.holds(edge.label, letter, &mut steps));
+            let number = |edge: &Transition| {
+                (states.insert_full(edge.target).0 as u32, edge.membership as u32)
+            };
             edges.push(taken.map(number).collect());
             budget.spend(steps)?;
         }

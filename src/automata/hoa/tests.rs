@@ -132,15 +132,17 @@ fn some_run_accepts(
     let kinds = steps.iter().map(|step| step.2).unique().collect_vec();
     let all = closure(&kinds);
     let reached = starts.iter().fold(0, |reached, &start| reached | all[node(start, 0)]);
-    kinds.into_iter().powerset().filter(|allowed| !allowed.is_empty() && judge(allowed)).any(|allowed| {
-        let reaches = closure(&allowed);
-        (0..40).filter(|root| reached >> root & 1 == 1).any(|root| {
-            let is_inner = |step: &&(usize, usize, u8)| {
-                (reaches[root] >> step.0) & (reaches[step.1] >> root) & 1 == 1
-            };
-            allowed.iter().all(|&sets| steps.iter().filter(is_inner).any(|step| step.2 == sets))
-        })
-    })
+    kinds.into_iter().powerset().filter(|allowed| !allowed.is_empty() && judge(allowed)).any(
+        |allowed| {
+            let reaches = closure(&allowed);
+            (0..40).filter(|root| reached >> root & 1 == 1).any(|root| {
+                let is_inner = |step: &&(usize, usize, u8)| {
+                    (reaches[root] >> step.0) & (reaches[step.1] >> root) & 1 == 1
+                };
+                allowed.iter().all(|&sets| steps.iter().filter(is_inner).any(|step| step.2 == sets))
+            })
+        },
+    )
 }
 
 #[test]
@@ -159,7 +161,8 @@ fn a_nondeterministic_automaton_keeps_its_language() {
         for state in 0..count {
             text += &format!("State: {state}\n");
             for _ in 0..rng.usize(2..=4) {
-                let (letter, target, sets) = (rng.usize(..2), rng.usize(..count), kinds[rng.usize(..3)]);
+                let (letter, target, sets) =
+                    (rng.usize(..2), rng.usize(..count), kinds[rng.usize(..3)]);
                 let listed = (0..SETS).filter(|set| sets >> set & 1 == 1).join(" ");
                 text += &format!("[{}0] {target} {{{listed}}}\n", ["!", ""][letter]);
                 edges.push((state, letter, target, sets));
@@ -178,7 +181,8 @@ fn a_nondeterministic_automaton_keeps_its_language() {
 #[test]
 fn determinising_stops_at_the_limit() {
     // The normal form of 40 Streett pairs has 2^40 terms.
-    let pairs = (0..40).map(|pair| format!("(Fin({}) | Inf({}))", 2 * pair, 2 * pair + 1)).join("&");
+    let pairs =
+        (0..40).map(|pair| format!("(Fin({}) | Inf({}))", 2 * pair, 2 * pair + 1)).join("&");
     let text = format!("HOA: v1 Start: 0 Start: 1 Acceptance: 80 {pairs} --BODY-- --END--");
     let outcome = parse(&text).unwrap().condition.terms(&Budget::of(100_000, Deadline::default()));
     assert_eq!(outcome, Err(AutomatonError::TooManySteps));
