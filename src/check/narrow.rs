@@ -12,7 +12,7 @@ use crate::mdp::objective::Objective;
 use crate::mdp::objective::Side;
 use crate::mdp::uncertainty::UncertaintySet;
 use crate::mdp::{StateId, StateSet};
-use crate::solve::values::{self, Goal, Request, ValueError};
+use crate::solve::values::{self, BoundedGoal, Goal, Request, RewardGoal, ValueError};
 
 impl Checker<'_> {
     /// Narrows the bounds in the model's `states` to the relative `precision`.
@@ -32,6 +32,13 @@ impl Checker<'_> {
         let found = match (&game.target, extremes) {
             (Payoff::Probability(Objective::Bounded { stay, goal, window }), _) => {
                 values::bounded(mdp, stay, goal, *window, owners, request, settings)
+            }
+            (Payoff::RewardBounded { stay, goal, bounds }, _) => {
+                let goal = BoundedGoal { stay, goal, bounds, owners };
+                values::reward_bounded(mdp, goal, request).map(|(_, values)| values)
+            }
+            (Payoff::Reward(rewards, sum), Extremes::Reward(finite)) => {
+                values::reward(mdp, RewardGoal { rewards, sum, owners }, finite, request)
             }
             (Payoff::Probability(_), Extremes::Probability(regions)) => {
                 let (zero, one, owners, complement) = as_reachability(quantity, regions)?;
@@ -61,6 +68,8 @@ impl Checker<'_> {
         Request {
             complement: quantity.game.is_negated,
             wants_strategy: self.options.keeps_evidence,
+            guess: quantity.values.as_ref().or(quantity.guess.as_ref()),
+            follows: quantity.follows.as_deref(),
             ..Request::new(states, precision, self.deadline)
         }
     }
@@ -78,11 +87,23 @@ impl Checker<'_> {
             return Ok(FxHashMap::default());
         }
         let (mdp, owners, deadline) = (&game.mdp, *owners, self.deadline);
+        let request = Request {
+            follows: quantity.follows.as_deref(),
+            ..Request::new(entries, 0.0, deadline)
+        };
         let mut misses = game.is_negated;
         let exact = match (&game.target, extremes) {
             (Payoff::Probability(Objective::Bounded { stay, goal, window }), _) => {
                 let settings = self.solver_settings();
-                values::exact_bounded(mdp, stay, goal, *window, owners, entries, settings)
+                values::exact_bounded_for(mdp, stay, goal, *window, owners, request, settings)
+            }
+            (Payoff::RewardBounded { stay, goal, bounds }, _) => {
+                let goal = BoundedGoal { stay, goal, bounds, owners };
+                values::exact_reward_bounded(mdp, goal, entries, deadline)
+            }
+            (Payoff::Reward(rewards, sum), Extremes::Reward(finite)) => {
+                let goal = RewardGoal { rewards, sum, owners };
+                values::exact_reward_for(mdp, goal, finite, request)
             }
             (Payoff::Probability(_), Extremes::Probability(regions)) => {
                 let (zero, one, owners, complement) = as_reachability(quantity, regions)?;

@@ -230,9 +230,7 @@ impl Checker<'_> {
 
     fn rewards(&self, source: &RewardSource) -> Result<Arc<RewardModel>, Failure> {
         Ok(match source {
-            RewardSource::Structure(_) => {
-                return Err(Failure::skipped("reward properties are not supported"));
-            }
+            RewardSource::Structure(id) => self.space.rewards(*id, self.deadline)?,
             RewardSource::Steps => Arc::new(one_for_each_step(&self.all())),
         })
     }

@@ -7,10 +7,11 @@ use super::game::Game;
 use super::payoff::Payoff;
 use super::{Algorithm, Checker, RPPI_SCOPE};
 use crate::base::limits::Timeout;
+use crate::base::number;
 use crate::mdp::objective::{Certainty, ObjectiveRef, Owners, Side};
 use crate::mdp::{Mdp, StateId, StateSet, Strategy, TimedStrategy};
 use crate::solve::qualitative::{self, Regions, Solution};
-use crate::solve::values::{ValueError, Values};
+use crate::solve::values::{self, BoundedGoal, Request, RewardGoal, ValueError, Values};
 
 /// Finds where an objective has a certainty. `verify` brings one of its own.
 pub(crate) type Solver<'s> =
@@ -173,11 +174,19 @@ impl Checker<'_> {
                 positive: solver(mdp, objective.as_ref(), own, Certainty::Positive)?,
                 almost_sure: solver(mdp, objective.as_ref(), own, Certainty::AlmostSure)?,
             }),
-            _ => {
-                return Err(Failure::skipped(
-                    "reward and steady-state properties are not supported",
-                ));
+            Payoff::RewardBounded { stay, goal, bounds } => {
+                let none = StateSet::none(mdp.state_count());
+                let request = Request::new(&none, self.options.precision, self.deadline);
+                let goal = BoundedGoal { stay, goal, bounds, owners: own };
+                let found = values::reward_bounded(mdp, goal, request);
+                Extremes::Probability(found.map_err(|error| self.refusal(&game, error))?.0)
             }
+            Payoff::Reward(rewards, sum) => {
+                let goal = RewardGoal { rewards, sum, owners: own };
+                let finite = values::finite_region(mdp, goal, solver);
+                Extremes::Reward(finite.map_err(|error| self.refusal(&game, error))?)
+            }
+            _ => return Err(Failure::skipped("this kind of property is not supported")),
         };
         Ok(self.quantity(game, owners, extremes))
     }
@@ -195,9 +204,15 @@ impl Checker<'_> {
     }
 
     /// Why a solver has no value for the game.
-    pub(super) fn refusal(&self, _: &Game<Payoff>, error: ValueError) -> Failure {
+    pub(super) fn refusal(&self, game: &Game<Payoff>, error: ValueError) -> Failure {
         match error {
             ValueError::Timeout(_) => Timeout.into(),
+            ValueError::NegativeReward { state, reward } => Failure::skipped(format_args!(
+                "the state ({}) earns {}; a negative reward needs a step bound, a discount, an \
+                 average, or a target that is reached almost surely whatever both players do",
+                self.space.describe(game.origin(state).0),
+                number::abridge(&reward),
+            )),
             unsupported => Failure::skipped(unsupported),
         }
     }

@@ -259,7 +259,7 @@ fn several_initial_states_give_a_range() {
 #[test]
 fn other_kinds_are_skipped_with_a_reason() {
     let text = format!("{WALK} rewards true : 1; endrewards");
-    let conditional = Some("conditional probabilities are not supported");
+    let conditional = Some("conditional probabilities and rewards are not supported");
     assert_eq!(nominal(&text, "P=? [F x=4 || F x=3]").skipped(), conditional);
     let nested = nominal(&text, "P=1 [F P>0.5 [F x=4 || F x=3]]");
     assert_eq!((nested.holds(), nested.skipped()), (None, conditional));
