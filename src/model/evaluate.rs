@@ -100,7 +100,7 @@ impl Constants {
         known
     }
 
-    /// Why constants have no value: each open one that `exprs` need, and each that is wrong.
+    /// The errors of constants: each open one that `exprs` need, and each whose value is wrong.
     /// As in PRISM, a constant may be infinite or undefined for as long as nothing uses it.
     pub fn faults<'a>(
         &self,

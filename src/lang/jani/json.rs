@@ -267,6 +267,17 @@ impl<'a> Json<'a> {
         }
     }
 
+    /// Refuses a member of an operator that is not `known`, because it could change the meaning.
+    pub fn check_members(self, known: &[&str]) -> Read<()> {
+        let is_known = |name| name == "op" || known.contains(&name) || is_remark(name);
+        match self.members().find(|(name, _)| !is_known(name)) {
+            Some((name, value)) => {
+                Err(JaniError::unsupported(format!("`{name}`"), value.name_span()))
+            }
+            None => Ok(()),
+        }
+    }
+
     /// Every string in this value, at any depth, with the names of members.
     pub fn strings(self) -> impl Iterator<Item = &'a str> {
         (self.place.0..self.token().after).filter_map(|index| self.document.at(Place(index)).text())

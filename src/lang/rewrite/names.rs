@@ -66,25 +66,30 @@ fn is_alias(model: &Model, formula: &Definition) -> bool {
 
 /// A transient variable of JANI is read as a formula, and as a label or reward structure too.
 /// These are the formulas that a translation need not write, because it writes the other.
-pub(crate) struct Twins<'m> {
+pub(crate) struct RedundantFormulas<'m> {
     pub of_labels: Vec<&'m Arc<Definition>>,
     pub of_rewards: Vec<&'m Arc<Definition>>,
 }
 
-impl<'m> Twins<'m> {
+impl<'m> RedundantFormulas<'m> {
     pub fn of(model: &'m Model) -> Self {
         let formulas: FxHashMap<_, _> = model.formulas.iter().map(|one| (&one.name, one)).collect();
         let of_labels = model.labels.iter().filter_map(|label| {
-            formulas.get(&label.name).filter(|twin| twin.body.identity() == label.body.identity())
+            formulas
+                .get(&label.name)
+                .filter(|formula| formula.body.identity() == label.body.identity())
         });
         let of_rewards = model.rewards.iter().filter_map(|rewards| {
-            formulas.get(rewards.name.as_ref()?).filter(|twin| match rewards.items.as_slice() {
-                [] => build::is_number(&twin.body, 0),
-                [only] => only.value.identity() == twin.body.identity(),
+            formulas.get(rewards.name.as_ref()?).filter(|formula| match rewards.items.as_slice() {
+                [] => build::is_number(&formula.body, 0),
+                [only] => only.value.identity() == formula.body.identity(),
                 _ => false,
             })
         });
-        Twins { of_labels: of_labels.copied().collect(), of_rewards: of_rewards.copied().collect() }
+        RedundantFormulas {
+            of_labels: of_labels.copied().collect(),
+            of_rewards: of_rewards.copied().collect(),
+        }
     }
 }
 

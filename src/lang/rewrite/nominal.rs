@@ -10,7 +10,7 @@ use rustc_hash::FxHashSet;
 use super::build::{self, Built};
 use super::error::{Note, SUCCESSOR_CASES, TranslateError, with_notes};
 use super::names::Namespace;
-use super::product::{self, Allowance, ends};
+use super::product::{self, JoinBudget, ends};
 use super::syntactic::{always_differ, exclude_each_other, is_same};
 use crate::base::error::{Error, Problem};
 use crate::base::number::{self, Rational};
@@ -77,7 +77,7 @@ fn mixed_intervals(model: &Model) -> Option<Note> {
 fn join_intervals(model: &mut Model) -> Translated<()> {
     let offers = model.offers();
     let mut names = Namespace::of(model.actions.iter().map(String::as_str));
-    let (mut allowance, mut replaced) = (Allowance::default(), FxHashSet::default());
+    let (mut budget, mut replaced) = (JoinBudget::default(), FxHashSet::default());
     for index in 0..model.synchronisations.len() {
         let commands = |participant: &_| {
             offers.get(participant).into_iter().flatten().map(|&id| model.command(id)).collect_vec()
@@ -90,7 +90,7 @@ fn join_intervals(model: &mut Model) -> Translated<()> {
         if groups.len() < 2 || !groups.iter().flatten().any(|command| command.has_intervals()) {
             continue;
         }
-        allowance.spend(&groups)?;
+        budget.spend(&groups)?;
         let joined =
             groups.into_iter().multi_cartesian_product().map(|parts| product::join(&parts));
         let joined = joined.collect::<Result<Vec<_>, _>>()?;

@@ -48,9 +48,9 @@ pub(crate) enum ProductError {
 
 /// Counts the updates that joining makes.
 #[derive(Default)]
-pub(crate) struct Allowance(usize);
+pub(crate) struct JoinBudget(usize);
 
-impl Allowance {
+impl JoinBudget {
     /// Admits every combination of one command from each group.
     pub fn spend(&mut self, groups: &[Vec<&Command>]) -> Result<(), ProductError> {
         let updates = |group: &Vec<&Command>| group.iter().map(|one| one.updates.len()).sum();

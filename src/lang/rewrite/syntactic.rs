@@ -1,4 +1,4 @@
-//! What can be told about two expressions from how they are written. A `false` proves nothing.
+//! Syntactic comparisons of expressions. They are sound but not complete: `false` means unknown.
 
 use std::cmp::Ordering;
 

@@ -32,7 +32,7 @@ impl Slots {
 /// One thread's values of the slots in the state at hand.
 pub(super) struct SlotValues<'a> {
     codes: &'a [Code],
-    /// Each value, with the turn in which it was computed.
+    /// Each value, with the `turn` in which it was computed. Each state has a new turn.
     known: Vec<(u64, i64)>,
     turn: u64,
 }
@@ -107,6 +107,9 @@ impl Change {
 
     /// Adds a change to other variables.
     pub fn absorb(&mut self, other: &Change) {
+        debug_assert!(other.writes.iter().all(|new| {
+            self.writes.iter().all(|old| old.word != new.word || !old.keep & !new.keep == 0)
+        }));
         other.writes.iter().for_each(|&write| self.write(write));
         self.computed.extend_from_slice(&other.computed);
     }

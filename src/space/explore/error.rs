@@ -4,11 +4,14 @@ use std::fmt;
 
 use miette::{Diagnostic, LabeledSpan};
 
-use super::moves::MOST_BRANCHES;
-use super::table::MOST_STATES;
 use crate::base::source::Span;
 use crate::base::text::counted;
 use crate::model::{EvaluationError, Value};
+
+/// How many branches the commands of one state may have together.
+pub(super) const MOST_BRANCHES: usize = 1 << 22;
+/// More states would leave a 32-bit slot of the state table too few bits.
+pub(super) const MOST_STATES: usize = 2_000_000_000;
 
 #[derive(Debug, thiserror::Error, Diagnostic)]
 pub(crate) enum ExploreError {

@@ -5,9 +5,9 @@ use std::sync::Mutex;
 use rustc_hash::FxHashMap;
 
 use super::change::SlotValues;
-use super::error::{ExploreError, Fault};
+use super::error::{ExploreError, Fault, MOST_BRANCHES};
 use super::layout::Words;
-use super::moves::{MOST_BRANCHES, Move, MoveBuilder};
+use super::moves::{Move, MoveBuilder};
 use super::program::Program;
 use super::registry::{Recipe, Registry};
 use super::select::{JointId, MoveId, Selector};

@@ -1,8 +1,8 @@
 //! Finding the enabled commands of a state without testing every guard.
 //!
-//! Commands are kept in blocks, one bit for each. A block looks at the state through a few
-//! narrow windows, and a table for each window says which commands its bits rule out.
-//! Only what no window decides is evaluated. Very many commands are first split by a variable.
+//! Commands are kept in blocks, one bit for each. A window is a few adjacent bits of the packed
+//! state, with a lookup table of the commands that each value of those bits disables. Only the
+//! conjuncts that no window decides are evaluated. Very many commands are first split by a variable.
 
 use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};

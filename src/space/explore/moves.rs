@@ -1,4 +1,6 @@
-//! Working out, exactly and rarely, what a combination of commands does.
+//! The branches and the uncertainty set of commands that fire together.
+//!
+//! This needs exact arithmetic, so the expander keeps each result for later states.
 
 use std::sync::{Mutex, MutexGuard};
 
@@ -6,7 +8,7 @@ use rustc_hash::FxHashMap;
 
 use super::DefaultSet;
 use super::change::Change;
-use super::error::{ExploreError, Fault};
+use super::error::{ExploreError, Fault, MOST_BRANCHES};
 use super::program::Program;
 use super::registry::{DescribedId, Recipe, Registry, Uncertainty, WeightsId};
 use super::weights::{Described, describe, weigh};
@@ -15,9 +17,6 @@ use crate::base::sync::lock;
 use crate::mdp::SetId;
 use crate::mdp::uncertainty::PolytopeError;
 use crate::model::{Annotation, Command, Evaluator, SetDescription, Value};
-
-/// How many branches the commands of one state may have together.
-pub(super) const MOST_BRANCHES: usize = 1 << 22;
 
 /// A combination of commands whose probabilities are known.
 #[derive(Debug)]
@@ -41,7 +40,7 @@ struct Evaluated {
     annotation: Option<DescribedId>,
 }
 
-/// One thread's way to the registry.
+/// Builds moves for one thread, and enters their sets in the shared registry.
 pub(super) struct MoveBuilder<'p> {
     program: &'p Program,
     registry: &'p Mutex<Registry>,
@@ -248,7 +247,7 @@ fn polytope_of(command: &Command) -> Option<&Annotation> {
     command.annotation.as_ref().filter(|a| matches!(a.set, SetDescription::Polytope(_)))
 }
 
-/// Beside other branches, `$1` would no longer be the probability of one of the choice's.
+/// In a product with several other updates, `$1` would not be the probability of any one branch.
 fn check_polytope_is_alone(commands: &[&Command]) -> Result<(), Fault> {
     for (owner, annotation) in
         commands.iter().enumerate().filter_map(|(i, c)| Some((i, polytope_of(c)?)))

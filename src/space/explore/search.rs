@@ -1,19 +1,19 @@
 //! Breadth-first search on all threads.
 //!
-//! Any thread expands a run of states, but one alone numbers the successors, run after run.
-//! So the numbering is that of a plain queue, however the runs are cut and whoever expands them.
+//! A run is a range of consecutive states. Any thread expands a run, but one thread numbers the
+//! successors, in the order of the runs. So the numbers are those of a sequential search.
 
 use std::collections::{BTreeMap, VecDeque};
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Duration;
 
-use super::error::Fault;
+use super::error::{Fault, MOST_STATES};
 use super::expand::{Expander, Expansion};
 use super::layout::Words;
 use super::program::Program;
 use super::registry::Registry;
-use super::table::{MOST_STATES, StateTable};
+use super::table::StateTable;
 use super::{Limit, Settings};
 use crate::base::sync::lock;
 use crate::mdp::{Row, StateId, Transitions};
@@ -44,7 +44,7 @@ struct Run {
 }
 
 #[derive(Default)]
-struct Exchange {
+struct SharedRuns {
     waiting: Mutex<VecDeque<Run>>,
     /// By first state.
     expanded: Mutex<BTreeMap<usize, Run>>,
@@ -52,15 +52,15 @@ struct Exchange {
 }
 
 /// Ends the search for all threads when one leaves it, even by a panic in a user's code.
-struct Leaving<'a>(&'a Exchange);
+struct EndOnDrop<'a>(&'a SharedRuns);
 
-impl Drop for Leaving<'_> {
+impl Drop for EndOnDrop<'_> {
     fn drop(&mut self) {
         self.0.is_over.store(true, Relaxed);
     }
 }
 
-impl Exchange {
+impl SharedRuns {
     /// False if no run was waiting.
     fn expand_one<W: Words>(&self, expander: &mut Expander<W>) -> bool {
         let Some(mut run) = lock(&self.waiting).pop_front() else { return false };
@@ -72,9 +72,9 @@ impl Exchange {
 
 /// Waits without a system call at first, since a run takes only microseconds.
 #[derive(Default)]
-struct Patience(u32);
+struct Backoff(u32);
 
-impl Patience {
+impl Backoff {
     fn wait(&mut self) {
         self.0 = self.0.saturating_add(1);
         match self.0 {
@@ -95,22 +95,22 @@ pub(super) fn search<W: Words>(
     let mut numbering = Numbering::new(words, settings);
     numbering.table.number(&initial, &mut Vec::new());
     drop(initial);
-    let exchange = Exchange::default();
-    let help = |_: &rayon::Scope| {
-        let _leaving = Leaving(&exchange);
+    let shared = SharedRuns::default();
+    let work = |_: &rayon::Scope| {
+        let _end = EndOnDrop(&shared);
         let mut expander = Expander::new(program, registry, words);
-        let mut patience = Patience::default();
-        while !exchange.is_over.load(Relaxed) {
-            match exchange.expand_one(&mut expander) {
-                true => patience = Patience::default(),
-                false => patience.wait(),
+        let mut backoff = Backoff::default();
+        while !shared.is_over.load(Relaxed) {
+            match shared.expand_one(&mut expander) {
+                true => backoff = Backoff::default(),
+                false => backoff.wait(),
             }
         }
     };
     rayon::in_place_scope(|scope| {
-        let _leaving = Leaving(&exchange);
-        let call_for_help = || (1..rayon::current_num_threads()).for_each(|_| scope.spawn(help));
-        numbering.lead(&exchange, Expander::new(program, registry, words), call_for_help)
+        let _end = EndOnDrop(&shared);
+        let start_workers = || (1..rayon::current_num_threads()).for_each(|_| scope.spawn(work));
+        numbering.run(&shared, Expander::new(program, registry, words), start_workers)
     })?;
     let Numbering { table, transitions, deadlocks, .. } = numbering;
     Ok(Found { states: table.into_states(), transitions, deadlocks })
@@ -147,17 +147,17 @@ impl<'a, W: Words> Numbering<'a, W> {
         self.transitions.rows.len() - 1
     }
 
-    fn lead(
+    fn run(
         &mut self,
-        exchange: &Exchange,
+        shared: &SharedRuns,
         mut expander: Expander<W>,
-        call_for_help: impl FnOnce(),
+        start_workers: impl FnOnce(),
     ) -> Result<(), Halt> {
         let threads = rayon::current_num_threads();
-        let mut call_for_help = Some(call_for_help);
+        let mut start_workers = Some(start_workers);
         let (mut own, mut spare) = (Run::default(), Vec::new());
-        let (mut outstanding, mut patience) = (0, Patience::default());
-        while self.finished() < self.table.len() && !exchange.is_over.load(Relaxed) {
+        let (mut outstanding, mut backoff) = (0, Backoff::default());
+        while self.finished() < self.table.len() && !shared.is_over.load(Relaxed) {
             while threads > 1
                 && outstanding < RUNS_PER_THREAD * threads
                 && self.table.len() - self.handed_out >= SHORTEST_RUN
@@ -165,10 +165,10 @@ impl<'a, W: Words> Numbering<'a, W> {
                 let mut run = spare.pop().unwrap_or_default();
                 let share = (self.table.len() - self.finished()) / (4 * threads);
                 self.cut(&mut run, share.max(SHORTEST_RUN));
-                lock(&exchange.waiting).push_back(run);
+                lock(&shared.waiting).push_back(run);
                 outstanding += 1;
-                if let Some(call) = call_for_help.take() {
-                    call();
+                if let Some(start) = start_workers.take() {
+                    start();
                 }
             }
             if outstanding == 0 {
@@ -177,13 +177,13 @@ impl<'a, W: Words> Numbering<'a, W> {
                 self.number(&mut own)?;
                 continue;
             }
-            let next = lock(&exchange.expanded).remove(&self.finished());
+            let next = lock(&shared.expanded).remove(&self.finished());
             if let Some(mut run) = next {
                 self.number(&mut run)?;
                 spare.push(run);
-                (outstanding, patience) = (outstanding - 1, Patience::default());
-            } else if !exchange.expand_one(&mut expander) {
-                patience.wait();
+                (outstanding, backoff) = (outstanding - 1, Backoff::default());
+            } else if !shared.expand_one(&mut expander) {
+                backoff.wait();
             }
         }
         Ok(())

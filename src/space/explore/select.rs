@@ -7,9 +7,8 @@ use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 
 use super::change::Slot;
-use super::error::{ExploreError, Fault};
+use super::error::{ExploreError, Fault, MOST_BRANCHES};
 use super::guards::{Enabled, UndefinedGuard};
-use super::moves::MOST_BRANCHES;
 use super::program::{Program, Role};
 use crate::base::index::index_type;
 use crate::model::{ActionId, ModuleId};
@@ -21,7 +20,7 @@ const MOST_PLANS: usize = 1 << 16;
 
 type Commands = SmallVec<[usize; 4]>;
 
-/// An enabled command that waits for others.
+/// An enabled command that must synchronise.
 struct Offer {
     party: (ModuleId, ActionId),
     command: usize,
@@ -38,14 +37,14 @@ pub(super) struct Joint {
     pub constant_move: Option<MoveId>,
 }
 
-/// One thread's memory of which commands have been seen to fire together.
+/// Finds the joints of a state. Each thread has its own, which caches what it has found.
 pub(super) struct Selector<'p> {
     program: &'p Program,
     joints: Vec<Joint>,
     /// For each command that fires alone.
     alone: Vec<Option<JointId>>,
     together: FxHashMap<(Option<ActionId>, Commands), JointId>,
-    /// Which of `planned` follow from the enabled commands that do not fire alone.
+    /// For each set of enabled commands that synchronise, where its joints lie in `planned`.
     plans: FxHashMap<Box<[Enabled]>, Range<usize>>,
     planned: Vec<JointId>,
     enabled: Vec<Enabled>,
@@ -146,7 +145,7 @@ impl<'p> Selector<'p> {
     }
 
     fn remember(&mut self, plan: &[JointId]) {
-        // Plans can be as many as states. They are cheap to make again, as joints and moves are not.
+        // There can be a plan for each state, so this cache is bounded. A plan is cheap to make again.
         if self.plans.len() + self.planned.len() / 16 >= MOST_PLANS {
             self.plans.clear();
             self.planned.clear();

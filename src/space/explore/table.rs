@@ -3,8 +3,6 @@
 use super::layout::Words;
 use crate::mdp::StateId;
 
-/// More states would leave a 32-bit slot too few bits.
-pub(super) const MOST_STATES: usize = 2_000_000_000;
 /// How many lookups ahead a slot is fetched. Enough to hide a trip to memory.
 const LOOKAHEAD: usize = 16;
 
@@ -65,7 +63,7 @@ impl<W: Words> StateTable<W> {
         self.states
     }
 
-    /// Appends the number of each of `batch` to `numbers`. The caller watches [`MOST_STATES`].
+    /// Appends the number of each of `batch` to `numbers`. The caller enforces the limit on states.
     pub fn number(&mut self, batch: &[u64], numbers: &mut Vec<StateId>) {
         /// Small enough that making room for all of it wastes little.
         const STRIDE: usize = 512;
@@ -95,6 +93,7 @@ impl<W: Words> StateTable<W> {
     #[inline]
     fn find_or_add(&mut self, state: &[u64], hash: u64, mask: usize) -> StateId {
         let words = self.words.get();
+        debug_assert!(self.len() < mask, "an empty slot ends the search");
         let (mut index, tag) = locate(hash, mask);
         loop {
             let slot = self.slots[index];
@@ -128,8 +127,8 @@ impl<W: Words> StateTable<W> {
         // The arena has all that the new table needs, so the old one goes first.
         self.slots = Vec::new();
         self.slots.reserve_exact(capacity);
-        // Zeros that the system lends are copied when a page that was read is first written,
-        // and each such copy interrupts every thread. So they are written out here.
+        // A page of lazily mapped zeros that is read and then written faults twice, and the second
+        // fault interrupts every thread. So the zeros are written here.
         self.slots.resize(capacity, std::hint::black_box(0));
         let (words, mask) = (self.words.get(), capacity - 1);
         let mut ahead = self.states.chunks_exact(words).skip(LOOKAHEAD);

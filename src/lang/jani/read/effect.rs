@@ -228,9 +228,9 @@ struct Selection<'s> {
 }
 
 fn add_write(writes: &mut SmallVec<[Write; 1]>, write: Write) -> Read<()> {
-    match writes.last_mut().filter(|rival| rival.instance == write.instance) {
-        Some(rival) if rival.certain().and(write.certain()).is_some() => {
-            return Err(JaniError::AssignedTwice { first: rival.at, second: write.at });
+    match writes.last_mut().filter(|earlier| earlier.instance == write.instance) {
+        Some(earlier) if earlier.certain().and(write.certain()).is_some() => {
+            return Err(JaniError::AssignedTwice { first: earlier.at, second: write.at });
         }
         Some(same_assignment) if same_assignment.at == write.at => {
             same_assignment.cases.extend(write.cases)

@@ -10,7 +10,7 @@ use crate::lang::jani::error::{JaniError, JaniWarning, Read};
 use crate::lang::jani::json::{Form, Place};
 use crate::lang::jani::schema;
 use crate::lang::rewrite::names::Namespace;
-use crate::lang::rewrite::product::{self, Allowance};
+use crate::lang::rewrite::product::{self, JoinBudget};
 use crate::model::{ActionId, Command, Module, ModuleId, Synchronisation};
 
 type Participant = (ModuleId, ActionId);
@@ -101,7 +101,7 @@ impl<'a> Reader<'a> {
         }
         let mut vectors = self.vectors(system, &offers)?;
         let listed = self.warn_of_unlisted(&vectors, &offers);
-        let joined = self.join_entangled(&mut vectors, &offers)?;
+        let joined = self.join_dependent(&mut vectors, &offers)?;
         for (module, edges) in self.model.modules.iter_mut().zip(edges) {
             module.commands = edges.into_iter().map(|edge| edge.command).collect();
         }
@@ -169,7 +169,7 @@ impl<'a> Reader<'a> {
 
     /// Where the assignments of one participant affect those of another, replaces both by one
     /// that has a command for each combination of their edges.
-    fn join_entangled(
+    fn join_dependent(
         &mut self,
         vectors: &mut [Synchronisation],
         offers: &IndexMap<Participant, Vec<&Edge>>,
@@ -188,24 +188,24 @@ impl<'a> Reader<'a> {
         let footprints: FxHashMap<_, _> =
             offers.iter().map(|(one, edges)| (*one, self.footprint(edges))).collect();
         let mut names = Namespace::of(self.actions.keys().copied());
-        let (mut allowance, mut joined) = (Allowance::default(), Vec::new());
+        let (mut budget, mut joined) = (JoinBudget::default(), Vec::new());
         for vector in vectors {
             let all = &vector.participants;
             if !all.iter().all(|participant| offers.contains_key(participant)) {
                 continue;
             }
             let affects = |one, other| one != other && footprints[one].affects(&footprints[other]);
-            let (entangled, mut apart): (Vec<_>, Vec<_>) = (all.iter()).partition(|&one| {
+            let (dependent, mut apart): (Vec<_>, Vec<_>) = (all.iter()).partition(|&one| {
                 all.iter().any(|other| affects(one, other) || affects(other, one))
             });
-            let Some(&(module, action)) = entangled.first() else { continue };
+            let Some(&(module, action)) = dependent.first() else { continue };
             let name = names.fresh(&format!("{}_joined", self.model.actions[action.index()]));
             let action = ActionId::new(self.model.actions.len());
             self.model.actions.push(name);
-            let groups: Vec<_> = entangled.iter().map(|one: &Participant| &offers[one]).collect();
+            let groups: Vec<_> = dependent.iter().map(|one: &Participant| &offers[one]).collect();
             let commands =
                 groups.iter().map(|edges| edges.iter().map(|edge| &edge.command).collect());
-            allowance.spend(&commands.collect::<Vec<_>>())?;
+            budget.spend(&commands.collect::<Vec<_>>())?;
             for edges in groups.into_iter().multi_cartesian_product() {
                 joined.push((module, Command { action: Some(action), ..self.join(&edges)? }));
             }

@@ -4,7 +4,7 @@ use super::Reader;
 use super::expression::flatten;
 use super::reward::Accumulation;
 use crate::lang::jani::error::{JaniError, Read};
-use crate::lang::jani::json::{Json, is_remark};
+use crate::lang::jani::json::Json;
 use crate::lang::jani::schema::PropertyInterval;
 use crate::lang::rewrite::build;
 use crate::model::{
@@ -61,7 +61,7 @@ impl<'a> Reader<'a> {
     }
 
     fn steps(&mut self, operator: Json<'a>) -> Read<Steps> {
-        check_members(operator, &["exp", "left", "right", "step-bounds", "reward-bounds"])?;
+        operator.check_members(&["exp", "left", "right", "step-bounds", "reward-bounds"])?;
         let mut windows = Vec::new();
         for bound in
             operator.get("reward-bounds").map(Json::elements).transpose()?.into_iter().flatten()
@@ -139,14 +139,5 @@ fn eventually(steps: Steps, goal: Box<Path>) -> Path {
     match steps {
         Steps::Between(from, to) if is_one(&from) && is_one(&to) => Path::Next(goal),
         steps => Path::Eventually(steps, goal),
-    }
-}
-
-/// Any other member of an operator would change its meaning, so the property is not supported.
-pub(super) fn check_members(operator: Json, known: &[&str]) -> Read<()> {
-    let is_known = |name| name == "op" || known.contains(&name) || is_remark(name);
-    match operator.members().find(|(name, _)| !is_known(name)) {
-        Some((name, value)) => Err(JaniError::unsupported(format!("`{name}`"), value.name_span())),
-        None => Ok(()),
     }
 }

@@ -3,7 +3,6 @@
 use std::sync::Arc;
 
 use super::expression::unsupported_operator;
-use super::path::check_members;
 use super::reward::Accumulation;
 use super::{Environment, Reader};
 use crate::base::error::Error;
@@ -140,7 +139,7 @@ impl<'a> Reader<'a> {
     }
 
     fn long_run(&mut self, measure: Measure, json: Json<'a>) -> Read<Query> {
-        check_members(json, &["exp", "accumulate"])?;
+        json.check_members(&["exp", "accumulate"])?;
         let operand = json.require("exp")?;
         let value = self.scalar(operand, Type::Real)?;
         if value.ty() == Type::Bool {

@@ -1,7 +1,6 @@
 //! Expected rewards, and the reward structures that they ask for.
 
 use super::array::Shaped;
-use super::path::check_members;
 use super::{Cell, Reader};
 use crate::lang::jani::error::{JaniError, Read};
 use crate::lang::jani::json::Json;
@@ -65,7 +64,7 @@ impl<'a> Reader<'a> {
 
     /// `Emin` and `Emax`.
     pub(super) fn expectation(&mut self, measure: Measure, json: Json<'a>) -> Read<Query> {
-        check_members(json, &["exp", "accumulate", "reach", "step-instant"])?;
+        json.check_members(&["exp", "accumulate", "reach", "step-instant"])?;
         let accumulation = Accumulation::of(json)?;
         let goal = json.get("reach").map(|goal| self.condition(goal)).transpose()?;
         let step =

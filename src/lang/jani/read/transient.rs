@@ -19,7 +19,7 @@ pub(super) struct Transient {
     name: String,
     /// The name of its label or reward structure.
     pub title: String,
-    is_stand_in: bool,
+    only_has_title: bool,
     pub ty: Type,
     pub initial: Expr,
     /// Its value in a state, once all locations are read.
@@ -45,7 +45,7 @@ impl Reader<'_> {
         initial: Expr,
     ) -> Cell {
         self.transients.push(Transient {
-            is_stand_in: title.is_some(),
+            only_has_title: title.is_some(),
             title: title.unwrap_or_else(|| name.clone()),
             name,
             ty,
@@ -73,18 +73,18 @@ impl Reader<'_> {
     }
 
     pub(super) fn define_transients(&mut self) -> Read<()> {
-        let mut givers = self.transients.iter().map(|_| Vec::new()).collect::<Vec<_>>();
+        let mut writes = self.transients.iter().map(|_| Vec::new()).collect::<Vec<_>>();
         for instance in 0..self.instances.len() {
             self.environment.instance = Some(instance);
             for (index, write) in self.location_values(instance)? {
-                givers[index].push(write);
+                writes[index].push(write);
             }
         }
         self.environment.instance = None;
         let (mut labels, mut rewards) = (Namespace::of(["init", "deadlock"]), Namespace::default());
-        for (index, givers) in givers.into_iter().enumerate() {
+        for (index, writes) in writes.into_iter().enumerate() {
             let transient = &mut self.transients[index];
-            let body = state_value(&givers, &transient.initial)?;
+            let body = state_value(&writes, &transient.initial)?;
             let titles = if transient.ty == Type::Bool { &mut labels } else { &mut rewards };
             transient.title = titles.fresh(&transient.title);
             if transient.ty == Type::Bool {
@@ -95,7 +95,7 @@ impl Reader<'_> {
             }
             let formula = Arc::new(Definition { name: transient.name.clone(), body });
             // A variable with `x-name` only stands in for its label or reward structure.
-            if !transient.is_stand_in {
+            if !transient.only_has_title {
                 self.model.formulas.push(Arc::clone(&formula));
             }
             transient.formula = Some(formula);
@@ -137,18 +137,18 @@ impl Reader<'_> {
     }
 }
 
-/// `givers` holds what the locations of each automaton write.
-fn state_value(givers: &[Write], initial: &Expr) -> Read<Expr> {
-    let mut certain = givers.iter().filter(|write| write.certain().is_some());
+/// `writes` holds what the locations of each automaton give the variable.
+fn state_value(writes: &[Write], initial: &Expr) -> Read<Expr> {
+    let mut certain = writes.iter().filter(|write| write.certain().is_some());
     if let (Some(first), Some(second)) = (certain.next(), certain.next()) {
         return Err(JaniError::AssignedTwice { first: first.at, second: second.at });
     }
-    match givers {
+    match writes {
         [Write { cases, at, .. }] if build::is_truth(initial, false) => {
             let holds =
                 cases.iter().map(|(here, value)| build::all([here.clone(), value.clone()], *at));
             Ok(build::any(holds.collect::<Result<Vec<_>, _>>()?, *at)?)
         }
-        _ => one_of(givers, initial.clone()),
+        _ => one_of(writes, initial.clone()),
     }
 }

@@ -26,7 +26,7 @@ pub(super) fn file(model: &Model, notes: &mut Vec<Note>) -> Result<String, Trans
     let writer = Writer {
         model,
         names: &names,
-        terms: TermCount::foreseeing(model, &names),
+        terms: TermCount::checked_ahead(model, &names),
         is_inexpressible: false.into(),
         uses_exit_rewards: false.into(),
     };

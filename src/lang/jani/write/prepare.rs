@@ -6,7 +6,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use crate::lang::prism::write::expression::Context;
 use crate::lang::rewrite::build::{self, Built};
 use crate::lang::rewrite::error::TranslateError;
-use crate::lang::rewrite::names::{Names, Namespace, Twins};
+use crate::lang::rewrite::names::{Names, Namespace, RedundantFormulas};
 use crate::model::{ActionId, Command, Earned, Expr, Kind, Model, ModuleId, RewardId, RewardItem};
 
 /// The sum of the values whose guards hold.
@@ -71,10 +71,10 @@ pub(super) fn with_rewards_on_updates(model: &Model) -> Result<Model, TranslateE
     Ok(moved)
 }
 
-/// Labels and reward structures become variables, so they yield to any other name.
+/// Labels and reward structures become variables, so they are renamed where a name is taken.
 pub(super) fn names(model: &Model) -> Names {
     let mut names = Names::unchanged(model);
-    let Twins { of_labels, of_rewards } = Twins::of(model);
+    let RedundantFormulas { of_labels, of_rewards } = RedundantFormulas::of(model);
     of_labels.into_iter().chain(of_rewards).for_each(|formula| names.forget(formula));
     let formulas = names.defined(&model.formulas).map(|(_, name)| name);
     let others = names.constants.iter().chain(&names.variables).map(String::as_str);

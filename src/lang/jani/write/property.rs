@@ -94,13 +94,14 @@ impl Writer<'_> {
                 (Some((*comparison, threshold)), measure.some_policy)
             }
         };
-        let hindrance = bound.and_then(|(comparison, _)| against(comparison));
+        let worst_direction = bound.and_then(|(comparison, _)| against(comparison));
         let direction = measure.first.or(match self.model.kind {
-            ModelKind::Dtmc => hindrance.or(Some(Direction::Min)),
-            ModelKind::Mdp if asks_for_some => hindrance.map(Direction::opposite),
-            ModelKind::Mdp => hindrance,
+            ModelKind::Dtmc => worst_direction.or(Some(Direction::Min)),
+            ModelKind::Mdp if asks_for_some => worst_direction.map(Direction::opposite),
+            ModelKind::Mdp => worst_direction,
         });
-        let Some(direction) = direction.filter(|_| bound.is_some() == hindrance.is_some()) else {
+        let Some(direction) = direction.filter(|_| bound.is_some() == worst_direction.is_some())
+        else {
             return self.is_inexpressible.set(true);
         };
         if let Some((comparison, _)) = bound {

@@ -1,6 +1,7 @@
-//! Generators write `a ? 1 : (b ? 2 : (…))`. That is one chain, but pest would recurse for each link.
+//! Flattens `a ? 1 : (b ? 2 : (…))`, as generators write it, so that pest does not recurse for each `(`.
 
-use super::scan::{self, ITEM_TOKENS};
+use super::error::ITEM_TOKENS;
+use super::scan;
 
 /// No person nests this deeply, so what a person wrote is left as it is.
 const GENERATED_DEPTH: usize = 100;

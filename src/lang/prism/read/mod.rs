@@ -4,6 +4,7 @@
 //! typed [`Model`]. Constants stay open, and nothing that depends on them is evaluated.
 
 mod chains;
+mod error;
 mod options;
 mod parse;
 mod resolve;
@@ -80,5 +81,5 @@ fn report<D: Diagnostic + Send + Sync + 'static>(errors: Vec<D>, sources: &Sourc
     let errors = errors.into_iter().map(|error| Error::new(error, sources));
     errors
         .reduce(Error::and)
-        .unwrap_or_else(|| Error::plain(parse::SyntaxError::grammar_mismatch()))
+        .unwrap_or_else(|| Error::plain(error::SyntaxError::grammar_mismatch()))
 }

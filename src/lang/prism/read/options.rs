@@ -177,12 +177,12 @@ fn suggest_ball(text: &str) -> String {
 pub(crate) fn define_constants(model: &mut Model, text: &str) -> Result<Vec<Problem>, Error> {
     let mut sources = model.sources.clone();
     let source = sources.add("--const", with_plain_spaces(text.into()));
-    let (strangers, mut errors): (Vec<_>, Vec<_>) =
+    let (unknown, mut errors): (Vec<_>, Vec<_>) =
         settings(&source).map(|setting| define(model, setting, &sources)).partition_result();
     let mut warnings = Vec::new();
-    for stranger in strangers.into_iter().flatten().take(MOST_ERRORS) {
-        let (name, at) = (stranger.text.into(), stranger.span());
-        match likely_meant(model, stranger.text) {
+    for setting in unknown.into_iter().flatten().take(MOST_ERRORS) {
+        let (name, at) = (setting.text.into(), setting.span());
+        match likely_meant(model, setting.text) {
             Some(help) => {
                 errors.push(Error::new(OptionError::UnknownConstant { name, help, at }, &sources));
             }

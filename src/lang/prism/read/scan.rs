@@ -1,14 +1,11 @@
-//! A quick pass over the tokens of a text. It enforces the limits before pest recurses, and shows
-//! the way after a syntax error.
+//! A quick pass over the tokens of a text. It enforces the limits before pest recurses, and finds
+//! the next item after a syntax error.
 
 use std::ops::Range;
 
-use super::parse::SyntaxError;
+use super::error::{ITEM_TOKENS, SyntaxError};
 use crate::base::limits::EXPRESSION_DEPTH;
 use crate::base::source::{Source, Span};
-
-/// How many tokens one declaration, command or property may have.
-pub(super) const ITEM_TOKENS: usize = 10_000_000;
 
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Token<'a> {

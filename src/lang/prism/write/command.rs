@@ -3,7 +3,7 @@
 use itertools::Itertools;
 
 use super::expression::Binding;
-use super::program::Layout;
+use super::program::ProgramWriter;
 use crate::base::number;
 use crate::lang::rewrite::build;
 use crate::mdp::uncertainty::Relation;
@@ -12,7 +12,7 @@ use crate::model::{ActionId, Annotation, Command, Kind, SetDescription, Term, Up
 /// A longer command gets a line for each update.
 const LINE_WIDTH: usize = 100;
 
-impl Layout<'_> {
+impl ProgramWriter<'_> {
     pub(super) fn action(&self, action: Option<ActionId>) -> String {
         format!("[{}]", action.map_or("", |action| &self.program.actions[action.index()]))
     }

@@ -28,7 +28,7 @@ impl TermCount {
     }
 
     /// Stops at once if the commands alone would pass the limit.
-    pub fn foreseeing(model: &Model, names: &Names) -> Self {
+    pub fn checked_ahead(model: &Model, names: &Names) -> Self {
         let (count, mut sizes) = (Self::new(model), FxHashMap::default());
         let needed: usize =
             model.behaviour().map(|expr| written_size(expr, names, &mut sizes)).sum();

@@ -3,12 +3,12 @@
 use itertools::Itertools;
 
 use super::expression::{Binding, Context, Printer, TermCount};
-use super::restructure::{Program, restructure};
+use super::restructure::{Restructured, restructure};
 use super::synchronisation;
 use crate::base::source::Span;
 use crate::lang::rewrite::build;
 use crate::lang::rewrite::error::{Note, TranslateError};
-use crate::lang::rewrite::names::{Names, Namespace, Twins, spell};
+use crate::lang::rewrite::names::{Names, Namespace, RedundantFormulas, spell};
 use crate::lang::rewrite::syntactic::is_same;
 use crate::model::{
     Constant, Domain, Earned, Expr, Kind, Model, ModuleId, Operator, RewardItem, VariableId,
@@ -21,7 +21,7 @@ pub(super) fn files(
 ) -> Result<(String, Option<String>), TranslateError> {
     let mut names = Names::for_prism(model);
     // A bare name in a property finds a label too, but no reward structure.
-    let Twins { of_labels, mut of_rewards } = Twins::of(model);
+    let RedundantFormulas { of_labels, mut of_rewards } = RedundantFormulas::of(model);
     of_rewards.retain(|formula| build::is_number(&formula.body, 0));
     let foreign = model.formulas.iter().filter(|one| !is_of_model_file(model, one.body.span()));
     of_labels
@@ -29,9 +29,10 @@ pub(super) fn files(
         .chain(of_rewards)
         .chain(foreign)
         .for_each(|formula| names.forget(formula));
-    let terms = TermCount::foreseeing(model, &names);
-    let wiring = synchronisation::wire(model, Printer::new(&names, &model.sources, &terms), notes)?;
-    let mut program = restructure(model, &wiring, notes)?;
+    let terms = TermCount::checked_ahead(model, &names);
+    let sync =
+        synchronisation::sync_groups(model, Printer::new(&names, &model.sources, &terms), notes)?;
+    let mut program = restructure(model, &sync, notes)?;
     names.respell_all("action", program.actions.iter_mut());
     names.respell_all("module", program.modules.iter_mut().map(|module| &mut module.name));
     let titles = property_titles(model, &mut names);
@@ -39,14 +40,14 @@ pub(super) fn files(
     let printer = Printer::new(&names, &model.sources, &terms);
     let has_init_block =
         model.initial.is_some() || model.variables.iter().any(|one| one.initial.is_none());
-    let layout = Layout {
+    let writer = ProgramWriter {
         model,
         program: &program,
         printer: printer.within(Context::Model),
         has_init_block,
     };
-    let text = layout.model_file(notes)?;
-    let properties = layout.property_file(&titles, notes);
+    let text = writer.model_file(notes)?;
+    let properties = writer.property_file(&titles, notes);
     if terms.is_past_limit() {
         return Err(TranslateError::TooLarge);
     }
@@ -78,15 +79,15 @@ fn paragraphs(parts: impl IntoIterator<Item = String>) -> String {
     parts.into_iter().filter(|part| !part.is_empty()).join("\n")
 }
 
-pub(super) struct Layout<'a> {
+pub(super) struct ProgramWriter<'a> {
     model: &'a Model,
-    pub program: &'a Program,
+    pub program: &'a Restructured,
     pub printer: Printer<'a>,
     /// PRISM takes either an initial value for each variable, or one condition on them all.
     has_init_block: bool,
 }
 
-impl Layout<'_> {
+impl ProgramWriter<'_> {
     fn model_file(&self, notes: &mut Vec<Note>) -> Result<String, TranslateError> {
         let (model, printer) = (self.model, self.printer);
         let formulas = printer.names.defined(&model.formulas);

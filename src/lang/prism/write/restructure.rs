@@ -5,16 +5,16 @@ use itertools::Itertools;
 use petgraph::unionfind::UnionFind;
 use rustc_hash::FxHashSet;
 
-use super::synchronisation::{Channel, Wiring};
+use super::synchronisation::{SyncGroup, SyncGroups};
 use crate::lang::rewrite::error::{Note, TranslateError};
-use crate::lang::rewrite::product::{self, Allowance};
+use crate::lang::rewrite::product::{self, JoinBudget};
 use crate::model::{
     ActionId, Command, CommandId, Earned, Model, Module, ModuleId, RewardItem, Rewards,
 };
 
 /// The parts of a model that PRISM needs in another form. Each action synchronises every module
 /// that has it, and the rewards of updates are among those of actions.
-pub(super) struct Program {
+pub(super) struct Restructured {
     pub actions: Vec<String>,
     /// In the model's order. One that was merged into another is empty.
     pub modules: Vec<Module>,
@@ -32,20 +32,20 @@ struct Writers {
 
 pub(super) fn restructure(
     model: &Model,
-    wiring: &Wiring,
+    sync: &SyncGroups,
     notes: &mut Vec<Note>,
-) -> Result<Program, TranslateError> {
-    let named = wiring.named.iter().enumerate();
-    let named = named.map(|(index, (_, channel))| (Some(ActionId::new(index)), channel));
-    let channels = std::iter::once((None, &wiring.silent)).chain(named).collect_vec();
+) -> Result<Restructured, TranslateError> {
+    let named = sync.named.iter().enumerate();
+    let named = named.map(|(index, (_, group))| (Some(ActionId::new(index)), group));
+    let groups = std::iter::once((None, &sync.silent)).chain(named).collect_vec();
     let live: FxHashSet<_> =
-        channels.iter().flat_map(|(_, channel)| channel.parts.iter().flatten()).collect();
+        groups.iter().flat_map(|(_, group)| group.parts.iter().flatten()).collect();
     let dead = model.commands().filter(|(id, _)| !live.contains(id)).collect_vec();
     notes.extend(
         dead.first().map(|(_, first)| Note::NeverFire { count: dead.len(), at: first.span }),
     );
 
-    let writers = writers(model, &channels);
+    let writers = writers(model, &groups);
     let hosts = hosts(model, &writers, notes);
     let owners = model.variables.iter().zip(&writers).map(|(variable, writers)| {
         let owner = variable.owner.map(|owner| hosts[owner.index()]);
@@ -56,20 +56,20 @@ pub(super) fn restructure(
             }
         }
     });
-    Ok(Program {
-        actions: wiring.named.iter().map(|(name, _)| name.clone()).collect(),
-        modules: modules(model, &channels, &hosts)?,
+    Ok(Restructured {
+        actions: sync.named.iter().map(|(name, _)| name.clone()).collect(),
+        modules: modules(model, &groups, &hosts)?,
         owners: owners.collect(),
-        rewards: rewards(model, &channels),
+        rewards: rewards(model, &groups),
     })
 }
 
-type Channels<'a> = [(Option<ActionId>, &'a Channel)];
+type LabelledGroups<'a> = [(Option<ActionId>, &'a SyncGroup)];
 
-fn writers(model: &Model, channels: &Channels) -> Vec<Writers> {
+fn writers(model: &Model, groups: &LabelledGroups) -> Vec<Writers> {
     let mut writers = vec![Writers::default(); model.variables.len()];
-    for (action, channel) in channels {
-        for &id in channel.parts.iter().flatten() {
+    for (action, group) in groups {
+        for &id in group.parts.iter().flatten() {
             for assignment in
                 model.command(id).updates.iter().flat_map(|update| &update.assignments)
             {
@@ -84,7 +84,7 @@ fn writers(model: &Model, channels: &Channels) -> Vec<Writers> {
     writers
 }
 
-/// The module that takes in each module. A variable that a command with an action writes cannot
+/// The module into which each module is merged. A variable that a command with an action writes cannot
 /// be global, so all its writers must be one module.
 fn hosts(model: &Model, writers: &[Writers], notes: &mut Vec<Note>) -> Vec<ModuleId> {
     let mut groups = UnionFind::new(model.modules.len());
@@ -110,14 +110,14 @@ fn hosts(model: &Model, writers: &[Writers], notes: &mut Vec<Note>) -> Vec<Modul
 
 fn modules(
     model: &Model,
-    channels: &Channels,
+    groups: &LabelledGroups,
     hosts: &[ModuleId],
 ) -> Result<Vec<Module>, TranslateError> {
-    let mut allowance = Allowance::default();
+    let mut budget = JoinBudget::default();
     let mut commands: Vec<(CommandId, Command)> = Vec::new();
-    for &(action, channel) in channels {
+    for &(action, group) in groups {
         let mut by_host = IndexMap::<_, Vec<_>>::new();
-        for part in channel.parts.iter().filter(|part| !part.is_empty()) {
+        for part in group.parts.iter().filter(|part| !part.is_empty()) {
             by_host.entry(hosts[part[0].module.index()]).or_default().push(part);
         }
         for parts in by_host.into_values() {
@@ -128,7 +128,7 @@ fn modules(
                 );
                 continue;
             }
-            allowance.spend(&parts.iter().map(|part| of(part)).collect_vec())?;
+            budget.spend(&parts.iter().map(|part| of(part)).collect_vec())?;
             for ids in parts.iter().map(|part| part.iter().copied()).multi_cartesian_product() {
                 commands.push((ids[0], Command { action, ..product::join(&of(&ids))? }));
             }
@@ -143,13 +143,13 @@ fn modules(
     Ok(modules)
 }
 
-fn rewards(model: &Model, channels: &Channels) -> Vec<Rewards> {
-    let channels = channels.iter().filter(|(_, channel)| !channel.parts[0].is_empty());
-    let heirs =
-        channels.clone().map(|(action, channel)| (channel.result, *action)).into_group_map();
+fn rewards(model: &Model, groups: &LabelledGroups) -> Vec<Rewards> {
+    let groups = groups.iter().filter(|(_, group)| !group.parts[0].is_empty());
+    let actions_by_result =
+        groups.clone().map(|(action, group)| (group.result, *action)).into_group_map();
     let inherit = |item: &RewardItem| match item.earned {
         Earned::InState => vec![item.clone()],
-        Earned::ByAction(result) => (heirs.get(&result).into_iter().flatten())
+        Earned::ByAction(result) => (actions_by_result.get(&result).into_iter().flatten())
             .map(|&action| RewardItem { earned: Earned::ByAction(action), ..item.clone() })
             .collect(),
     };
@@ -157,8 +157,8 @@ fn rewards(model: &Model, channels: &Channels) -> Vec<Rewards> {
     for structure in &mut rewards {
         structure.items = structure.items.iter().flat_map(inherit).collect();
     }
-    for (action, channel) in channels {
-        for earning in &channel.earnings {
+    for (action, group) in groups {
+        for earning in &group.earnings {
             let (guard, value) = (earning.guard.clone(), earning.value.clone());
             let item = RewardItem { earned: Earned::ByAction(*action), guard, value };
             rewards[earning.reward.index()].items.push(item);

@@ -1,4 +1,4 @@
-//! The ways in which commands fire, and the actions that give PRISM the same ways.
+//! Gives each synchronisation vector an action, as PRISM needs.
 //!
 //! In PRISM an action synchronises every module that has it, and carries the rewards. So each
 //! synchronisation vector needs an action of its own, and so does each way of earning rewards.
@@ -10,88 +10,88 @@ use super::expression::Printer;
 use crate::lang::rewrite::build;
 use crate::lang::rewrite::error::{Note, TranslateError};
 use crate::lang::rewrite::names::Namespace;
-use crate::lang::rewrite::product::{Allowance, ends};
+use crate::lang::rewrite::product::{JoinBudget, ends};
 use crate::lang::rewrite::syntactic::{exclude_each_other, is_same};
 use crate::model::{ActionId, Command, CommandId, Expr, Model, RewardId, Update};
 
-/// One command of each part makes a choice.
+/// Commands that get one action in PRISM. One command of each part makes a choice.
 #[derive(Clone)]
-pub(super) struct Channel {
+pub(super) struct SyncGroup {
     /// The action of the choice in the model.
     pub result: Option<ActionId>,
     /// Each holds commands of one module.
     pub parts: Vec<Vec<CommandId>>,
     /// What its updates earn, as rewards of the whole choice.
-    pub earnings: Vec<Earning>,
+    pub earnings: Vec<ChoiceReward>,
 }
 
 #[derive(Clone)]
-pub(super) struct Earning {
+pub(super) struct ChoiceReward {
     pub reward: RewardId,
     pub guard: Expr,
     pub value: Expr,
 }
 
 /// Commands that earn the same, and what that is.
-struct Class {
+struct RewardClass {
     commands: Vec<CommandId>,
     rewards: Vec<(RewardId, Expr)>,
 }
 
-/// All ways to fire, with the action that each has in PRISM.
-pub(super) struct Wiring {
-    pub named: Vec<(String, Channel)>,
+/// Every group, with the action that it has in PRISM.
+pub(super) struct SyncGroups {
+    pub named: Vec<(String, SyncGroup)>,
     /// The commands without an action. Its one part holds those of all modules.
-    pub silent: Channel,
+    pub silent: SyncGroup,
 }
 
-pub(super) fn wire(
+pub(super) fn sync_groups(
     model: &Model,
     printer: Printer,
     notes: &mut Vec<Note>,
-) -> Result<Wiring, TranslateError> {
+) -> Result<SyncGroups, TranslateError> {
     let offers = model.offers();
     let mut silent: Vec<_> =
         model.commands().filter(|(_, one)| one.action.is_none()).map(|(id, _)| id).collect();
-    let mut splitter = Splitter { model, printer, allowance: Allowance::default(), averaged: None };
-    let mut channels = Vec::new();
+    let mut splitter = Splitter { model, printer, budget: JoinBudget::default(), averaged: None };
+    let mut groups = Vec::new();
     for vector in &model.synchronisations {
         let parts = vector.participants.iter().map(|participant| offers.get(participant).cloned());
         match (parts.collect::<Option<Vec<_>>>(), vector.result) {
             (None, _) => {}
             (Some(parts), None) if parts.len() == 1 => silent.extend(parts.concat()),
-            (Some(parts), result) => channels.extend(splitter.split(result, &parts)?),
+            (Some(parts), result) => groups.extend(splitter.split(result, &parts)?),
         }
     }
-    let silent = splitter.split_silent(silent, &mut channels)?;
+    let silent = splitter.split_silent(silent, &mut groups)?;
     notes.extend(splitter.averaged.map(|id| Note::ExpectedReward { at: model.command(id).span }));
-    Ok(Wiring { named: name_channels(model, channels, notes), silent })
+    Ok(SyncGroups { named: name_groups(model, groups, notes), silent })
 }
 
-/// The first channel with a result gets its name.
-fn name_channels(
+/// The first group with a result gets its name.
+fn name_groups(
     model: &Model,
-    channels: Vec<Channel>,
+    groups: Vec<SyncGroup>,
     notes: &mut Vec<Note>,
-) -> Vec<(String, Channel)> {
-    let results = channels.iter().filter_map(|channel| channel.result);
+) -> Vec<(String, SyncGroup)> {
+    let results = groups.iter().filter_map(|group| group.result);
     let mut taken = Namespace::of(results.map(|result| model.actions[result.index()].as_str()));
     let (mut is_used, mut added) = (vec![false; model.actions.len()], Vec::new());
-    let mut name = |channel: &Channel| {
-        let first = channel.parts[0][0];
-        if let Some(result) = channel.result
+    let mut name = |group: &SyncGroup| {
+        let first = group.parts[0][0];
+        if let Some(result) = group.result
             && !std::mem::replace(&mut is_used[result.index()], true)
         {
             return model.actions[result.index()].clone();
         }
-        let name = taken.fresh(&match channel.result.or(model.command(first).action) {
+        let name = taken.fresh(&match group.result.or(model.command(first).action) {
             Some(action) => model.actions[action.index()].clone(),
             None => format!("{}_step", model.modules[first.module.index()].name),
         });
         added.push(name.clone());
         name
     };
-    let named = channels.into_iter().map(|channel| (name(&channel), channel)).collect();
+    let named = groups.into_iter().map(|group| (name(&group), group)).collect();
     notes.extend((!added.is_empty()).then_some(Note::NewActions { names: added }));
     named
 }
@@ -100,18 +100,18 @@ struct Splitter<'a> {
     model: &'a Model,
     /// Tells rewards apart, by their text.
     printer: Printer<'a>,
-    allowance: Allowance,
+    budget: JoinBudget,
     /// The first command whose updates earn different rewards.
     averaged: Option<CommandId>,
 }
 
 impl Splitter<'_> {
-    /// Channels in each of which the state alone decides the rewards.
+    /// Groups in each of which the state alone decides the rewards.
     fn split(
         &mut self,
         result: Option<ActionId>,
         parts: &[Vec<CommandId>],
-    ) -> Result<Vec<Channel>, TranslateError> {
+    ) -> Result<Vec<SyncGroup>, TranslateError> {
         let mut options = Vec::new();
         for part in parts {
             let classes = self.classes(part)?;
@@ -124,27 +124,27 @@ impl Splitter<'_> {
             });
         }
         let is_split = options.iter().any(|option| option.len() > 1);
-        let mut channels = Vec::new();
+        let mut groups = Vec::new();
         for choice in options.iter().multi_cartesian_product() {
             let (parts, earnings): (Vec<_>, Vec<_>) = choice.into_iter().cloned().unzip();
             if is_split {
                 let copies = parts.iter().flatten().map(|&id| self.model.command(id));
-                self.allowance.spend(&[copies.collect()])?;
+                self.budget.spend(&[copies.collect()])?;
             }
-            channels.push(Channel { result, parts, earnings: earnings.concat() });
+            groups.push(SyncGroup { result, parts, earnings: earnings.concat() });
         }
-        Ok(channels)
+        Ok(groups)
     }
 
-    /// The commands that can stay without an action. The others get channels.
+    /// The commands that can stay without an action. The others get groups.
     fn split_silent(
         &mut self,
         commands: Vec<CommandId>,
-        channels: &mut Vec<Channel>,
-    ) -> Result<Channel, TranslateError> {
+        groups: &mut Vec<SyncGroup>,
+    ) -> Result<SyncGroup, TranslateError> {
         let classes = self.classes(&commands)?;
         if let Some(earnings) = self.by_guards(&classes)? {
-            return Ok(Channel { result: None, parts: vec![commands], earnings });
+            return Ok(SyncGroup { result: None, parts: vec![commands], earnings });
         }
         let mut silent = Vec::new();
         for mut class in classes {
@@ -154,23 +154,27 @@ impl Splitter<'_> {
             }
             class.commands.sort_unstable();
             for part in class.commands.chunk_by(|one, other| one.module == other.module) {
-                channels.push(Channel {
+                groups.push(SyncGroup {
                     result: None,
                     parts: vec![part.to_vec()],
                     earnings: self.always(&class),
                 });
             }
         }
-        Ok(Channel { result: None, parts: vec![silent], earnings: Vec::new() })
+        Ok(SyncGroup { result: None, parts: vec![silent], earnings: Vec::new() })
     }
 
-    fn classes(&mut self, commands: &[CommandId]) -> Result<Vec<Class>, TranslateError> {
+    fn classes(&mut self, commands: &[CommandId]) -> Result<Vec<RewardClass>, TranslateError> {
         let mut classes = IndexMap::new();
         for &id in commands {
             let rewards = self.expected_rewards(id)?;
             let key: Vec<_> =
                 rewards.iter().map(|(id, value)| (*id, self.printer.show(value))).collect();
-            classes.entry(key).or_insert(Class { commands: Vec::new(), rewards }).commands.push(id);
+            classes
+                .entry(key)
+                .or_insert(RewardClass { commands: Vec::new(), rewards })
+                .commands
+                .push(id);
         }
         Ok(classes.into_values().collect())
     }
@@ -199,17 +203,20 @@ impl Splitter<'_> {
         Ok(expected)
     }
 
-    fn always(&self, class: &Class) -> Vec<Earning> {
+    fn always(&self, class: &RewardClass) -> Vec<ChoiceReward> {
         earnings(class, &build::truth(true, self.model.command(class.commands[0]).span))
     }
 
     /// Rewards under the commands' guards, if no two classes are ever enabled together.
-    fn by_guards(&self, classes: &[Class]) -> Result<Option<Vec<Earning>>, TranslateError> {
+    fn by_guards(
+        &self,
+        classes: &[RewardClass],
+    ) -> Result<Option<Vec<ChoiceReward>>, TranslateError> {
         const MOST_COMPARED: usize = 300;
         if let [only] = classes {
             return Ok(Some(self.always(only)));
         }
-        let guards = |class: &Class| {
+        let guards = |class: &RewardClass| {
             class.commands.iter().map(|&id| &self.model.command(id).guard).collect_vec()
         };
         let guards = classes.iter().map(guards).collect_vec();
@@ -233,8 +240,8 @@ impl Splitter<'_> {
     }
 }
 
-fn earnings(class: &Class, guard: &Expr) -> Vec<Earning> {
-    let earn = |(reward, value): &(RewardId, Expr)| Earning {
+fn earnings(class: &RewardClass, guard: &Expr) -> Vec<ChoiceReward> {
+    let earn = |(reward, value): &(RewardId, Expr)| ChoiceReward {
         reward: *reward,
         guard: guard.clone(),
         value: value.clone(),

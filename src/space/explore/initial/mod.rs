@@ -6,22 +6,21 @@ mod region;
 
 use self::region::{Range, Region};
 use super::compiled::{as_equality, conjuncts, variables_of};
-use super::error::ExploreError;
+use super::error::{ExploreError, MOST_STATES};
 use super::layout::Layout;
-use super::table::MOST_STATES;
 use super::{Limit, Settings};
 use crate::model::{Constants, Expr, Model, Value};
 
-/// How many terms the search may be forecast to evaluate,
-const FORESEEN_TERMS: usize = 500_000_000;
-/// how many it may evaluate where the forecast was too low,
-const SEARCH_TERMS: usize = 2 * FORESEEN_TERMS;
-/// and, without a forecast, how many beyond what its finds have earned it.
-const FRUITLESS_TERMS: usize = 20_000_000;
-/// Each state earns this many evaluations of the predicate.
+/// A search is refused if it is forecast to evaluate more terms than this.
+const FORECAST_LIMIT: usize = 500_000_000;
+/// How many terms it may evaluate where the forecast was too low.
+const SEARCH_TERMS: usize = 2 * FORECAST_LIMIT;
+/// Without a forecast, how many terms it may evaluate without finding states.
+const WASTED_TERMS: usize = 20_000_000;
+/// For each state found, this many evaluations of the predicate do not count as wasted.
 const EVALUATIONS_PER_STATE: usize = 256;
 /// A search shorter than this needs no forecast.
-const TERMS_BEFORE_FORECAST: usize = FRUITLESS_TERMS;
+const TERMS_BEFORE_FORECAST: usize = WASTED_TERMS;
 /// What the forecast itself may cost.
 const FORECAST_TERMS: usize = 50_000_000;
 
@@ -56,13 +55,13 @@ pub(super) fn initial_states(
     }
     let read = variables_of([predicate], |_| true).unwrap_or_default();
     let read = read.iter().map(|variable| variable.index()).collect();
-    let mut search = Search {
+    let mut search = Enumeration {
         predicate,
         read,
         constants,
         layout,
         settings,
-        foreseen_terms: None,
+        forecast_terms: None,
         states: Vec::new(),
     };
     search.run(&root)?;
@@ -101,14 +100,14 @@ fn declared_ranges(
     Ok(ranges)
 }
 
-struct Search<'a> {
+struct Enumeration<'a> {
     predicate: &'a Expr,
     /// The variables that the predicate reads.
     read: Vec<usize>,
     constants: &'a Constants,
     layout: &'a Layout,
     settings: &'a Settings,
-    foreseen_terms: Option<usize>,
+    forecast_terms: Option<usize>,
     states: Vec<u64>,
 }
 
@@ -124,11 +123,11 @@ enum Step {
     Restore(usize, Range),
 }
 
-impl Search<'_> {
+impl Enumeration<'_> {
     fn run(&mut self, root: &Region) -> Result<(), Refusal> {
         let (mut region, mut pending, mut evaluations) = (root.clone(), Vec::new(), 0);
         loop {
-            match self.judge(&region)? {
+            match self.classify(&region)? {
                 Finding::Throughout(true) => self.add(&region)?,
                 Finding::Throughout(false) => {}
                 Finding::SplitAt(variable) => {
@@ -150,7 +149,7 @@ impl Search<'_> {
         }
     }
 
-    fn judge(&self, region: &Region) -> Result<Finding, Refusal> {
+    fn classify(&self, region: &Region) -> Result<Finding, Refusal> {
         Ok(match self.read.iter().find(|&&variable| region.is_open(variable)) {
             Some(&variable) => enclosure::truth_on(region, self.predicate, self.constants)
                 .map_or(Finding::SplitAt(variable), Finding::Throughout),
@@ -164,19 +163,19 @@ impl Search<'_> {
     fn limit_passed(&mut self, root: &Region, evaluations: usize) -> Option<usize> {
         let size = self.predicate.size();
         if evaluations == TERMS_BEFORE_FORECAST / size + 1 {
-            self.foreseen_terms = self.forecast(root);
+            self.forecast_terms = self.forecast(root);
         }
-        let fruitless = evaluations.saturating_sub(self.count() * EVALUATIONS_PER_STATE);
-        match self.foreseen_terms {
-            Some(terms) if terms > FORESEEN_TERMS => Some(FORESEEN_TERMS),
-            None if fruitless * size > FRUITLESS_TERMS => Some(FRUITLESS_TERMS),
+        let wasted = evaluations.saturating_sub(self.count() * EVALUATIONS_PER_STATE);
+        match self.forecast_terms {
+            Some(terms) if terms > FORECAST_LIMIT => Some(FORECAST_LIMIT),
+            None if wasted * size > WASTED_TERMS => Some(WASTED_TERMS),
             _ => (evaluations * size > SEARCH_TERMS).then_some(SEARCH_TERMS),
         }
     }
 
     /// The terms that the whole search will evaluate, or a number past the limit.
     fn forecast(&self, root: &Region) -> Option<usize> {
-        let split = |region: &Region| match self.judge(region) {
+        let split = |region: &Region| match self.classify(region) {
             Ok(Finding::SplitAt(variable)) => Some(variable),
             // An error is for the search to report, when it gets there.
             Ok(Finding::Throughout(_)) | Err(_) => None,
@@ -185,7 +184,7 @@ impl Search<'_> {
         // The forecast copies the regions that it keeps.
         let budget = FORECAST_TERMS / size.max(root.corner().len());
         // Rounded up, so that a forecast which ends early is past the limit.
-        let enough = FORESEEN_TERMS / size + 1;
+        let enough = FORECAST_LIMIT / size + 1;
         Some(forecast::visits(root, split, enough, budget)?.saturating_mul(size))
     }
 

@@ -1,6 +1,5 @@
 //! From text to syntax trees. pest's types go no further than this module.
 
-mod error;
 mod expression;
 mod file;
 mod model;
@@ -10,9 +9,9 @@ mod unexpected;
 use pest::Parser as _;
 use pest::iterators::Pairs;
 
-pub(super) use error::SyntaxError;
 pub(super) use file::{program, property_file};
 
+use super::error::SyntaxError;
 use super::scan;
 use super::syntax::{Name, Node};
 use crate::base::source::{Source, Span};

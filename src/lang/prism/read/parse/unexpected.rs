@@ -1,11 +1,11 @@
-//! Turns pest's list of rules into a message about tokens, with advice on the usual slips.
+//! Turns pest's list of rules into a message about tokens, with advice on common mistakes.
 
 use itertools::Itertools;
 use pest::error::{ErrorVariant, InputLocation};
 
-use super::error::Unexpected;
 use super::{Builder, Rule, SyntaxError};
 use crate::base::error::did_you_mean;
+use crate::lang::prism::read::error::Unexpected;
 use crate::lang::prism::read::scan::{self, QUOTES, Token};
 
 /// The words that start an item outside a module.
@@ -117,7 +117,7 @@ fn show(found: Option<Token>) -> String {
 
 /// The tokens around the place at which parsing stopped.
 #[derive(Default)]
-struct Scene<'a> {
+struct Surroundings<'a> {
     first: Option<Token<'a>>,
     before_previous: Option<Token<'a>>,
     previous: Option<Token<'a>>,
@@ -129,32 +129,33 @@ struct Scene<'a> {
     was_overrun: bool,
 }
 
-impl<'a> Scene<'a> {
+impl<'a> Surroundings<'a> {
     fn new(text: &'a str, start: usize, stop: usize) -> Self {
-        let mut scene = Scene::default();
+        let mut around = Surroundings::default();
         let mut tokens = scan::tokens(text, start);
         for token in tokens.by_ref() {
-            let is_inside = scene.first.is_some();
-            scene.first.get_or_insert(token);
-            scene.was_overrun = is_inside && token.end() <= stop && END_WORDS.contains(&token.text);
-            if token.end() > stop || scene.was_overrun {
-                scene.found = Some(token);
+            let is_inside = around.first.is_some();
+            around.first.get_or_insert(token);
+            around.was_overrun =
+                is_inside && token.end() <= stop && END_WORDS.contains(&token.text);
+            if token.end() > stop || around.was_overrun {
+                around.found = Some(token);
                 break;
             }
             match token.text {
-                "(" | "[" | "{" => scene.open.push(token),
-                ")" | "]" | "}" => drop(scene.open.pop()),
-                "hoa" => scene.is_in_hoa = true,
+                "(" | "[" | "{" => around.open.push(token),
+                ")" | "]" | "}" => drop(around.open.pop()),
+                "hoa" => around.is_in_hoa = true,
                 _ => {}
             }
-            scene.before_previous = scene.previous.replace(token);
+            around.before_previous = around.previous.replace(token);
         }
-        scene.following = tokens.next();
-        scene
+        around.following = tokens.next();
+        around
     }
 
     fn advice(&self, expected: &[Rule]) -> Option<String> {
-        let advice = self.other_notation().or_else(|| self.slip(expected));
+        let advice = self.other_notation().or_else(|| self.common_mistake(expected));
         advice.map(String::from).or_else(|| self.misspelt_word(expected))
     }
 
@@ -187,7 +188,7 @@ impl<'a> Scene<'a> {
         })
     }
 
-    fn slip(&self, expected: &[Rule]) -> Option<&'static str> {
+    fn common_mistake(&self, expected: &[Rule]) -> Option<&'static str> {
         let expects = |rule| expected.contains(&rule);
         let is_command = text(self.first) == "[";
         Some(match text(self.found) {
@@ -270,14 +271,15 @@ impl Builder<'_> {
             // pest's own guard found the stack too small.
             return SyntaxError::TooDeep { at: self.source.span(self.start, self.start) };
         };
-        let scene = Scene::new(&self.source.text[..self.end], self.start, self.start + stop);
-        let expected = if scene.was_overrun { &[Rule::expression][..] } else { expected };
-        let ends_line = scene.found.is_none_or(|found| found.starts_line);
+        let around =
+            Surroundings::new(&self.source.text[..self.end], self.start, self.start + stop);
+        let expected = if around.was_overrun { &[Rule::expression][..] } else { expected };
+        let ends_line = around.found.is_none_or(|found| found.starts_line);
         let lacks_semicolon = ends_line
             && expected.contains(&Rule::semicolon)
             && !expected.contains(&Rule::EOI)
             && !expected.contains(&Rule::open_bracket);
-        let at = match (scene.previous, scene.found) {
+        let at = match (around.previous, around.found) {
             (Some(previous), _) if lacks_semicolon => span(previous),
             (_, Some(found)) => span(found),
             (Some(previous), None) => span(previous),
@@ -287,11 +289,11 @@ impl Builder<'_> {
         let lacks_closer = closers.iter().any(|closer| expected.contains(closer));
         SyntaxError::Unexpected(Box::new(Unexpected {
             expected: if lacks_semicolon { "`;` after this".into() } else { list(expected) },
-            found: show(scene.found),
-            help: scene.advice(expected),
+            found: show(around.found),
+            help: around.advice(expected),
             at,
-            open: scene.open.last().filter(|_| lacks_closer).map(|open| span(*open)),
-            stop: scene.found.map_or(self.end, |found| found.start),
+            open: around.open.last().filter(|_| lacks_closer).map(|open| span(*open)),
+            stop: around.found.map_or(self.end, |found| found.start),
             lacks_semicolon,
         }))
     }

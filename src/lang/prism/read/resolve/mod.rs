@@ -1,7 +1,7 @@
 //! Looks names up and checks types: from the syntax tree to the typed model.
 //!
-//! A part that fails reports why and gives [`Reported`]. Whatever depends on it then fails in
-//! silence, so every error that is shown stands by itself.
+//! A part that fails reports why and gives [`Reported`]. Whatever depends on it then fails without
+//! another report, so no error that is shown is the consequence of another.
 
 mod annotation;
 mod command;

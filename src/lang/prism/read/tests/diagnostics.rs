@@ -67,7 +67,7 @@ fn each_slip_in_a_property_file_is_one_error() {
 }
 
 #[test]
-fn slips_in_properties() {
+fn common_mistakes_in_properties() {
     assert_snapshot!(property_errors(&[
         "P=1 [F goal",
         "P=1 F goal",
@@ -232,6 +232,6 @@ fn too_many_copies() {
 
 #[test]
 fn nesting_and_length() {
-    let too_long = Error::plain(parse::SyntaxError::TooLong { at: Span::default() });
+    let too_long = Error::plain(error::SyntaxError::TooLong { at: Span::default() });
     assert_snapshot!(command_errors(&"(\n".repeat(1001)) + &too_long.render(false));
 }

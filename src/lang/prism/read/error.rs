@@ -1,9 +1,11 @@
-//! What can be wrong with a text, whatever its names mean.
+//! Syntax errors.
 
 use crate::base::limits::{EXPRESSION_DEPTH, NUMBER_BITS};
 use crate::base::source::Span;
-use crate::lang::prism::read::scan::ITEM_TOKENS;
 use crate::mdp::uncertainty::Norm;
+
+/// How many tokens one declaration, command or property may have.
+pub(super) const ITEM_TOKENS: usize = 10_000_000;
 
 #[derive(Debug, thiserror::Error, miette::Diagnostic)]
 pub(in crate::lang::prism) enum SyntaxError {
