@@ -1,11 +1,12 @@
 //! The plain, exact evaluator. It defines what every expression means.
 
-use dashu_base::{Inverse, UnsignedAbs};
+use dashu_base::{Inverse, Sign, UnsignedAbs};
 use dashu_int::IBig;
 use itertools::Itertools;
 use rustc_hash::FxHashSet;
 
-use super::{Comparison, Expr, Function, Kind, Model, Operator, Type, Value};
+use super::irrational::{exact_logarithm, exact_root};
+use super::{Comparison, Constant, Expr, Function, Kind, Model, Operator, Type, Value};
 use crate::base::limits::NUMBER_BITS;
 use crate::base::number::{self, Rational};
 use crate::base::source::Span;
@@ -42,12 +43,35 @@ pub(crate) enum EvaluationError {
         #[label("in this power")]
         at: Span,
     },
-    #[error("`{function}({left}, {right})` is not a finite real number")]
+    #[error("an int is needed here, but this is {value}")]
+    #[diagnostic(code(rprism::evaluate::not_whole), help("`floor(…)` rounds it down"))]
+    NotWhole {
+        value: String,
+        #[label("not a whole number")]
+        at: Span,
+    },
+    #[error("the constant `{name}` is {value}, but its type demands {bound}")]
+    #[diagnostic(code(rprism::evaluate::constant_bounds))]
+    OutOfBounds {
+        name: String,
+        value: String,
+        bound: String,
+        #[label("declared here")]
+        at: Span,
+    },
+    #[error(
+        "the value of a real variable passes the limit of 64 bits for a numerator or denominator"
+    )]
+    #[diagnostic(code(rprism::limit::real_variable))]
+    LongFraction {
+        #[label("too many digits")]
+        at: Span,
+    },
+    #[error("`{function}({arguments})` is not a finite real number")]
     #[diagnostic(code(rprism::evaluate::undefined))]
     Undefined {
         function: &'static str,
-        left: String,
-        right: String,
+        arguments: String,
         #[label("undefined")]
         at: Span,
     },
@@ -82,22 +106,52 @@ type Evaluated<T> = Result<T, EvaluationError>;
 
 /// The value of each constant. One that is open or undefined fails only where it is used.
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Constants(Vec<Evaluated<Value>>);
+pub(crate) struct Constants {
+    values: Vec<Evaluated<Value>>,
+    /// The position and the sign of each constant such as `1/0`.
+    infinite: Vec<(usize, Extended)>,
+}
 
 impl Constants {
     pub fn of(model: &Model) -> Constants {
         let mut known = Constants::default();
         for constant in &model.constants {
             let value = match &constant.value {
-                Some(expr) => known.evaluator().value(expr).map(|value| widen(value, constant.ty)),
+                Some(expr) => known.checked_value(constant, expr),
                 None => Err(EvaluationError::OpenConstant {
                     name: constant.name.clone(),
                     at: constant.span,
                 }),
             };
-            known.0.push(value);
+            if let (Err(EvaluationError::DivisionByZero { .. }), Some(expr)) =
+                (&value, &constant.value)
+                && let Ok(infinity @ (Extended::Below | Extended::Above)) =
+                    known.evaluator().extended(expr)
+            {
+                known.infinite.push((known.values.len(), infinity));
+            }
+            known.values.push(value);
         }
         known
+    }
+
+    fn checked_value(&self, constant: &Constant, expr: &Expr) -> Evaluated<Value> {
+        let value = self.evaluator().value(expr)?;
+        for (bound, comparison) in
+            constant.bounds.iter().zip([Comparison::AtLeast, Comparison::AtMost])
+        {
+            let Some(bound) = bound else { continue };
+            let bound = self.evaluator().value(bound)?;
+            if !compare(comparison, value.clone(), bound.clone()) {
+                return Err(EvaluationError::OutOfBounds {
+                    name: constant.name.clone(),
+                    value: value.to_string(),
+                    bound: format!("{}{}{bound}", constant.name, comparison.symbol()),
+                    at: constant.span,
+                });
+            }
+        }
+        Ok(widen(value, constant.ty))
     }
 
     /// The errors of constants: each open one that `exprs` need, and each whose value is wrong.
@@ -107,16 +161,17 @@ impl Constants {
         model: &'a Model,
         exprs: impl Iterator<Item = &'a Expr>,
     ) -> Vec<EvaluationError> {
-        if self.0.iter().all(Result::is_ok) {
+        if self.values.iter().all(Result::is_ok) {
             return Vec::new();
         }
-        let mut is_needed = vec![false; self.0.len()];
+        let mut is_needed = vec![false; self.values.len()];
         let (mut pending, mut seen) = (exprs.collect::<Vec<_>>(), FxHashSet::default());
         while let Some(expr) = pending.pop() {
             match expr.kind() {
                 Kind::Constant(id, _) => {
                     if !std::mem::replace(&mut is_needed[id.index()], true) {
-                        pending.extend(&model.constants[id.index()].value);
+                        let Constant { value, bounds, .. } = &model.constants[id.index()];
+                        pending.extend(value.iter().chain(bounds.iter().flatten()));
                     }
                 }
                 _ if !expr.is_first_visit(&mut seen) => {}
@@ -128,11 +183,14 @@ impl Constants {
                 kind => kind.for_each_operand(&mut |operand| pending.push(operand)),
             }
         }
-        let faults = self.0.iter().zip(is_needed).filter_map(|(value, is_needed)| match value {
-            Err(EvaluationError::OpenConstant { .. }) if !is_needed => None,
-            Err(EvaluationError::DivisionByZero { .. } | EvaluationError::Undefined { .. }) => None,
-            _ => value.clone().err(),
-        });
+        let faults =
+            self.values.iter().zip(is_needed).filter_map(|(value, is_needed)| match value {
+                Err(EvaluationError::OpenConstant { .. }) if !is_needed => None,
+                Err(EvaluationError::DivisionByZero { .. } | EvaluationError::Undefined { .. }) => {
+                    None
+                }
+                _ => value.clone().err(),
+            });
         // A constant that depends on a faulty one repeats its fault.
         faults.unique().collect()
     }
@@ -144,7 +202,7 @@ impl Constants {
 
     /// Evaluates expressions in the state that gives the variables these values.
     pub fn in_state<'a>(&'a self, values: &'a [i64]) -> Evaluator<'a> {
-        Evaluator { constants: self, values, answers: &|_| None }
+        Evaluator { constants: self, values, answers: &|_| None, compares_infinity: false }
     }
 }
 
@@ -153,9 +211,51 @@ pub(crate) struct Evaluator<'a> {
     constants: &'a Constants,
     values: &'a [i64],
     answers: &'a dyn Fn(&Expr) -> Option<Value>,
+    compares_infinity: bool,
+}
+
+/// A number, or x/0 for an x other than 0.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+enum Extended {
+    Below,
+    Finite(Rational),
+    Above,
+}
+
+impl Extended {
+    /// None for 0.
+    fn sign(&self) -> Option<Sign> {
+        match self {
+            Extended::Below => Some(Sign::Negative),
+            Extended::Finite(number) => (!number.is_zero()).then(|| number.sign()),
+            Extended::Above => Some(Sign::Positive),
+        }
+    }
+
+    /// As floats do it, where an operand is infinite or the divisor is 0. None for their NaN.
+    fn apply(self, operator: Operator, right: Extended) -> Option<Extended> {
+        use Extended::*;
+        let infinity = |sign| if sign == Sign::Negative { Below } else { Above };
+        match (operator, &self, &right) {
+            (Operator::Add, Finite(_), _) => Some(right),
+            (Operator::Subtract, Finite(_), _) => Some(infinity(-right.sign()?)),
+            (Operator::Add, Below, Above) | (Operator::Add, Above, Below) => None,
+            (Operator::Subtract, Below, Below) | (Operator::Subtract, Above, Above) => None,
+            (Operator::Add | Operator::Subtract, ..) => Some(self),
+            (Operator::Multiply, ..) => Some(infinity(self.sign()? * right.sign()?)),
+            (Operator::Divide, _, Finite(divisor)) => Some(infinity(self.sign()? * divisor.sign())),
+            (Operator::Divide, Finite(_), _) => Some(Finite(Rational::ZERO)),
+            (Operator::Divide, ..) => None,
+        }
+    }
 }
 
 impl<'a> Evaluator<'a> {
+    /// For a guard: where a comparison meets x/0, for an x other than 0, that is an infinity.
+    pub fn in_condition(self) -> Self {
+        Self { compares_infinity: true, ..self }
+    }
+
     /// Takes the values of queries, `"init"` and `"deadlock"` from `answers`.
     pub fn with_answers(self, answers: &'a dyn Fn(&Expr) -> Option<Value>) -> Self {
         Self { answers, ..self }
@@ -184,7 +284,7 @@ impl<'a> Evaluator<'a> {
         let value = match expr.kind() {
             Kind::Literal(value) => value.clone(),
             Kind::Constant(id, _) => {
-                self.constants.0.get(id.index()).ok_or_else(unknown)?.clone()?
+                self.constants.values.get(id.index()).ok_or_else(unknown)?.clone()?
             }
             Kind::Variable(id, ty) => {
                 Value::of_variable(*ty, *self.values.get(id.index()).ok_or_else(unknown)?)
@@ -202,6 +302,11 @@ impl<'a> Evaluator<'a> {
             Kind::And(operands) => Value::Bool(!self.any_is(false, operands)?),
             Kind::Or(operands) => Value::Bool(self.any_is(true, operands)?),
             Kind::Implies(left, right) => Value::Bool(!self.truth(left)? || self.truth(right)?),
+            Kind::Compare(comparison, left, right)
+                if self.compares_infinity && left.ty() != Type::Bool =>
+            {
+                Value::Bool(comparison.holds(self.extended(left)?, self.extended(right)?))
+            }
             Kind::Compare(comparison, left, right) => {
                 Value::Bool(compare(*comparison, self.value(left)?, self.value(right)?))
             }
@@ -225,6 +330,52 @@ impl<'a> Evaluator<'a> {
         Ok(widen(value, expr.ty()))
     }
 
+    /// The value of a number, which may be infinite.
+    fn extended(&self, expr: &Expr) -> Evaluated<Extended> {
+        let at = expr.span();
+        let step = |left, operator, operand: &Expr| match (left, self.extended(operand)?) {
+            (Extended::Finite(left), Extended::Finite(right))
+                if operator != Operator::Divide || !right.is_zero() =>
+            {
+                let result = apply(operator, Value::Real(left), Value::Real(right), at, at)?;
+                Ok(Extended::Finite(to_rational(result)))
+            }
+            (left, right) => left
+                .apply(operator, right)
+                .ok_or(EvaluationError::DivisionByZero { at: operand.span() }),
+        };
+        match expr.kind() {
+            _ if expr.ty() != Type::Real => self.rational(expr).map(Extended::Finite),
+            Kind::Constant(id, _)
+                if let Some((_, infinity)) =
+                    self.constants.infinite.iter().find(|one| one.0 == id.index()) =>
+            {
+                Ok(infinity.clone())
+            }
+            Kind::Formula(definition) if definition.fault().is_none() => {
+                self.extended(&definition.body)
+            }
+            Kind::Negate(operand) => {
+                step(Extended::Finite(Rational::ZERO), Operator::Subtract, operand)
+            }
+            Kind::Chain(first, rest) => {
+                rest.iter().try_fold(self.extended(first)?, |left, (operator, right)| {
+                    step(left, *operator, right)
+                })
+            }
+            Kind::Cases(cases, otherwise) => {
+                self.extended(self.choose(cases)?.unwrap_or(otherwise))
+            }
+            Kind::Call(function @ (Function::Min | Function::Max), operands) => {
+                let better = if *function == Function::Min { Ord::min } else { Ord::max };
+                (operands[1..].iter()).try_fold(self.extended(&operands[0])?, |best, next| {
+                    Ok(better(best, self.extended(next)?))
+                })
+            }
+            _ => self.rational(expr).map(Extended::Finite),
+        }
+    }
+
     fn any_is(&self, wanted: bool, operands: &[Expr]) -> Evaluated<bool> {
         for operand in operands {
             if self.truth(operand)? == wanted {
@@ -244,8 +395,22 @@ impl<'a> Evaluator<'a> {
     }
 
     fn call(&self, function: Function, arguments: &[Expr], at: Span) -> Evaluated<Value> {
-        let first = self.value(&arguments[0])?;
+        let evaluator = if function == Function::Condition { self.in_condition() } else { *self };
+        let first = evaluator.value(&arguments[0])?;
+        let term = |term: IBig| {
+            term.try_into().map(Value::Int).map_err(|_| EvaluationError::LongFraction { at })
+        };
         match function {
+            Function::Condition => Ok(first),
+            Function::Numerator => term(to_rational(first).into_parts().0),
+            Function::Denominator => term(to_rational(first).into_parts().1.into()),
+            Function::Whole => match to_rational(first) {
+                whole if whole.is_int() => narrow(whole.floor(), at).map(Value::Int),
+                other => Err(EvaluationError::NotWhole { value: number::abridge(&other), at }),
+            },
+            Function::Float(float) => {
+                through_floats(function, [&to_rational(first)], at, |[x]| float.apply(x))
+            }
             Function::Min | Function::Max => {
                 let better =
                     if function == Function::Min { Comparison::Less } else { Comparison::Greater };
@@ -270,8 +435,13 @@ impl<'a> Evaluator<'a> {
                 (base, exponent) => real_power(&to_rational(base), &to_rational(exponent), at),
             },
             Function::Log => {
-                let base = self.rational(&arguments[1])?;
-                through_floats(function, &to_rational(first), &base, at, |x, b| x.ln() / b.ln())
+                let (number, base) = (to_rational(first), self.rational(&arguments[1])?);
+                match exact_logarithm(&number, &base) {
+                    Some(exact) => Ok(Value::Real(exact)),
+                    None => {
+                        through_floats(function, [&number, &base], at, |[x, b]| x.ln() / b.ln())
+                    }
+                }
             }
         }
     }
@@ -346,7 +516,13 @@ fn int_power(base: i64, exponent: i64, at: Span) -> Evaluated<Value> {
 fn real_power(base: &Rational, exponent: &Rational, at: Span) -> Evaluated<Value> {
     let inverts = number::is_negative(exponent);
     if !exponent.is_int() || (inverts && base.is_zero()) {
-        return through_floats(Function::Pow, base, exponent, at, f64::powf);
+        let whole = Rational::from(exponent.numerator().clone());
+        let exact =
+            exact_root(base, exponent.denominator()).map(|root| real_power(&root, &whole, at));
+        return match exact {
+            Some(Ok(exact)) => Ok(exact),
+            _ => through_floats(Function::Pow, [base, exponent], at, |[b, e]| b.powf(e)),
+        };
     }
     let mut magnitude = exponent.numerator().unsigned_abs();
     if base.is_int() && base.numerator().unsigned_abs() <= 1u8.into() && magnitude > 2u8.into() {
@@ -360,18 +536,16 @@ fn real_power(base: &Rational, exponent: &Rational, at: Span) -> Evaluated<Value
     Ok(Value::Real(if inverts { power.inv() } else { power }))
 }
 
-fn through_floats(
+fn through_floats<const N: usize>(
     function: Function,
-    left: &Rational,
-    right: &Rational,
+    arguments: [&Rational; N],
     at: Span,
-    operation: impl Fn(f64, f64) -> f64,
+    operation: impl Fn([f64; N]) -> f64,
 ) -> Evaluated<Value> {
-    let result = operation(number::nearest(left), number::nearest(right));
+    let result = operation(arguments.map(number::nearest));
     Rational::try_from(result).map(Value::Real).map_err(|_| EvaluationError::Undefined {
         function: function.name(),
-        left: number::show(left),
-        right: number::show(right),
+        arguments: arguments.map(number::show).join(", "),
         at,
     })
 }

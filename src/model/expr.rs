@@ -6,7 +6,7 @@ use std::sync::Arc;
 use fixedbitset::FixedBitSet;
 use rustc_hash::FxHashSet;
 
-use super::{ConstantId, Query, VariableId};
+use super::{ConstantId, FloatFunction, Query, VariableId};
 use crate::base::limits::{EXPRESSION_DEPTH, EXPRESSION_SIZE};
 use crate::base::number::{self, Rational};
 use crate::base::source::Span;
@@ -133,9 +133,19 @@ pub(crate) enum Function {
     Pow,
     Mod,
     Log,
+    /// A number that must be whole, as an int. It is written as `floor`.
+    Whole,
+    /// Of a number in lowest terms.
+    Numerator,
+    Denominator,
+    /// The body of a label that may divide by 0, which its comparisons take as an infinity.
+    /// It is written as its operand.
+    Condition,
+    Float(FloatFunction),
 }
 
 impl Function {
+    /// The functions of the PRISM language.
     pub const ALL: [Function; 8] = {
         use Function::*;
         [Min, Max, Floor, Ceil, Round, Pow, Mod, Log]
@@ -145,12 +155,16 @@ impl Function {
         match self {
             Function::Min => "min",
             Function::Max => "max",
-            Function::Floor => "floor",
+            Function::Floor | Function::Whole => "floor",
             Function::Ceil => "ceil",
             Function::Round => "round",
             Function::Pow => "pow",
             Function::Mod => "mod",
             Function::Log => "log",
+            Function::Numerator => "numerator",
+            Function::Denominator => "denominator",
+            Function::Condition => "condition",
+            Function::Float(function) => function.name(),
         }
     }
 }
@@ -437,18 +451,23 @@ fn type_of_call(function: Function, arguments: &[Expr], at: Span) -> Result<Type
     let found = arguments.len();
     let (is_right, wanted) = match function {
         Function::Min | Function::Max => (found >= 1, "at least one argument"),
-        Function::Floor | Function::Ceil | Function::Round => (found == 1, "one argument"),
         Function::Pow | Function::Mod | Function::Log => (found == 2, "two arguments"),
+        _ => (found == 1, "one argument"),
     };
     if !is_right {
         return Err(ExprError::Arguments { function: function.name(), wanted, found, at });
     }
-    let widest = widest_number(arguments)?;
     match function {
-        Function::Min | Function::Max | Function::Pow => Ok(widest),
-        Function::Floor | Function::Ceil | Function::Round => Ok(Type::Int),
-        Function::Mod => all_of(Type::Int, arguments),
-        Function::Log => Ok(Type::Real),
+        Function::Min | Function::Max | Function::Pow => widest_number(arguments),
+        Function::Mod => widest_number(arguments).and_then(|_| all_of(Type::Int, arguments)),
+        Function::Condition => all_of(Type::Bool, arguments),
+        Function::Log | Function::Float(_) => widest_number(arguments).map(|_| Type::Real),
+        Function::Floor
+        | Function::Ceil
+        | Function::Round
+        | Function::Whole
+        | Function::Numerator
+        | Function::Denominator => widest_number(arguments).map(|_| Type::Int),
     }
 }
 

@@ -2,9 +2,12 @@
 
 mod evaluate;
 mod expr;
+pub(crate) mod intervals;
+mod irrational;
 pub(crate) mod listed;
 mod property;
 mod robust;
+pub(crate) mod shape;
 
 use std::sync::Arc;
 
@@ -14,6 +17,7 @@ pub(crate) use evaluate::{Constants, EvaluationError, Evaluator};
 pub(crate) use expr::{
     Comparison, Definition, Expr, ExprError, Function, Kind, Operator, Type, Value,
 };
+pub(crate) use irrational::FloatFunction;
 pub use property::Property;
 pub(crate) use property::{
     Bound, Direction, Filter, FilterOperator, Language, Measure, Path, Quantifier, Query,
@@ -43,6 +47,8 @@ pub struct Model {
     pub(crate) labels: Vec<Arc<Definition>>,
     /// Globals first, then those of each module in turn.
     pub(crate) variables: Vec<Variable>,
+    /// JANI's variables of type `real`.
+    pub(crate) reals: Vec<RealVariable>,
     /// The initial states satisfy this, and give each variable its initial value if it has one.
     pub(crate) initial: Option<Expr>,
     pub(crate) actions: Vec<String>,
@@ -79,7 +85,21 @@ pub(crate) struct Constant {
     pub ty: Type,
     /// None while the constant is open.
     pub value: Option<Expr>,
+    /// The least and the greatest value that it may have.
+    pub bounds: Bounds,
     pub span: Span,
+}
+
+/// A lower and an upper bound, as a JANI type can have them. Both are constant.
+pub(crate) type Bounds = [Option<Expr>; 2];
+
+/// A state holds a real variable as a fraction in lowest terms, in two int variables.
+#[derive(Clone, Debug)]
+pub(crate) struct RealVariable {
+    /// The quotient of the two, under the name of the real variable.
+    pub formula: Arc<Definition>,
+    pub numerator: VariableId,
+    pub denominator: VariableId,
 }
 
 #[derive(Clone, Debug)]
@@ -96,7 +116,12 @@ pub(crate) struct Variable {
 #[derive(Clone, Debug)]
 pub(crate) enum Domain {
     Bool,
-    Range { low: Expr, high: Expr },
+    Range {
+        low: Expr,
+        high: Expr,
+    },
+    /// An int with one bound: `>=` a constant, or `<=` one.
+    OneSided(Comparison, Expr),
     Unbounded,
 }
 
@@ -104,7 +129,29 @@ impl Domain {
     pub fn ty(&self) -> Type {
         match self {
             Domain::Bool => Type::Bool,
-            Domain::Range { .. } | Domain::Unbounded => Type::Int,
+            Domain::Range { .. } | Domain::OneSided(..) | Domain::Unbounded => Type::Int,
+        }
+    }
+
+    /// The lower and the upper bound of an int.
+    pub fn bounds(&self) -> [Option<&Expr>; 2] {
+        match self {
+            Domain::Range { low, high } => [Some(low), Some(high)],
+            Domain::OneSided(Comparison::AtLeast, low) => [Some(low), None],
+            Domain::OneSided(_, high) => [None, Some(high)],
+            Domain::Bool | Domain::Unbounded => [None, None],
+        }
+    }
+
+    /// The least and the greatest value that a state can hold.
+    pub fn range(&self, constants: &Constants) -> Result<intervals::Range, EvaluationError> {
+        let [low, high] = self.bounds();
+        let end = |bound: Option<&Expr>, otherwise| {
+            bound.map_or(Ok(otherwise), |bound| constants.evaluator().integer(bound))
+        };
+        match self {
+            Domain::Bool => Ok((0, 1)),
+            _ => Ok((end(low, i64::MIN)?, end(high, i64::MAX)?)),
         }
     }
 }
@@ -216,6 +263,7 @@ impl Model {
             formulas: Vec::new(),
             labels: Vec::new(),
             variables: Vec::new(),
+            reals: Vec::new(),
             initial: None,
             actions: Vec::new(),
             modules: Vec::new(),
@@ -268,9 +316,8 @@ impl Model {
 
     /// Every expression of the variables and commands: all that the state space depends on.
     pub(crate) fn behaviour(&self) -> impl Iterator<Item = &Expr> {
-        let declared = self.variables.iter().flat_map(|variable| match &variable.domain {
-            Domain::Range { low, high } => [Some(low), Some(high), variable.initial.as_ref()],
-            Domain::Bool | Domain::Unbounded => [None, None, variable.initial.as_ref()],
+        let declared = (self.variables.iter()).flat_map(|variable| {
+            variable.domain.bounds().into_iter().chain([variable.initial.as_ref()])
         });
         let commanded = self.commands().flat_map(|(_, command)| {
             let assignments = command.updates.iter().flat_map(|update| &update.assignments);
@@ -295,9 +342,21 @@ impl Model {
 
     /// `x=2, done=false`, from a value for each variable.
     pub(crate) fn describe_state(&self, values: &[i64]) -> String {
-        let describe = |(variable, &value): (&Variable, &i64)| {
-            format!("{}={}", variable.name, Value::of_variable(variable.domain.ty(), value))
+        let describe = |(index, (variable, &value)): (usize, (&Variable, &i64))| {
+            let id = VariableId::new(index);
+            let Some(real) = self.real_holding(id) else {
+                let value = Value::of_variable(variable.domain.ty(), value);
+                return Some(format!("{}={value}", variable.name));
+            };
+            let value = Constants::default().in_state(values).value(&real.formula.body).ok()?;
+            (id == real.numerator).then(|| format!("{}={value}", real.formula.name))
         };
-        self.variables.iter().zip(values).map(describe).collect::<Vec<_>>().join(", ")
+        let named = self.variables.iter().zip(values).enumerate();
+        named.filter_map(describe).collect::<Vec<_>>().join(", ")
+    }
+
+    /// The real variable of which this variable is the numerator or the denominator.
+    pub(crate) fn real_holding(&self, variable: VariableId) -> Option<&RealVariable> {
+        self.reals.iter().find(|real| [real.numerator, real.denominator].contains(&variable))
     }
 }

@@ -59,7 +59,7 @@ reports! {
     bad_sum: module("[] s=0 -> 0.5:(s'=1) + 0.4:true;");
     scaled_sum_and_deadlocks: "dtmc\nmodule m\n  s : [0..3];\n  \
         [] s=0 -> 0.333333:(s'=1) + 0.333333:(s'=2) + 0.333333:(s'=3);\nendmodule";
-    division_by_zero_in_a_formula: format!("formula share = 1/s;\n{}", module("[] share>0 -> (s'=1);"));
+    division_by_zero_in_a_formula: format!("formula share = 1/s;\n{}", module("[] floor(share)>0 -> (s'=1);"));
     modulus_of_zero: module("[] s=0 -> (s'=mod(2,s));");
     negative_power: module("[] s=0 -> (s'=2^(s-1));");
     logarithm_of_zero: module("[] s=0 -> (s'=floor(log(s,2)));");

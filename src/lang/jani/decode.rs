@@ -12,7 +12,7 @@ use super::json::{Form, Json, Place, is_remark};
 const PLACE: &str = "Place";
 
 /// Members of JANI that belong to timed models, or to extensions that rprism lacks.
-const UNSUPPORTED_MEMBERS: [&str; 4] = ["rate", "time-progress", "priority", "datatypes"];
+const UNSUPPORTED_MEMBERS: [&str; 3] = ["time-progress", "priority", "datatypes"];
 
 impl Json<'_> {
     pub(super) fn decode<T: DeserializeOwned>(self) -> Read<T> {
@@ -79,7 +79,8 @@ impl<'de> de::Deserializer<'de> for Json<'_> {
     }
 
     fn deserialize_i64<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Failure> {
-        visitor.visit_i64(self.raw().parse().map_err(|_| Failure::Expected("an integer".into()))?)
+        let digits = self.raw().strip_suffix(".0").unwrap_or(self.raw());
+        visitor.visit_i64(digits.parse().map_err(|_| Failure::Expected("an integer".into()))?)
     }
 
     fn deserialize_option<V: Visitor<'de>>(self, visitor: V) -> Result<V::Value, Failure> {

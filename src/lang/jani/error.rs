@@ -146,6 +146,33 @@ impl JaniError {
 
 #[derive(Debug, thiserror::Error, miette::Diagnostic)]
 pub(super) enum JaniWarning {
+    #[error(
+        "the `restrict-initial` of `{automaton}` does not restrict the global variable `{variable}`"
+    )]
+    #[diagnostic(
+        code(rprism::jani::restricted_global),
+        severity(Warning),
+        help(
+            "an automaton restricts only its own variables; move this to the model's `restrict-initial`"
+        )
+    )]
+    RestrictedGlobal {
+        automaton: String,
+        variable: String,
+        #[label("reads a global variable")]
+        at: Span,
+    },
+    #[error("the feature `{name}` is not known")]
+    #[diagnostic(
+        code(rprism::jani::unknown_feature),
+        severity(Warning),
+        help("any member of it that starts with `x-` is ignored; any other use is refused")
+    )]
+    UnknownFeature {
+        name: String,
+        #[label("declared here")]
+        at: Span,
+    },
     #[error("edges of `{automaton}` with the action `{action}` never fire")]
     #[diagnostic(
         code(rprism::jani::unlisted_action),

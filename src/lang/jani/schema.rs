@@ -27,8 +27,9 @@ pub(super) struct File {
     #[serde(default)]
     pub functions: Vec<Function>,
     pub restrict_initial: Option<Wrapped>,
+    /// Each is a [`Property`], unless it is of an unknown kind.
     #[serde(default)]
-    pub properties: Vec<Property>,
+    pub properties: Vec<Place>,
     pub automata: Vec<Automaton>,
     pub system: System,
     pub x_robust: Option<Place>,
@@ -64,6 +65,9 @@ pub(super) struct Variable {
     pub initial_value: Option<Place>,
     /// The name of the label or reward structure that a transient variable stands for.
     pub x_name: Option<String>,
+    /// Whether what edges assign to a transient variable is a reward of the whole choice.
+    #[serde(default)]
+    pub x_choice_reward: bool,
 }
 
 /// A bounded type or an array type.
@@ -119,6 +123,8 @@ pub(super) struct Location {
 pub(super) struct Edge {
     pub location: Place,
     pub action: Option<Place>,
+    /// A [`Wrapped`] number.
+    pub rate: Option<Place>,
     pub guard: Option<Wrapped>,
     /// Storm writes assignments to transient variables here, for all destinations at once.
     #[serde(default)]
@@ -142,6 +148,9 @@ pub(super) struct Assignment {
     pub value: Place,
     #[serde(default)]
     pub index: i64,
+    /// Whether it stands on an edge, and not on a destination.
+    #[serde(skip)]
+    pub is_of_edge: bool,
 }
 
 #[derive(Deserialize)]
@@ -167,7 +176,8 @@ pub(super) struct Sync {
 
 #[derive(Deserialize)]
 pub(super) struct Property {
-    pub name: String,
+    #[serde(rename = "name")]
+    _name: IgnoredAny,
     pub expression: Place,
 }
 

@@ -7,8 +7,9 @@ use itertools::Itertools;
 
 use crate::base::number::Rational;
 use crate::base::source::Span;
+use crate::model::shape::may_divide_by_zero;
 use crate::model::{
-    Comparison, Definition, Expr, ExprError, Function, Kind, Operator, Type, Value,
+    Comparison, Constants, Definition, Expr, ExprError, Function, Kind, Operator, Type, Value,
 };
 
 pub(crate) type Built = Result<Expr, ExprError>;
@@ -124,6 +125,14 @@ pub(crate) fn equals(value: &Expr, wanted: &Expr, at: Span) -> Built {
 
 pub(crate) fn call(function: Function, arguments: &[&Expr], at: Span) -> Built {
     Expr::new(Kind::Call(function, arguments.iter().copied().cloned().collect()), at)
+}
+
+/// The body of a label, whose comparisons take x/0 as an infinity.
+pub(crate) fn label_body(body: Expr) -> Built {
+    match may_divide_by_zero(&body, &Constants::default()) {
+        true => call(Function::Condition, &[&body], body.span()),
+        false => Ok(body),
+    }
 }
 
 /// [`Kind::Among`] in terms that a language has: `x=3 | x>=7 & x<=9`.

@@ -32,6 +32,27 @@ pub(crate) enum TranslateError {
         #[label("no expected reward")]
         at: Span,
     },
+    #[error(
+        "the reward of this command depends on the update taken, whose probability is uncertain"
+    )]
+    #[diagnostic(
+        code(rprism::translate::uncertain_reward),
+        help("PRISM has one reward for a whole choice; translate with `--nominal`, or to JANI")
+    )]
+    UncertainReward {
+        #[label("no expected reward")]
+        at: Span,
+    },
+    #[error("the PRISM language has no {what}")]
+    #[diagnostic(
+        code(rprism::translate::inexpressible),
+        help("translate to JANI, or to an explicit format such as `drn`")
+    )]
+    NotInPrism {
+        what: String,
+        #[label("used here")]
+        at: Span,
+    },
     #[error("these intervals admit no distribution, so they have no nominal one")]
     #[diagnostic(code(rprism::translate::empty_intervals))]
     EmptyIntervals {
@@ -85,6 +106,23 @@ pub(crate) enum Note {
         )
     )]
     MergedModules { modules: Vec<String>, variable: String },
+    #[error("new modules hold the variables that several modules write: {}", quoted(modules))]
+    #[diagnostic(
+        code(rprism::translate::shared_variables),
+        severity(Advice),
+        help("in PRISM a command with an action writes only its own module's variables")
+    )]
+    SharedVariables { modules: Vec<String> },
+    #[error("`{variable}` gets a second bound, {bound}")]
+    #[diagnostic(
+        code(rprism::translate::second_bound),
+        severity(Advice),
+        help("a range in PRISM has two ends")
+    )]
+    SecondBound { variable: String, bound: i64 },
+    #[error("the bounds of constants are left out: {}", quoted(names))]
+    #[diagnostic(code(rprism::translate::constant_bounds), severity(Advice))]
+    ConstantBounds { names: Vec<String> },
     #[error("rewards that depend on the update taken become their expected value")]
     #[diagnostic(
         code(rprism::translate::expected_reward),

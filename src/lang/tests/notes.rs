@@ -29,6 +29,10 @@ fn rivals(first: Value, second: Value) -> Network {
         .with("/system/syncs", json!([{"synchronise": ["go", "go"]}]))
 }
 
+fn writing_at_random() -> Value {
+    edge(true, [json!([assign("x", 1)]), json!([])])
+}
+
 fn on_go(mut edge: Value) -> Value {
     edge["action"] = "go".into();
     edge
@@ -101,9 +105,18 @@ fn a_reward_under_intervals() {
 }
 
 #[test]
+fn a_reward_under_a_ball() {
+    let cost = json!({"name": "cost", "type": "real", "transient": true, "initial-value": 0});
+    let model = Network::of([vec![edge(true, [json!([assign("cost", 1)]), json!([])])]])
+        .with("/variables/-", cost)
+        .with("/x-robust", json!({"kind": "ball", "norm": "L1", "radius": 0.1}));
+    insta::assert_snapshot!(to_prism(&model.load()));
+}
+
+#[test]
 fn sets_that_cannot_be_joined() {
     let with_ball = |norm| {
-        let mut edge = on_go(step([assign("x", 1)]));
+        let mut edge = on_go(writing_at_random());
         edge["x-robust"] = json!({"kind": "ball", "norm": norm, "radius": 0.1});
         edge
     };
@@ -112,7 +125,7 @@ fn sets_that_cannot_be_joined() {
 
 #[test]
 fn too_many_joined_updates() {
-    let edges = vec![on_go(step([assign("x", 1)])); 12];
+    let edges = vec![on_go(writing_at_random()); 12];
     let vector = json!([{"synchronise": ["go", "go", "go", "go", "go"]}]);
     let model = Network::of([(); 5].map(|()| edges.clone())).with("/system/syncs", vector);
     insta::assert_snapshot!(to_prism(&model.load()));

@@ -27,7 +27,7 @@ pub(crate) enum ExploreError {
         #[label("no value lies in this range")]
         at: Span,
     },
-    #[error("`{name}` starts at {value}, outside its range {low}..{high}")]
+    #[error("`{name}` starts at {value}, outside its range {}", range(*low, *high))]
     #[diagnostic(code(rprism::explore::initial_out_of_range))]
     InitialOutOfRange {
         name: String,
@@ -60,7 +60,7 @@ pub(crate) enum ExploreError {
         #[label("too many valuations must be tried against this")]
         at: Span,
     },
-    #[error("`{name}` would become {value}, outside its range {low}..{high}")]
+    #[error("`{name}` would become {value}, outside its range {}", range(*low, *high))]
     #[diagnostic(code(rprism::explore::out_of_range), help("widen the range or tighten the guard"))]
     OutOfRange {
         name: String,
@@ -199,6 +199,12 @@ pub(crate) enum ExploreError {
     Disagreement,
 }
 
+/// `0..9`, or `0..` for a variable with only a lower bound.
+fn range(low: i64, high: i64) -> String {
+    let end = |end: i64, open| if end == open { String::new() } else { end.to_string() };
+    format!("{}..{}", end(low, i64::MIN), end(high, i64::MAX))
+}
+
 /// An error, and the command in which it arose. Boxed, to keep the inner loop's results small.
 #[derive(Debug)]
 pub(crate) struct Fault(Box<(ExploreError, Option<Span>)>);
@@ -256,6 +262,18 @@ pub(crate) enum Warning {
         #[label("in this command")]
         at: Span,
         sum: String,
+    },
+    #[error("a division by zero was compared as an infinity")]
+    #[diagnostic(
+        severity(Warning),
+        code(rprism::explore::infinity),
+        help(
+            "PRISM does the same; test the divisor first, as in `n>0 & x/n<1`, to say what you mean"
+        )
+    )]
+    Infinity {
+        #[label("in this condition")]
+        at: Span,
     },
     #[error("a self-loop was added to {} without an enabled command", counted(*count, "state"))]
     #[diagnostic(

@@ -35,6 +35,11 @@ pub(super) struct Enabled {
 /// The guard of the command with this number has no value.
 pub(super) struct UndefinedGuard(pub usize);
 
+/// Decides the guard of a command whose compiled code has no value in the state at hand.
+pub(super) trait Fallback: Fn(usize) -> Option<bool> + Copy {}
+
+impl<F: Fn(usize) -> Option<bool> + Copy> Fallback for F {}
+
 #[derive(Debug)]
 pub(super) struct GuardIndex {
     blocks: Vec<Block>,
@@ -108,8 +113,13 @@ impl GuardIndex {
     }
 
     #[inline]
-    pub fn find(&self, state: &[u64], found: &mut Vec<Enabled>) -> Result<(), UndefinedGuard> {
-        self.visit(&self.root, state, found)
+    pub fn find(
+        &self,
+        state: &[u64],
+        fallback: impl Fallback,
+        found: &mut Vec<Enabled>,
+    ) -> Result<(), UndefinedGuard> {
+        self.visit(&self.root, state, fallback, found)
     }
 
     /// Apart from `visit`, so that the root, which is usually all there is, costs no call.
@@ -118,9 +128,10 @@ impl GuardIndex {
         &self,
         node: &Node,
         state: &[u64],
+        fallback: impl Fallback,
         found: &mut Vec<Enabled>,
     ) -> Result<(), UndefinedGuard> {
-        self.visit(node, state, found)
+        self.visit(node, state, fallback, found)
     }
 
     #[inline(always)]
@@ -128,17 +139,18 @@ impl GuardIndex {
         &self,
         node: &Node,
         state: &[u64],
+        fallback: impl Fallback,
         found: &mut Vec<Enabled>,
     ) -> Result<(), UndefinedGuard> {
         for block in node.blocks.clone() {
-            let bits = self.blocks[block].enabled(state)?;
+            let bits = self.blocks[block].enabled(state, fallback)?;
             if bits != 0 {
                 found.push(Enabled { block, bits });
             }
         }
         for (field, children) in &node.splits {
             if let Some(child) = children.get(&field.read(state)) {
-                self.descend(child, state, found)?;
+                self.descend(child, state, fallback, found)?;
             }
         }
         Ok(())
@@ -156,7 +168,7 @@ fn ones(mut bits: u64) -> impl Iterator<Item = usize> {
 
 impl Block {
     #[inline(always)]
-    fn enabled(&self, state: &[u64]) -> Result<u64, UndefinedGuard> {
+    fn enabled(&self, state: &[u64], fallback: impl Fallback) -> Result<u64, UndefinedGuard> {
         let mut possible = u64::MAX;
         for window in &self.windows {
             let cell = &window.cells[((state[window.word] >> window.shift) & window.mask) as usize];
@@ -170,10 +182,15 @@ impl Block {
         for bit in ones(if is_defined { enabled & self.undecided } else { enabled }) {
             for (code, in_window) in &self.guards[bit] {
                 let is_known = *in_window && is_defined;
-                if !is_known && !code.holds(state).ok_or(UndefinedGuard(self.commands[bit]))? {
-                    enabled &= !(1 << bit);
-                    break;
-                }
+                let holds = match if is_known { Some(true) } else { code.holds(state) } {
+                    Some(true) => continue,
+                    Some(false) => false,
+                    None => {
+                        fallback(self.commands[bit]).ok_or(UndefinedGuard(self.commands[bit]))?
+                    }
+                };
+                enabled &= !(u64::from(!holds) << bit);
+                break;
             }
         }
         Ok(enabled)

@@ -2,7 +2,7 @@
 
 use super::error::ExploreError;
 use crate::base::error::Error;
-use crate::model::{Constants, Domain, Model, VariableId};
+use crate::model::{Constants, Model, VariableId};
 
 /// The bits of one variable. They hold its distance from `low`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -52,17 +52,9 @@ pub(super) struct Layout {
 
 impl Layout {
     pub fn of(model: &Model, constants: &Constants) -> Result<Layout, Error> {
-        let evaluator = constants.evaluator();
         let (mut ranges, mut errors) = (Vec::new(), Vec::new());
         for variable in &model.variables {
-            let range = match &variable.domain {
-                Domain::Bool => Ok((0, 1)),
-                Domain::Unbounded => Ok((i64::MIN, i64::MAX)),
-                Domain::Range { low, high } => {
-                    evaluator.integer(low).and_then(|low| Ok((low, evaluator.integer(high)?)))
-                }
-            };
-            match range {
+            match variable.domain.range(constants) {
                 Ok((low, high)) if low <= high => ranges.push((low, high)),
                 Ok((low, high)) => errors.push(ExploreError::EmptyRange {
                     name: variable.name.clone(),

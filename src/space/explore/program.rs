@@ -1,19 +1,22 @@
 //! A model with its constants known, compiled for the explorer. All threads share it.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::change::{Change, Slot, Slots};
 use super::compiled::{Code, Compiler, variables_of};
-use super::error::{ExploreError, Fault};
+use super::error::{ExploreError, Fault, Warning};
 use super::guards::GuardIndex;
 use super::layout::Layout;
-use super::{DefaultSet, Settings};
+use super::{DefaultSet, Settings, StateTest};
 use crate::base::error::Error;
 use crate::base::source::{Sources, Span};
+use crate::model::shape::may_divide_by_zero;
 use crate::model::{
-    ActionId, Annotation, Command, CommandId, Constants, Expr, Model, ModuleId, Type,
+    ActionId, Annotation, Command, CommandId, Constants, Expr, Function, Kind, Model, ModuleId,
+    Type,
 };
 
 #[derive(Debug)]
@@ -33,6 +36,9 @@ pub(super) struct Program {
     pub default_inputs: Vec<Slot>,
     /// States that are not explored further.
     stop: Option<Code>,
+    only: Option<StateTest>,
+    /// The first command whose guard has compared an infinity. Past the last while none has.
+    first_with_infinity: AtomicUsize,
 }
 
 #[derive(Debug)]
@@ -104,6 +110,8 @@ impl Program {
             default_set,
             default_inputs,
             stop,
+            only: settings.only.clone(),
+            first_with_infinity: AtomicUsize::new(usize::MAX),
         }
     }
 
@@ -115,6 +123,34 @@ impl Program {
     #[inline]
     pub fn stops_at(&self, state: &[u64]) -> bool {
         self.stop.as_ref().is_some_and(|stop| stop.holds(state) == Some(true))
+            || self.only.as_ref().is_some_and(|only| !(only.0)(&self.layout.unpack(state)))
+    }
+
+    /// The value of a guard that divides by 0, if it only compares the quotient.
+    #[cold]
+    pub fn guard_with_infinity(&self, position: usize, state: &[u64]) -> Option<bool> {
+        self.first_with_infinity.fetch_min(position, Relaxed);
+        let values = self.layout.unpack(state);
+        self.constants.in_state(&values).in_condition().truth(&self.command(position).guard).ok()
+    }
+
+    /// Points at the first guard, or else label, that compares an infinity in one of the states.
+    /// They must all have been expanded.
+    pub fn infinity_warning(&self, states: &[u64]) -> Option<Warning> {
+        if let Some(command) = self.commands.get(self.first_with_infinity.load(Relaxed)) {
+            return Some(Warning::Infinity { at: self.model.command(command.id).guard.span() });
+        }
+        let mut compiler = Compiler::new(&self.layout, &self.constants);
+        let mut bodies = self.model.labels.iter().map(|label| &label.body);
+        let first = bodies.find(|body| {
+            let Kind::Call(Function::Condition, inner) = body.kind() else { return false };
+            may_divide_by_zero(body, &self.constants) && {
+                let [strict, lenient] = [&inner[0], body].map(|expr| compiler.compile(expr));
+                (states.chunks_exact(self.layout.words()))
+                    .any(|state| strict.run(state).is_none() && lenient.run(state).is_some())
+            }
+        });
+        first.map(|body| Warning::Infinity { at: body.span() })
     }
 
     pub fn error_in(&self, fault: Fault, state: &[u64], sources: &Sources) -> Error {

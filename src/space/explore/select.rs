@@ -85,7 +85,7 @@ impl<'p> Selector<'p> {
         self.enabled.clear();
         program
             .guards
-            .find(state, &mut self.enabled)
+            .find(state, |command| program.guard_with_infinity(command, state), &mut self.enabled)
             .map_err(|guard| self.diagnose(guard, state))?;
         let mut waiting = 0;
         for position in 0..self.enabled.len() {
@@ -186,7 +186,9 @@ impl<'p> Selector<'p> {
     #[cold]
     fn diagnose(&self, UndefinedGuard(position): UndefinedGuard, state: &[u64]) -> Fault {
         let command = self.program.command(position);
-        Fault::new(self.program.why_undefined(&command.guard, state), Some(command.span))
+        let values = self.program.layout.unpack(state);
+        let error = self.program.constants.in_state(&values).in_condition().truth(&command.guard);
+        Fault::new(error.err().map_or(ExploreError::Disagreement, Into::into), Some(command.span))
     }
 }
 

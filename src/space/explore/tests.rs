@@ -32,7 +32,7 @@ fn behaviour(space: &ExplicitModel) -> Behaviour {
 
 fn assert_explores_plainly(text: &str) -> usize {
     let model = Model::parse("random.prism", text).unwrap();
-    let space = explore_on(&model, 2).explored;
+    let space = explore_on(&model, 2).explicit().unwrap().clone();
     let initial = space.values(space.initial_states().next().unwrap());
     assert!(behaviour(&space) == explore_plainly(&model, initial), "{text}");
     let mut origins = space.origins();
@@ -71,6 +71,54 @@ fn a_guard_may_divide_by_what_an_earlier_conjunct_excludes() {
 }
 
 #[test]
+fn a_guard_or_a_label_compares_a_division_by_zero_as_an_infinity() {
+    let model = |command: &str| {
+        let text = format!(
+            "mdp const double never = 1/0; module m x:[0..3]; {command} endmodule label \"big\" = 1/x > 5;"
+        );
+        Model::parse("divide.prism", &text).unwrap()
+    };
+    let states = |command: &str| {
+        let space = model(command).explore(&ExploreOptions::new().threads(NonZeroUsize::MIN));
+        space.ok().map(|space| space.explicit().unwrap().mdp().state_count())
+    };
+    for (guard, expected) in [
+        ("6/x >= 3", Some(4)),
+        ("6/x < 9", Some(1)),
+        ("x<3 & 1 - 2*(-6/x) > min(1/x, 4)", Some(4)),
+        ("1/(1/x) = 0", Some(2)),
+        ("x<3 & x < never", Some(4)),
+        ("x/x > 0", None),
+        ("1/x - 1/x = 0", None),
+        ("floor(1/x) > 0", None),
+    ] {
+        assert_eq!(states(&format!("[] {guard} -> (x'=x+1);")), expected, "{guard}");
+    }
+    assert_eq!(states("[] true -> (x'=1/x>1 ? 1 : 0);"), None);
+    let model = model("[] x<3 -> (x'=x+1);");
+    let space = explore_on(&model, 1).explicit().unwrap().clone();
+    let big = space.satisfying(&model.labels[0].body, &model.sources).unwrap();
+    assert_eq!(
+        space.mdp().states().filter(|&state| big.contains(state)).collect_vec(),
+        [StateId::new(0)]
+    );
+}
+
+#[test]
+fn a_quotient_stands_for_an_int_where_it_is_whole() {
+    let explore = |size: u8| {
+        let text = format!(
+            "dtmc const N = {size}; const int half = N/2; const third = N/3;
+             module m x:[0..N/2] init third; [] x<half -> 1/36893488147419103232:true
+             + 36893488147419103231/36893488147419103232:(x'=x+1); endmodule"
+        );
+        Model::parse("half.prism", &text).unwrap().explore(&ExploreOptions::new())
+    };
+    assert_eq!(explore(12).unwrap().explicit().unwrap().mdp().state_count(), 3);
+    assert_eq!(explore(9).unwrap_err().to_string(), "an int is needed here, but this is 4.5");
+}
+
+#[test]
 fn more_sets_of_enabled_commands_than_are_remembered_still_synchronise() {
     let blocked = |name| (0..260).map(|value| format!("[never] {name}={value} -> true;")).join("");
     let text = format!(
@@ -80,7 +128,8 @@ fn more_sets_of_enabled_commands_than_are_remembered_still_synchronise() {
         blocked("x"),
         blocked("y"),
     );
-    let space = explore_on(&Model::parse("counter.prism", &text).unwrap(), 1).explored;
+    let space =
+        explore_on(&Model::parse("counter.prism", &text).unwrap(), 1).explicit().unwrap().clone();
     let mdp = space.mdp();
     assert_eq!(mdp.state_count(), 260 * 260);
     let next = |state: StateId| [StateId::new((state.index() + 1) % (260 * 260))];
@@ -96,7 +145,7 @@ endmodule";
 fn the_numbering_does_not_depend_on_the_threads() {
     let model = Model::parse("grid.prism", GRID).unwrap();
     let listing = |threads| {
-        let space = explore_on(&model, threads).explored;
+        let space = explore_on(&model, threads).explicit().unwrap().clone();
         let mdp = space.mdp();
         mdp.states()
             .map(|state| (space.values(state), mdp.successors(state).to_vec()))
@@ -135,7 +184,12 @@ fn exploring_stops_just_past_the_limit_on_states() {
 fn initial_states_are_the_valuations_that_satisfy_the_predicate() {
     let mut random = Rng::with_seed(3);
     for _ in 0..200 {
-        let predicate = Generator::new(random.fork(), &["x", "y"], &["b"]).bool(3);
+        let mut generator = Generator::new(random.fork(), &["x", "y"], &["b"]);
+        let sign = ["=", "<", ">=", "<=", ">"][random.usize(..5)];
+        let predicate = match random.bool() {
+            true => generator.bool(3),
+            false => format!("x - {} + (b?2:0) {sign} {} - y", generator.int(1), generator.int(2)),
+        };
         let text =
             format!("mdp module m x:[-4..5]; y:[0..6]; b:bool; endmodule init {predicate} endinit");
         let model = Model::parse("init.prism", &text).unwrap();
@@ -148,7 +202,11 @@ fn initial_states_are_the_valuations_that_satisfy_the_predicate() {
         let found = model.explore(&ExploreOptions::new().threads(NonZeroUsize::MIN)).map_or(
             Vec::new(),
             |space| {
-                space.initial_states().map(|state| space.explored.values(state)).sorted().collect()
+                space
+                    .initial_states()
+                    .map(|state| space.explicit().unwrap().values(state))
+                    .sorted()
+                    .collect()
             },
         );
         assert_eq!(found, Vec::from_iter(expected), "{predicate}");
@@ -163,7 +221,8 @@ fn a_search_that_is_forecast_to_fit_may_be_long_before_it_finds_a_state() {
         "+n".repeat(2000)
     );
     let space = explore_on(&Model::parse("init.prism", &text).unwrap(), 1);
-    let found = space.initial_states().map(|state| space.explored.values(state)).collect_vec();
+    let found =
+        space.initial_states().map(|state| space.explicit().unwrap().values(state)).collect_vec();
     assert_eq!(found, [[20000]]);
 }
 
@@ -177,4 +236,17 @@ fn few_initial_states_are_found_among_very_many_valuations() {
         explore_on(&Model::parse("init.prism", &text).unwrap(), 1).initial_states().len(),
         300
     );
+}
+
+#[test]
+fn the_search_for_a_few_of_many_bits_visits_little_more_than_it_finds() {
+    // The padding makes each visit count as 5,000 terms, so the limit admits 100,000 visits.
+    // Without propagation there would be 200,000.
+    let variables = (0..40).map(|i| format!("b{i}:bool;")).join(" ");
+    let sum = (0..40).map(|i| format!("(b{i}?1:0)")).join("+");
+    let padding = format!("(true ? 0 : n{})=0", "+n".repeat(5000));
+    let text =
+        format!("mdp module m n:[0..0]; {variables} endmodule init {sum}=3 & {padding} endinit");
+    let space = explore_on(&Model::parse("init.prism", &text).unwrap(), 1);
+    assert_eq!(space.initial_states().len(), 40 * 39 * 38 / 6);
 }

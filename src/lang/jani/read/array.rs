@@ -1,92 +1,14 @@
-//! Arrays. Each is laid out as scalars, so its length must be known before any state is.
+//! Arrays. Each is laid out as scalars, so its greatest length must be known before any state is.
 
-use std::rc::Rc;
-
+use super::shaped::Shaped;
 use super::{Cell, Reader};
-use crate::base::number;
 use crate::base::source::Span;
 use crate::lang::jani::error::{JaniError, Read};
 use crate::lang::jani::json::Json;
 use crate::lang::rewrite::build;
-use crate::model::{Constants, EvaluationError, Expr, Kind, Model, Type, Value};
+use crate::model::{Comparison, EvaluationError, Expr, Type, Value};
 
 pub(super) const OUT_OF_BOUNDS: &str = "the index lies outside the array";
-
-/// A scalar, or an array of any dimension.
-#[derive(Clone, Debug)]
-pub(super) enum Shaped<T> {
-    One(T),
-    Many(Rc<[Shaped<T>]>),
-}
-
-impl<T> Shaped<T> {
-    /// Converts each scalar, which is told its position as a suffix such as `_2_0`.
-    pub fn map_named<U>(
-        &self,
-        suffix: &str,
-        convert: &mut dyn FnMut(&str, &T) -> Read<U>,
-    ) -> Read<Shaped<U>> {
-        match self {
-            Shaped::One(scalar) => convert(suffix, scalar).map(Shaped::One),
-            Shaped::Many(elements) => (elements.iter().enumerate())
-                .map(|(index, element)| element.map_named(&format!("{suffix}_{index}"), convert))
-                .collect::<Read<_>>()
-                .map(Shaped::Many),
-        }
-    }
-
-    pub fn map<U>(&self, convert: &mut dyn FnMut(&T) -> Read<U>) -> Read<Shaped<U>> {
-        match self {
-            Shaped::One(scalar) => convert(scalar).map(Shaped::One),
-            Shaped::Many(elements) => {
-                let elements = elements.iter().map(|element| element.map(convert));
-                elements.collect::<Read<_>>().map(Shaped::Many)
-            }
-        }
-    }
-
-    /// Visits the scalars of two values of one shape, side by side.
-    pub fn zip<U>(
-        &self,
-        other: &Shaped<U>,
-        at: Span,
-        visit: &mut dyn FnMut(&T, &U) -> Read<()>,
-    ) -> Read<()> {
-        match (self, other) {
-            (Shaped::One(left), Shaped::One(right)) => visit(left, right),
-            (Shaped::One(_), Shaped::Many(_)) => other.scalar(at).map(drop),
-            (Shaped::Many(left), _) => {
-                let right = other.elements(at)?;
-                if left.len() != right.len() {
-                    return Err(JaniError::unsupported("mixing arrays of different lengths", at));
-                }
-                left.iter().zip(right).try_for_each(|(left, right)| left.zip(right, at, visit))
-            }
-        }
-    }
-
-    /// The scalar at index 0 of each dimension.
-    pub fn first(&self) -> Option<&T> {
-        match self {
-            Shaped::One(scalar) => Some(scalar),
-            Shaped::Many(elements) => elements.first()?.first(),
-        }
-    }
-
-    pub fn scalar(&self, at: Span) -> Read<&T> {
-        match self {
-            Shaped::One(scalar) => Ok(scalar),
-            Shaped::Many(_) => Err(JaniError::expected("a single value", "an array", at)),
-        }
-    }
-
-    pub fn elements(&self, at: Span) -> Read<&[Shaped<T>]> {
-        match self {
-            Shaped::One(_) => Err(JaniError::expected("an array", "a single value", at)),
-            Shaped::Many(elements) => Ok(elements),
-        }
-    }
-}
 
 /// An index, with its value if no state is needed to know it.
 pub(super) struct Index {
@@ -101,7 +23,8 @@ impl Index {
     }
 
     /// The element that this index is known to select.
-    pub fn within<'s, T>(&self, elements: &'s [T]) -> Option<&'s T> {
+    pub fn within<'s, T>(&self, array: &'s Shaped<T>) -> Option<&'s Shaped<T>> {
+        let Shaped::Many(elements, None) = array else { return None };
         elements.get(usize::try_from(self.known?).ok()?)
     }
 }
@@ -135,7 +58,7 @@ impl<'a> Reader<'a> {
         self.select(&values, &indices, at, &|_, values| Ok(values.clone()))
     }
 
-    fn select<T>(
+    fn select<T: Clone>(
         &mut self,
         array: &Shaped<T>,
         indices: &[Index],
@@ -144,7 +67,7 @@ impl<'a> Reader<'a> {
     ) -> Read<Shaped<Expr>> {
         let Some((index, inner)) = indices.split_first() else { return load(self, array) };
         let elements = array.elements(at)?;
-        if let Some(element) = index.within(elements) {
+        if let Some(element) = index.within(array) {
             return self.select(element, inner, at, load);
         }
         let mut cases = Vec::new();
@@ -157,46 +80,80 @@ impl<'a> Reader<'a> {
         let outside = like.map(&mut |element| {
             Ok(build::fault(OUT_OF_BOUNDS, element.ty(), &index.expr, index.expr.span())?)
         })?;
-        self.choose(&cases, &outside, at)
+        if let Some(length) = array.length() {
+            let length = load(self, &Shaped::One(length.clone()))?;
+            let is_past = build::compare(&index.expr, Comparison::AtLeast, length.scalar(at)?, at)?;
+            cases.insert(0, (is_past, outside.clone()));
+        }
+        self.choose(cases, outside, at)
     }
 
     /// A chain of conditionals, element by element.
     pub(super) fn choose(
         &mut self,
-        cases: &[(Expr, Shaped<Expr>)],
-        otherwise: &Shaped<Expr>,
+        mut cases: Vec<(Expr, Shaped<Expr>)>,
+        mut otherwise: Shaped<Expr>,
         at: Span,
     ) -> Read<Shaped<Expr>> {
-        let mut columns: Vec<Vec<(Expr, Expr)>> = Vec::new();
-        for (condition, value) in cases {
-            let mut position = 0;
-            otherwise.zip(value, at, &mut |_, scalar| {
-                columns.resize_with(columns.len().max(position + 1), Vec::new);
-                columns[position].push((condition.clone(), scalar.clone()));
-                position += 1;
-                self.spend(1, at)
-            })?;
+        let values = cases.iter_mut().map(|(_, value)| value).chain([&mut otherwise]);
+        self.align(&mut values.collect::<Vec<_>>(), at)?;
+        otherwise.map(&mut |_| self.spend(cases.len(), at))?;
+        Shaped::choose(&cases, &otherwise, at)
+    }
+
+    /// Pads arrays whose lengths may differ, so that they can be zipped.
+    pub(super) fn align(&mut self, values: &mut [&mut Shaped<Expr>], at: Span) -> Read<()> {
+        if values.iter().all(|value| value.has_fixed_shape_of(values[0])) {
+            return Ok(());
         }
-        let mut columns = columns.into_iter();
-        otherwise.map(&mut |last| {
-            Ok(Expr::new(Kind::Cases(columns.next().unwrap_or_default(), last.clone()), at)?)
-        })
+        let mut capacities = Vec::new();
+        values.iter().for_each(|value| value.widen(&mut capacities, 0));
+        let ty = values.iter().find_map(|value| value.first()).map_or(Type::Int, Expr::ty);
+        let filler = Expr::literal(Value::of_variable(ty, 0), at);
+        for value in values {
+            **value = self.pad(value, &capacities, &filler, at)?;
+        }
+        Ok(())
+    }
+
+    pub(super) fn pad(
+        &mut self,
+        array: &Shaped<Expr>,
+        capacities: &[usize],
+        filler: &Expr,
+        at: Span,
+    ) -> Read<Shaped<Expr>> {
+        self.spend(
+            capacities.iter().fold(1, |size: usize, one| size.saturating_mul(*one.max(&1))),
+            at,
+        )?;
+        array.padded(capacities, filler, at)
     }
 
     pub(super) fn array_value(&mut self, json: Json<'a>, hint: Type) -> Read<Shaped<Expr>> {
         let [elements] = json.operands(["elements"])?;
         let elements = elements.elements()?.map(|element| self.value(element, hint));
-        elements.collect::<Read<_>>().map(Shaped::Many)
+        Ok(Shaped::Many(elements.collect::<Read<_>>()?, None))
     }
 
     pub(super) fn array_constructor(&mut self, json: Json<'a>, hint: Type) -> Read<Shaped<Expr>> {
         let [name, length, element] = json.operands(["var", "length", "exp"])?;
-        let (at, expr) = (length.span(), self.constant(length, Type::Int)?);
-        let length = match self.evaluate(&expr) {
-            Err(EvaluationError::OpenConstant { name, .. }) => {
-                return Err(JaniError::ArraySize { name, at });
+        let (at, written) = (length.span(), self.typed(length, Type::Int)?);
+        let (length, varying) = if written.is_constant() {
+            match self.evaluate(&written) {
+                Err(EvaluationError::OpenConstant { name, .. }) => {
+                    return Err(JaniError::ArraySize { name, at });
+                }
+                other => (other?, None),
             }
-            other => other?,
+        } else {
+            let range = self.intervals().bound(&written).filter(|(_, most)| *most < i64::MAX);
+            let unbounded = || JaniError::unsupported("a length without a known upper bound", at);
+            let bounds = [Some(build::int(0, at)), None];
+            (
+                range.ok_or_else(unbounded)?.1.max(1),
+                Some(self.checked(written, &bounds, "a length")?),
+            )
         };
         let count = usize::try_from(length)
             .map_err(|_| JaniError::expected("a length", &length.to_string(), at))?;
@@ -208,34 +165,6 @@ impl<'a> Reader<'a> {
             elements.push(self.value(element, hint)?);
             self.environment.bound.pop();
         }
-        Ok(Shaped::Many(elements.into()))
-    }
-
-    /// The value of a constant int, with the open constants as `--const` gives them.
-    fn evaluate(&mut self, expr: &Expr) -> Result<i64, EvaluationError> {
-        if let Kind::Literal(Value::Int(value)) = expr.kind() {
-            return Ok(*value);
-        }
-        let known = self.known.get_or_insert_with(|| {
-            let mut model = Model::empty(self.model.kind, self.model.sources.clone());
-            model.constants = self.model.constants.clone();
-            for constant in model.constants.iter_mut().filter(|constant| constant.value.is_none()) {
-                let value = given_value(self.given, &constant.name, constant.ty);
-                constant.value = value.map(|value| Expr::literal(value, constant.span));
-            }
-            Constants::of(&model)
-        });
-        known.evaluator().integer(expr)
-    }
-}
-
-fn given_value(given: &[String], name: &str, ty: Type) -> Option<Value> {
-    let settings = given.iter().flat_map(|text| text.split(','));
-    let (_, text) =
-        settings.filter_map(|pair| pair.split_once('=')).find(|pair| pair.0.trim() == name)?;
-    match ty {
-        Type::Bool => text.trim().parse().ok().map(Value::Bool),
-        Type::Int => text.trim().parse().ok().map(Value::Int),
-        Type::Real => number::parse_decimal(text.trim()).ok().map(Value::Real),
+        Ok(Shaped::Many(elements.into(), varying))
     }
 }

@@ -1,6 +1,8 @@
 //! Types, constants and variables, and the names that they get in the model.
 
-use super::array::Shaped;
+use std::sync::Arc;
+
+use super::shaped::{Position, Shaped};
 use super::{Cell, Reader, Scope, enter, find};
 use crate::base::source::Span;
 use crate::lang::jani::error::{JaniError, Read};
@@ -9,7 +11,8 @@ use crate::lang::jani::schema;
 use crate::lang::rewrite::build;
 use crate::lang::rewrite::names::Namespace;
 use crate::model::{
-    Comparison, Constant, ConstantId, Domain, Expr, ModuleId, Type, Variable, VariableId,
+    Bounds, Comparison, Constant, ConstantId, Definition, Domain, Expr, Function, ModuleId,
+    Operator, RealVariable, Type, Value, Variable, VariableId,
 };
 
 /// A JANI type: a scalar type, perhaps with bounds, inside any number of arrays.
@@ -19,9 +22,6 @@ pub(super) struct Declared {
     low: Option<Place>,
     high: Option<Place>,
 }
-
-/// How a variable with only one bound must compare with it.
-pub(super) type HalfBound = (Comparison, Expr);
 
 impl Declared {
     /// Fails unless a variable of this type can hold the value.
@@ -52,6 +52,15 @@ impl<'a> Reader<'a> {
             dimensions += usize::from(is_array);
             (low, high) = (compound.lower_bound, compound.upper_bound);
             json = self.at(compound.base);
+            if let Some(bound) = low.or(high).filter(|_| is_array) {
+                return Err(JaniError::unsupported(
+                    "a bound on an array",
+                    self.at(bound).name_span(),
+                ));
+            }
+            if !is_array && !matches!(json.text(), Some("int" | "real")) {
+                return Err(json.is_not("`int` or `real`"));
+            }
         }
         let scalar = match json.text().ok_or_else(|| json.is_not("a type"))? {
             "bool" => Type::Bool,
@@ -125,16 +134,23 @@ impl<'a> Reader<'a> {
         }
     }
 
-    /// The value of a constant or the initial value of a variable: None for each open scalar.
+    pub(super) fn bounds_of(&mut self, declared: &Declared) -> Read<Bounds> {
+        let mut bound = |place: Option<Place>| {
+            place.map(|place| self.constant(self.at(place), declared.scalar)).transpose()
+        };
+        Ok([bound(declared.low)?, bound(declared.high)?])
+    }
+
+    /// The value of a constant or the initial value of a variable.
     fn start_value(
         &mut self,
         value: Option<Place>,
         declared: &Declared,
         name: Json,
-    ) -> Read<Shaped<Option<Expr>>> {
+    ) -> Read<Option<Shaped<Expr>>> {
         let Some(json) = value.map(|value| self.at(value)) else {
             return match declared.dimensions {
-                0 => Ok(Shaped::One(None)),
+                0 => Ok(None),
                 _ => {
                     Err(JaniError::unsupported("an array without a value to size it", name.span()))
                 }
@@ -142,16 +158,17 @@ impl<'a> Reader<'a> {
         };
         let value = self.value(json, declared.scalar)?;
         declared.check(&value, json.span())?;
-        value.map(&mut |scalar| require_constant(scalar.clone()).map(Some))
+        value.map(&mut |scalar| require_constant(scalar.clone())).map(Some)
     }
 
     fn declare_constant(&mut self, constant: &schema::Constant) -> Read<()> {
         let (name, declared) = (self.at(constant.name), self.declared(constant.r#type)?);
-        let values = self.start_value(constant.value, &declared, name)?;
-        let cells = values.map_named("", &mut |suffix, value| {
-            let (ty, span) = (declared.scalar, name.span());
-            let name = self.name_scalar(name.string()?, suffix);
-            self.model.constants.push(Constant { name, ty, value: value.clone(), span });
+        let bounds = self.bounds_of(&declared)?;
+        let values = each_optional(self.start_value(constant.value, &declared, name)?)?;
+        let cells = values.map_named("", &mut |position, value| {
+            let (ty, bounds) = scalar_type(&position, &declared, &bounds, name.span());
+            let (span, name) = (name.span(), self.name_scalar(name.string()?, position.suffix));
+            self.model.constants.push(Constant { name, ty, value: value.clone(), bounds, span });
             Ok(Cell::Constant(ConstantId::new(self.model.constants.len() - 1)))
         })?;
         self.known = None;
@@ -161,48 +178,89 @@ impl<'a> Reader<'a> {
     fn declare_variable(&mut self, variable: &schema::Variable) -> Read<()> {
         let (name, declared) = (self.at(variable.name), self.declared(variable.r#type)?);
         let (qualified, at) = (self.qualified(name.string()?), name.span());
-        let values = self.start_value(variable.initial_value, &declared, name)?;
-        let cells = if variable.transient {
-            values.map_named("", &mut |suffix, initial| {
-                let missing = JaniError::Missing { member: "initial-value", at };
-                let name = self.name_scalar(&qualified, suffix);
-                let title = variable.x_name.clone().filter(|_| suffix.is_empty());
-                Ok(self.add_transient(
-                    name,
-                    title,
-                    declared.scalar,
-                    initial.clone().ok_or(missing)?,
-                ))
-            })?
-        } else {
-            let (domain, half_bound) = self.domain(&declared, self.at(variable.r#type))?;
-            values.map_named("", &mut |suffix, initial| {
-                let name = self.name_scalar(&qualified, suffix);
-                let id = self.add_variable(name, domain.clone(), initial.clone(), at);
-                self.half_bounds.extend(half_bound.clone().map(|bound| (id, bound)));
-                Ok(Cell::Variable(id))
-            })?
-        };
+        let bounds = self.bounds_of(&declared)?;
+        let mut initial = self.start_value(variable.initial_value, &declared, name)?;
+        if let Some(array) = initial.as_mut().filter(|_| declared.dimensions > 0) {
+            self.make_room(array, name, &declared, &bounds)?;
+        }
+        let cells = each_optional(initial)?.map_named("", &mut |position, initial| {
+            let (ty, bounds) = scalar_type(&position, &declared, &bounds, at);
+            let name = self.name_scalar(&qualified, position.suffix);
+            let cell = match (initial.clone(), ty) {
+                (None, _) if variable.transient => {
+                    return Err(JaniError::Missing { member: "initial-value", at });
+                }
+                (Some(initial), _) if variable.transient => {
+                    let title = variable.x_name.clone().filter(|_| position.suffix.is_empty());
+                    self.add_transient(name, title, ty, initial, variable.x_choice_reward)
+                }
+                (None, Type::Real) => {
+                    return Err(JaniError::unsupported(
+                        "a real variable without an initial value",
+                        at,
+                    ));
+                }
+                (Some(initial), Type::Real) => {
+                    let initial = self.checked(initial, &bounds, &format!("`{name}`"))?;
+                    self.add_real(name, &initial, at)?
+                }
+                (initial, _) => {
+                    return Ok(Cell::Variable(self.add_variable(
+                        name,
+                        domain(ty, bounds),
+                        initial,
+                        at,
+                    )));
+                }
+            };
+            self.bounds.insert(cell, bounds);
+            Ok(cell)
+        })?;
         enter("name", &mut self.scope().cells, name, cells)
     }
 
-    fn domain(&mut self, declared: &Declared, json: Json) -> Read<(Domain, Option<HalfBound>)> {
-        if declared.scalar == Type::Real {
-            return Err(JaniError::unsupported(
-                "a real variable that is not transient",
-                json.span(),
-            ));
+    /// Pads the initial value of an array whose length changes. One that starts empty must grow.
+    fn make_room(
+        &mut self,
+        array: &mut Shaped<Expr>,
+        name: Json<'a>,
+        declared: &Declared,
+        bounds: &Bounds,
+    ) -> Read<()> {
+        let (text, at) = (name.string()?, name.span());
+        let zero = Expr::literal(Value::of_variable(declared.scalar, 0), at);
+        let filler = bounds.iter().flatten().next().cloned().unwrap_or(zero);
+        let grown = self.capacities.get(&name.place).cloned();
+        if grown.is_some() || array.first().is_none() || !array.has_fixed_shape_of(array) {
+            let mut capacities = grown.unwrap_or_else(|| vec![1; declared.dimensions]);
+            array.widen(&mut capacities, 0);
+            *array = self.pad(array, &capacities, &filler, at)?;
         }
-        let mut bound = |place: Option<Place>| {
-            place.map(|place| self.constant(self.at(place), Type::Int)).transpose()
+        self.scope().arrays.insert(text, (name.place, filler));
+        Ok(())
+    }
+
+    fn add_real(&mut self, name: String, initial: &Expr, at: Span) -> Read<Cell> {
+        let mut term = |function: Function| -> Read<VariableId> {
+            let name = self.names.fresh(&format!("{name}_{}", function.name()));
+            Ok(self.add_variable(
+                name,
+                Domain::Unbounded,
+                Some(build::call(function, &[initial], at)?),
+                at,
+            ))
         };
-        Ok(match (bound(declared.low)?, bound(declared.high)?) {
-            _ if declared.scalar == Type::Bool => (Domain::Bool, None),
-            (Some(low), Some(high)) => (Domain::Range { low, high }, None),
-            (Some(low), None) => (Domain::Unbounded, Some((Comparison::AtLeast, low))),
-            (None, Some(high)) => (Domain::Unbounded, Some((Comparison::AtMost, high))),
-            (None, None) => (Domain::Unbounded, None),
-        })
+        let (numerator, denominator) = (term(Function::Numerator)?, term(Function::Denominator)?);
+        let body = build::apply(
+            &self.variable(numerator, at),
+            Operator::Divide,
+            &self.variable(denominator, at),
+            at,
+        )?;
+        let formula = Arc::new(Definition { name, body });
+        self.model.formulas.push(Arc::clone(&formula));
+        self.model.reals.push(RealVariable { formula, numerator, denominator });
+        Ok(Cell::Real(self.model.reals.len() - 1))
     }
 
     fn add_variable(
@@ -213,6 +271,7 @@ impl<'a> Reader<'a> {
         span: Span,
     ) -> VariableId {
         let owner = self.environment.instance.map(ModuleId::new);
+        self.known = None;
         self.model.variables.push(Variable { name, domain, initial, owner, span });
         VariableId::new(self.model.variables.len() - 1)
     }
@@ -254,6 +313,34 @@ impl<'a> Reader<'a> {
             }
             None => build::truth(true, at),
         })
+    }
+}
+
+/// A declaration without a value is one scalar, which is open.
+fn each_optional(value: Option<Shaped<Expr>>) -> Read<Shaped<Option<Expr>>> {
+    value.map_or(Ok(Shaped::One(None)), |value| value.map(&mut |scalar| Ok(Some(scalar.clone()))))
+}
+
+/// The type of one scalar of a declaration: as declared, or that of a length.
+fn scalar_type(
+    position: &Position,
+    declared: &Declared,
+    bounds: &Bounds,
+    at: Span,
+) -> (Type, Bounds) {
+    match position.capacity {
+        Some(capacity) => (Type::Int, [0, capacity as i64].map(|end| Some(build::int(end, at)))),
+        None => (declared.scalar, bounds.clone()),
+    }
+}
+
+fn domain(ty: Type, bounds: Bounds) -> Domain {
+    match bounds {
+        _ if ty == Type::Bool => Domain::Bool,
+        [Some(low), Some(high)] => Domain::Range { low, high },
+        [Some(low), None] => Domain::OneSided(Comparison::AtLeast, low),
+        [None, Some(high)] => Domain::OneSided(Comparison::AtMost, high),
+        [None, None] => Domain::Unbounded,
     }
 }
 

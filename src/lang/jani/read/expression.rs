@@ -1,7 +1,7 @@
 //! Expressions. Chains of one operator become lists, without recursion, however they are nested.
 
-use super::array::Shaped;
 use super::declaration::require_constant;
+use super::shaped::Shaped;
 use super::{Cell, Reader};
 use crate::base::limits::EXPRESSION_DEPTH;
 use crate::base::number;
@@ -9,8 +9,10 @@ use crate::base::source::Span;
 use crate::lang::jani::error::{JaniError, Read};
 use crate::lang::jani::json::{Form, Json};
 use crate::lang::rewrite::build;
+use crate::lang::rewrite::syntactic::is_same;
 use crate::model::{
-    Comparison, EvaluationError, Expr, ExprError, Function, Kind, Operator, Type, Value, VariableId,
+    Comparison, EvaluationError, Expr, ExprError, FloatFunction, Function, Kind, Operator, Type,
+    Value, VariableId,
 };
 
 pub(super) fn comparison(symbol: &str) -> Option<Comparison> {
@@ -60,13 +62,13 @@ impl<'a> Reader<'a> {
         }
     }
 
-    /// `hint` is the type that the place asks for. It only decides whether a power is an int.
+    /// `hint` is the type that the place asks for. It only decides whether `1.0` or a power is an int.
     pub(super) fn value(&mut self, json: Json<'a>, hint: Type) -> Read<Shaped<Expr>> {
         let at = json.span();
         self.spend(1, at)?;
         match json.form() {
             Form::Bool(truth) => Ok(Shaped::One(build::truth(truth, at))),
-            Form::Number => Ok(Shaped::One(Expr::literal(number_value(json)?, at))),
+            Form::Number => Ok(Shaped::One(Expr::literal(number_value(json, hint)?, at))),
             Form::String => match self.bound(json.string()?) {
                 Some(value) => Ok(value.clone()),
                 None => self.load_all(&self.cells(json)?, at),
@@ -111,7 +113,7 @@ impl<'a> Reader<'a> {
     }
 
     pub(super) fn load_all(&mut self, cells: &Shaped<Cell>, at: Span) -> Read<Shaped<Expr>> {
-        let is_array = matches!(cells, Shaped::Many(_));
+        let is_array = matches!(cells, Shaped::Many(..));
         cells.map(&mut |&cell| {
             self.spend(is_array.into(), at)?;
             self.calls.saw_transient |= matches!(cell, Cell::Transient(_));
@@ -126,6 +128,9 @@ impl<'a> Reader<'a> {
         match cell {
             Cell::Constant(id) => Ok(Expr::constant(id, self.model.constants[id.index()].ty, at)),
             Cell::Variable(id) => Ok(self.variable(id, at)),
+            Cell::Real(index) => {
+                Ok(Expr::new(Kind::Formula(self.model.reals[index].formula.clone()), at)?)
+            }
             Cell::Transient(index) => self.load_transient(index, at),
         }
     }
@@ -136,18 +141,20 @@ impl<'a> Reader<'a> {
 
     fn compound(&mut self, json: Json<'a>, hint: Type, at: Span) -> Read<Shaped<Expr>> {
         if json.get("op").is_none() {
-            for kind in ["constant", "distribution"] {
-                if let Some(name) = json.get(kind) {
-                    return Err(JaniError::unsupported(
-                        format!("the {kind} `{}`", name.string()?),
-                        at,
-                    ));
-                }
+            if let Some(name) = json.get("distribution") {
+                return Err(JaniError::unsupported(
+                    format!("the distribution `{}`", name.string()?),
+                    at,
+                ));
+            }
+            if json.get("constant").is_some() {
+                return named_constant(json, at).map(Shaped::One);
             }
         }
         match json.require("op")?.string()? {
             "ite" => self.conditional(json, hint, at),
             "call" => self.call(json),
+            "nondet" => self.select_value(json, hint).map(Shaped::One),
             "aa" => self.access(json, hint),
             "av" => self.array_value(json, hint),
             "ac" => self.array_constructor(json, hint),
@@ -173,6 +180,7 @@ impl<'a> Reader<'a> {
                 let (number, base) = self.both_operands(json, Type::Real)?;
                 Kind::Call(Function::Log, vec![number, base])
             }
+            "-" if is_negation(json) => Kind::Negate(self.only_operand(json, hint)?),
             "+" | "-" => {
                 return self.chain(json, [("+", Operator::Add), ("-", Operator::Subtract)], hint);
             }
@@ -183,16 +191,33 @@ impl<'a> Reader<'a> {
                     hint,
                 );
             }
-            "%" => return modulo(self.both_operands(json, Type::Int)?, at),
+            "%" => {
+                let (dividend, divisor) = self.both_operands(json, Type::Int)?;
+                return modulo(dividend, self.magnitude(divisor)?, at);
+            }
             "pow" => return power(self.both_operands(json, hint)?, hint, at),
             "abs" => return unary(symbol, &self.only_operand(json, hint)?, at),
             "floor" | "ceil" | "trc" | "sgn" => {
                 return unary(symbol, &self.only_operand(json, Type::Real)?, at);
             }
+            _ if let Some(function) = FloatFunction::named(symbol) => {
+                Kind::Call(Function::Float(function), vec![self.only_operand(json, Type::Real)?])
+            }
             _ if self.environment.is_property => return self.query(symbol, json, at),
             _ => return Err(unsupported_operator(symbol, at)),
         };
         Ok(Expr::new(kind, at)?)
+    }
+
+    /// The absolute value, written as plainly as the value allows.
+    fn magnitude(&mut self, value: Expr) -> Read<Expr> {
+        let is_absolute = matches!(value.kind(), Kind::Call(Function::Max, both)
+            if matches!(both.as_slice(), [plain, negated]
+                if matches!(negated.kind(), Kind::Negate(inner) if is_same(plain, inner))));
+        if is_absolute || self.is_always(&value, Comparison::AtLeast, 0) {
+            return Ok(value);
+        }
+        unary("abs", &value, value.span())
     }
 
     fn only_operand(&mut self, json: Json<'a>, hint: Type) -> Read<Expr> {
@@ -213,7 +238,10 @@ impl<'a> Reader<'a> {
         let [left, right] = json.operands(["left", "right"])?;
         match (self.value(left, Type::Real)?, self.value(right, Type::Real)?) {
             (Shaped::One(left), Shaped::One(right)) => self.comparison(left, comparison, right, at),
-            (left, right) if matches!(comparison, Comparison::Equal | Comparison::NotEqual) => {
+            (mut left, mut right)
+                if matches!(comparison, Comparison::Equal | Comparison::NotEqual) =>
+            {
+                self.align(&mut [&mut left, &mut right], at)?;
                 let mut parts = Vec::new();
                 left.zip(&right, at, &mut |left, right| {
                     parts.push(build::compare(left, comparison, right, at)?);
@@ -236,7 +264,7 @@ impl<'a> Reader<'a> {
         let (at, associative) = (json.span(), operators[0].1);
         let (mut pending, mut links) = (vec![(associative, json)], Vec::new());
         while let Some((applied, json)) = pending.pop() {
-            let symbol = json.operator();
+            let symbol = json.operator().filter(|_| !is_negation(json));
             let inner = operators.iter().find(|(known, _)| Some(*known) == symbol);
             // Further right than the first operand, only the associative operator is regrouped.
             match inner.map(|(_, inner)| *inner) {
@@ -265,7 +293,7 @@ impl<'a> Reader<'a> {
             json = rest;
         }
         let otherwise = self.value(json, hint)?;
-        self.choose(&cases, &otherwise, at)
+        self.choose(cases, otherwise, at)
     }
 }
 
@@ -285,17 +313,39 @@ pub(super) fn unsupported_operator(symbol: &str, at: Span) -> JaniError {
     JaniError::Unknown { kind: "operator", name: symbol.into(), help, at }
 }
 
-/// An int if it is written as one, and else an exact real.
-fn number_value(json: Json) -> Read<Value> {
+/// Storm writes a minus sign as a `-` with one operand.
+fn is_negation(json: Json) -> bool {
+    json.operator() == Some("-") && json.get("exp").is_some()
+}
+
+/// `e` or `π`, as the shortest decimal of the nearest float.
+fn named_constant(json: Json, at: Span) -> Read<Expr> {
+    let [name] = json.operands(["constant"])?;
+    let float = match name.string()? {
+        "e" => std::f64::consts::E,
+        "π" => std::f64::consts::PI,
+        other => return Err(JaniError::unsupported(format!("the constant `{other}`"), at)),
+    };
+    let value =
+        number::parse_decimal(&float.to_string()).map_err(|_| EvaluationError::TooLarge { at })?;
+    Ok(build::real(value, at))
+}
+
+/// An int if it is written as one, or is whole and an int is asked for. Otherwise an exact real.
+fn number_value(json: Json, hint: Type) -> Read<Value> {
     let (digits, at) = (json.raw(), json.span());
     if let Ok(integer) = digits.parse() {
         return Ok(Value::Int(integer));
     }
     let real = number::parse_decimal(digits).map_err(|_| EvaluationError::TooLarge { at })?;
-    Ok(Value::Real(real))
+    Ok(match i64::try_from(real.numerator()) {
+        Ok(integer) if hint == Type::Int && real.is_int() => Value::Int(integer),
+        _ => Value::Real(real),
+    })
 }
 
-fn modulo((dividend, divisor): (Expr, Expr), at: Span) -> Read<Expr> {
+/// The remainder from 0 up to the divisor, which is not negative.
+fn modulo(dividend: Expr, divisor: Expr, at: Span) -> Read<Expr> {
     if dividend.ty() != Type::Real && divisor.ty() != Type::Real {
         return Ok(build::call(Function::Mod, &[&dividend, &divisor], at)?);
     }

@@ -2,8 +2,8 @@
 
 use rustc_hash::FxHashMap;
 
-use super::array::Shaped;
-use super::{Environment, Reader};
+use super::shaped::Shaped;
+use super::{Environment, Reader, enter};
 use crate::base::source::Span;
 use crate::lang::jani::error::{JaniError, Read};
 use crate::lang::jani::json::{Json, Place};
@@ -14,7 +14,7 @@ use crate::model::{ConstantId, Expr, Kind, Value, VariableId};
 pub(super) struct Calls {
     done: FxHashMap<Call, Outcome>,
     /// The functions whose bodies are being read.
-    active: Vec<Place>,
+    pub active: Vec<Place>,
     /// How many formulas each function with parameters has given.
     formula_counts: FxHashMap<Place, usize>,
     /// Whether the body that is being read has used a transient variable.
@@ -53,7 +53,7 @@ struct Outcome {
 impl Argument {
     fn of(value: &Shaped<Expr>) -> Argument {
         match value {
-            Shaped::Many(elements) => Argument::Shared(elements.as_ptr().addr()),
+            Shaped::Many(elements, _) => Argument::Shared(elements.as_ptr().addr()),
             Shaped::One(expr) => match expr.kind() {
                 Kind::Literal(value) => Argument::Literal(value.clone()),
                 Kind::Constant(id, _) => Argument::Constant(*id),
@@ -85,10 +85,7 @@ impl<'a> Reader<'a> {
         JaniError::check_count("arguments", parameters.len(), count, written.span())?;
         let mut arguments = Vec::new();
         for (parameter, json) in parameters.iter().zip(written.children()) {
-            let declared = self.declared(parameter.r#type)?;
-            let argument = self.value(json, declared.scalar)?;
-            declared.check(&argument, json.span())?;
-            arguments.push(argument);
+            arguments.push(self.value_of_type(json, parameter.r#type, "an argument")?);
         }
         // Until a step has assigned something, only transient variables tell it from its state.
         let step = self.step.take_if(|step| step.is_untouched());
@@ -101,6 +98,27 @@ impl<'a> Reader<'a> {
         }
         self.calls.saw_transient |= outcome.reads_transient;
         Ok(outcome.value)
+    }
+
+    /// A value that must have the type at `ty`, and lie within its bounds.
+    fn value_of_type(&mut self, json: Json<'a>, ty: Place, what: &str) -> Read<Shaped<Expr>> {
+        let declared = self.declared(ty)?;
+        let value = self.value(json, declared.scalar)?;
+        declared.check(&value, json.span())?;
+        let (bounds, mut is_changed) = (self.bounds_of(&declared)?, false);
+        if bounds.iter().all(Option::is_none) {
+            return Ok(value);
+        }
+        let checked = value.map_named("", &mut |position, scalar| {
+            if position.capacity.is_some() {
+                return Ok(scalar.clone());
+            }
+            let checked = self.checked(scalar.clone(), &bounds, what)?;
+            is_changed |= checked.identity() != scalar.identity();
+            Ok(checked)
+        })?;
+        // Equal calls are recognised by the address of an array.
+        Ok(if is_changed { checked } else { value })
     }
 
     fn callee(&self, json: Json) -> Read<Callee<'a>> {
@@ -137,6 +155,10 @@ impl<'a> Reader<'a> {
             let name = self.at(function.name).string()?;
             return Err(JaniError::unsupported(format!("the recursion of `{name}`"), at));
         }
+        let mut declared = FxHashMap::default();
+        for parameter in &function.parameters {
+            enter("parameter", &mut declared, self.at(parameter.name), ())?;
+        }
         let names = function.parameters.iter().map(|parameter| self.at(parameter.name).string());
         let bound = names.zip(arguments).map(|(name, value)| Ok((name?, value.clone())));
         let inner =
@@ -155,9 +177,8 @@ impl<'a> Reader<'a> {
 
     /// The body for one call. If its arguments are only names, it is a formula of the model.
     fn body(&mut self, function: &schema::Function, call: &Call) -> Read<Shaped<Expr>> {
-        let (declared, body) = (self.declared(function.r#type)?, self.at(function.body));
-        let value = self.value(body, declared.scalar)?;
-        declared.check(&value, body.span())?;
+        let value =
+            self.value_of_type(self.at(function.body), function.r#type, "the value of a function")?;
         let is_name =
             |argument: &_| matches!(argument, Argument::Constant(_) | Argument::Variable(_));
         match value {

@@ -1,9 +1,11 @@
 //! Turns the objects of a JANI file into the typed model.
 //!
-//! The model knows only scalar state variables and simultaneous assignments. Locations, arrays,
-//! functions, transient variables and assignment indices are all expressed in those.
+//! The model knows only int and bool variables and simultaneous assignments. Locations, arrays,
+//! functions, real and transient variables, assignment indices, selections and rates are all
+//! expressed in those.
 
 mod array;
+mod bounds;
 mod declaration;
 mod edge;
 mod effect;
@@ -12,8 +14,12 @@ mod function;
 mod network;
 mod path;
 mod property;
+mod rate;
 mod reward;
 mod robust;
+mod selection;
+mod shaped;
+mod step_reward;
 mod transient;
 
 use std::sync::Arc;
@@ -27,25 +33,40 @@ use crate::base::source::{Sources, Span};
 use crate::lang::rewrite::build;
 use crate::lang::rewrite::names::{Names, Namespace};
 use crate::model::{
-    ActionId, ConstantId, Constants, Definition, Expr, Kind, Model, ModelKind, VariableId,
+    ActionId, Bounds, ConstantId, Definition, Expr, Kind, Model, ModelKind, RewardId, VariableId,
+    shape,
 };
-use array::Shaped;
 pub(super) use property::{FILTERS, add_extension_properties};
+use shaped::Shaped;
 
-const FEATURES: [&str; 6] = [
+/// The features of the specification, and rprism's own. Each is refused only where it is used.
+const FEATURES: [&str; 13] = [
     "arrays",
+    "datatypes",
     "derived-operators",
+    "edge-priorities",
     "functions",
+    "hyperbolic-functions",
+    "multi-objective-properties",
+    "named-expressions",
+    "nondet-selection",
     "state-exit-rewards",
     "tradeoff-properties",
+    "trigonometric-functions",
     "x-robust",
 ];
+
+/// For each array variable whose length changes, by its name in its declaration: the greatest
+/// length in each dimension.
+type Capacities = FxHashMap<Place, Vec<usize>>;
 
 /// Where a scalar that has a name is kept.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 enum Cell {
     Constant(ConstantId),
     Variable(VariableId),
+    /// A position in [`Model::reals`].
+    Real(usize),
     Transient(usize),
 }
 
@@ -53,6 +74,8 @@ enum Cell {
 #[derive(Default)]
 struct Scope<'a> {
     cells: FxHashMap<&'a str, Shaped<Cell>>,
+    /// For each array variable, its name in its declaration and the value of an unused element.
+    arrays: FxHashMap<&'a str, (Place, Expr)>,
     functions: FxHashMap<&'a str, &'a schema::Function>,
 }
 
@@ -86,14 +109,25 @@ struct Reader<'a> {
     globals: Scope<'a>,
     instances: Vec<Instance<'a>>,
     transients: Vec<transient::Transient>,
-    /// The bound of each variable that has only one, which its [`Domain`](crate::model::Domain) cannot hold.
-    half_bounds: FxHashMap<VariableId, declaration::HalfBound>,
+    /// The bounds of real and transient variables.
+    bounds: FxHashMap<Cell, Bounds>,
+    /// Each is false in every state, unless a transient variable lies outside its bounds there.
+    invariants: Vec<Expr>,
+    capacities: Capacities,
+    /// Whether an array has turned out too short, so that the file must be read again.
+    has_grown: bool,
+    /// For each command of each module, what the command itself cannot hold.
+    extras: Vec<Vec<edge::Extras>>,
+    /// The structure of each reward that a property has asked for, by its text.
+    structures: FxHashMap<(&'a str, Option<reward::Accumulation>), RewardId>,
+    /// Present while the assignments of one edge of an mdp are read.
+    selections: Option<selection::Selections>,
     /// The model's names for constants, variables and formulas.
     names: Namespace,
     /// How many automata declare each local name.
     local_uses: FxHashMap<&'a str, usize>,
-    /// The values of the constants, once they are needed and until another is declared.
-    known: Option<Constants>,
+    /// Made when it is needed, and dropped at each declaration.
+    known: Option<bounds::Known>,
     restrictions: Vec<Expr>,
     environment: Environment<'a>,
     /// Present while assignments are read.
@@ -113,20 +147,20 @@ pub(super) fn model(
 ) -> Read<(Model, Vec<schema::PrismProperty>, Vec<JaniWarning>)> {
     let kind = header(document.root())?;
     let file: schema::File = document.root().decode()?;
-    let mut reader = Reader::new(document, Model::empty(kind, sources.clone()), given);
-    reader.declare_actions(&file.actions)?;
-    reader.instantiate(&file)?;
-    reader.declare_everything(&file)?;
-    reader.define_transients()?;
-    reader.define_formulas(&file)?;
-    reader.restrict_initial_states(&file)?;
-    reader.read_edges(&file.system)?;
-    if let Some(set) = file.x_robust {
-        reader.model.default_set = Some(reader.default_set(reader.at(set))?);
+    /// An assignment can pass a length on from one array to the next in each round.
+    const MOST_ROUNDS: usize = 32;
+    let mut capacities = Capacities::default();
+    for _ in 0..MOST_ROUNDS {
+        let mut reader = Reader::new(document, Model::empty(kind, sources.clone()), given);
+        reader.capacities = capacities;
+        let outcome = reader.read(&file);
+        if !reader.has_grown {
+            let Reader { model, warnings, .. } = reader;
+            return outcome.map(|()| (model, file.x_properties, warnings));
+        }
+        capacities = reader.capacities;
     }
-    reader.read_properties(&file)?;
-    let Reader { model, warnings, .. } = reader;
-    Ok((model, file.x_properties, warnings))
+    Err(JaniError::unsupported("an array that grows without a bound", document.root().span()))
 }
 
 /// Checks what the file says it is, before anything that depends on that is looked at.
@@ -150,12 +184,6 @@ fn header(root: Json) -> Read<ModelKind> {
         "dtmc" => ModelKind::Dtmc,
         other => return Err(JaniError::ModelType { name: other.into(), at: written.span() }),
     };
-    for feature in root.get("features").map(Json::elements).transpose()?.into_iter().flatten() {
-        let name = feature.string()?;
-        if !FEATURES.contains(&name) {
-            return Err(JaniError::unsupported(format!("the feature `{name}`"), feature.span()));
-        }
-    }
     Ok(kind)
 }
 
@@ -191,7 +219,13 @@ impl<'a> Reader<'a> {
             globals: Scope::default(),
             instances: Vec::new(),
             transients: Vec::new(),
-            half_bounds: FxHashMap::default(),
+            bounds: FxHashMap::default(),
+            invariants: Vec::new(),
+            capacities: Capacities::default(),
+            has_grown: false,
+            extras: Vec::new(),
+            structures: FxHashMap::default(),
+            selections: None,
             names: Namespace::default(),
             local_uses: FxHashMap::default(),
             known: None,
@@ -203,6 +237,37 @@ impl<'a> Reader<'a> {
             depth: 0,
             terms_left: EXPANSION + document.value_count(),
         }
+    }
+
+    fn read(&mut self, file: &'a schema::File) -> Read<()> {
+        self.warn_of_unknown_features()?;
+        self.declare_actions(&file.actions)?;
+        self.instantiate(file)?;
+        self.declare_everything(file)?;
+        self.define_transients()?;
+        self.define_formulas(file)?;
+        self.restrict_initial_states(file)?;
+        let listed = self.read_edges(&file.system)?;
+        self.find_choice_rewards();
+        if let Some(set) = file.x_robust {
+            self.model.default_set = Some(self.default_set(self.at(set))?);
+        }
+        self.read_properties(file)?;
+        self.mix_by_rates()?;
+        self.model.drop_unlisted(listed);
+        self.check_invariants()
+    }
+
+    fn warn_of_unknown_features(&mut self) -> Read<()> {
+        let listed = self.document.root().get("features");
+        for feature in listed.map(Json::elements).transpose()?.into_iter().flatten() {
+            let name = feature.string()?;
+            if !FEATURES.contains(&name) {
+                self.warnings
+                    .push(JaniWarning::UnknownFeature { name: name.into(), at: feature.span() });
+            }
+        }
+        Ok(())
     }
 
     fn at(&self, place: Place) -> Json<'a> {
@@ -241,7 +306,10 @@ impl<'a> Reader<'a> {
             });
             if let Some(restriction) = written {
                 let condition = self.condition(self.at(restriction.exp))?;
-                self.restrictions.push(condition);
+                match owner {
+                    Some(instance) => self.restrict_locals(instance, &condition),
+                    None => self.restrictions.push(condition),
+                }
             }
         }
         self.environment.instance = None;
@@ -250,6 +318,32 @@ impl<'a> Reader<'a> {
             self.model.initial = Some(build::all(self.restrictions.drain(..), at)?);
         }
         Ok(())
+    }
+
+    /// The specification lets an automaton restrict only its own variables. A conjunct that reads
+    /// none of them is dropped, and one that compares them with a global variable is kept.
+    fn restrict_locals(&mut self, instance: usize, condition: &Expr) {
+        let mut warning = None;
+        for conjunct in shape::conjuncts(condition) {
+            let read = shape::variables_of([conjunct], |_| true).unwrap_or_default();
+            let (globals, locals): (Vec<_>, Vec<_>) = read
+                .iter()
+                .map(|id| &self.model.variables[id.index()])
+                .partition(|one| one.owner.is_none());
+            if let Some(global) =
+                globals.iter().find(|one| locals.is_empty() || one.initial.is_none())
+            {
+                warning.get_or_insert(JaniWarning::RestrictedGlobal {
+                    automaton: self.model.modules[instance].name.clone(),
+                    variable: global.name.clone(),
+                    at: conjunct.span(),
+                });
+            }
+            if globals.is_empty() || !locals.is_empty() {
+                self.restrictions.push(conjunct.clone());
+            }
+        }
+        self.warnings.extend(warning);
     }
 
     /// Lets a property in PRISM's syntax reach the names that it cannot spell.

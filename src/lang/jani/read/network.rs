@@ -4,16 +4,17 @@ use indexmap::IndexMap;
 use itertools::Itertools;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::edge::Edge;
+use super::edge::{Edge, Extras};
 use super::{Instance, Reader, Scope, enter, find};
 use crate::lang::jani::error::{JaniError, JaniWarning, Read};
 use crate::lang::jani::json::{Form, Place};
 use crate::lang::jani::schema;
+use crate::lang::rewrite::build;
 use crate::lang::rewrite::names::Namespace;
 use crate::lang::rewrite::product::{self, JoinBudget};
 use crate::model::{ActionId, Command, Module, ModuleId, Synchronisation};
 
-type Participant = (ModuleId, ActionId);
+pub(super) type Participant = (ModuleId, ActionId);
 
 /// The global variables that the assignments of one participant touch.
 #[derive(Default)]
@@ -89,7 +90,8 @@ impl<'a> Reader<'a> {
         Ok(())
     }
 
-    pub(super) fn read_edges(&mut self, system: &schema::System) -> Read<()> {
+    /// Gives the participants that the file lists. Those that were joined have left the vectors.
+    pub(super) fn read_edges(&mut self, system: &schema::System) -> Read<FxHashSet<Participant>> {
         let edges = (0..self.instances.len()).map(|instance| self.edges(instance));
         let edges = edges.collect::<Read<Vec<_>>>()?;
         let mut offers: IndexMap<Participant, Vec<&Edge>> = IndexMap::new();
@@ -103,15 +105,18 @@ impl<'a> Reader<'a> {
         let listed = self.warn_of_unlisted(&vectors, &offers);
         let joined = self.join_dependent(&mut vectors, &offers)?;
         for (module, edges) in self.model.modules.iter_mut().zip(edges) {
-            module.commands = edges.into_iter().map(|edge| edge.command).collect();
+            let extras;
+            (module.commands, extras) =
+                edges.into_iter().map(|edge| (edge.command, edge.extras)).unzip();
+            self.extras.push(extras);
         }
-        for (module, command) in joined {
+        for (module, command, extras) in joined {
             self.model.modules[module.index()].commands.push(command);
+            self.extras[module.index()].push(extras);
         }
         self.model.synchronisations = vectors;
-        self.model.drop_unlisted(listed);
         self.environment.instance = None;
-        Ok(())
+        Ok(listed)
     }
 
     fn vectors(
@@ -173,7 +178,7 @@ impl<'a> Reader<'a> {
         &mut self,
         vectors: &mut [Synchronisation],
         offers: &IndexMap<Participant, Vec<&Edge>>,
-    ) -> Read<Vec<(ModuleId, Command)>> {
+    ) -> Read<Vec<(ModuleId, Command, Extras)>> {
         let assignments = offers
             .values()
             .flatten()
@@ -207,7 +212,8 @@ impl<'a> Reader<'a> {
                 groups.iter().map(|edges| edges.iter().map(|edge| &edge.command).collect());
             budget.spend(&commands.collect::<Vec<_>>())?;
             for edges in groups.into_iter().multi_cartesian_product() {
-                joined.push((module, Command { action: Some(action), ..self.join(&edges)? }));
+                let (command, extras) = self.join(&edges)?;
+                joined.push((module, Command { action: Some(action), ..command }, extras));
             }
             apart.push((module, action));
             apart.sort_unstable();
@@ -216,12 +222,18 @@ impl<'a> Reader<'a> {
         Ok(joined)
     }
 
-    fn join(&mut self, edges: &[&&Edge]) -> Read<Command> {
+    fn join(&mut self, edges: &[&&Edge]) -> Read<(Command, Extras)> {
         let parts: Vec<_> = edges.iter().map(|edge| &edge.command).collect();
-        product::join_with(&parts, |positions, weight| {
+        let mut transients = Vec::new();
+        let command = product::join_with(&parts, |positions, weight| -> Read<_> {
             let targets = edges.iter().zip(positions).map(|(edge, &at)| &edge.targets[at]);
-            self.update(&targets.collect::<Vec<_>>(), weight)
-        })
+            let (update, assigned) = self.update(&targets.collect::<Vec<_>>(), weight)?;
+            transients.push(assigned);
+            Ok(update)
+        })?;
+        let rate =
+            build::product(edges.iter().filter_map(|edge| edge.extras.rate.clone()), command.span)?;
+        Ok((command, Extras { rate: Some(rate), transients }))
     }
 
     fn footprint(&self, edges: &[&Edge]) -> Footprint<'a> {

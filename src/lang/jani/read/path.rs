@@ -40,6 +40,14 @@ impl<'a> Reader<'a> {
             let parts = parts.collect::<Read<_>>()?;
             return Ok(if symbol == "∧" { Path::And(parts) } else { Path::Or(parts) });
         }
+        let operands: &[&str] =
+            if let "¬" | "F" | "G" = symbol { &["exp"] } else { &["left", "right"] };
+        let bounds: &[&str] = if symbol.is_ascii() && symbol != "=" {
+            &["step-bounds", "reward-bounds"]
+        } else {
+            &[]
+        };
+        json.check_members(&[operands, bounds].concat())?;
         let steps = self.steps(json)?;
         let mut operand = |member| self.path(json.require(member)?).map(Box::new);
         Ok(match symbol {
@@ -61,7 +69,6 @@ impl<'a> Reader<'a> {
     }
 
     fn steps(&mut self, operator: Json<'a>) -> Read<Steps> {
-        operator.check_members(&["exp", "left", "right", "step-bounds", "reward-bounds"])?;
         let mut windows = Vec::new();
         for bound in
             operator.get("reward-bounds").map(Json::elements).transpose()?.into_iter().flatten()

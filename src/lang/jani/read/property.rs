@@ -70,21 +70,41 @@ fn skipped(model: &Model, name: &str, what: String, at: Span) -> Read<Property> 
     Ok(Property { name: Some(name.into()), text, expr, sources })
 }
 
+/// What to call a property that is of no known kind. Any other fault stays an error.
+fn unknown_kind(error: JaniError) -> Read<String> {
+    match error {
+        JaniError::Unsupported { what, .. } => Ok(format!("properties with {what}")),
+        JaniError::Unknown { kind: kind @ ("filter" | "member" | "operator"), name, .. } => {
+            Ok(format!("properties with the {kind} `{name}`"))
+        }
+        JaniError::Missing { member, .. } => {
+            Ok(format!("properties that lack the member `{member}`"))
+        }
+        JaniError::Expected { wanted, found, .. } => {
+            Ok(format!("properties with {found} in place of {wanted}"))
+        }
+        other => Err(other),
+    }
+}
+
 impl<'a> Reader<'a> {
     pub(super) fn read_properties(&mut self, file: &schema::File) -> Read<()> {
         let mut properties = Vec::new();
-        for schema::Property { name, expression } in &file.properties {
+        for json in file.properties.iter().map(|&place| self.document.at(place)) {
             self.environment = Environment { is_property: true, ..Environment::default() };
-            properties.push(match self.scalar(self.at(*expression), Type::Real) {
-                Err(JaniError::Unsupported { what, at }) => {
-                    skipped(&self.model, name, format!("properties with {what}"), at)?
+            let name = json.require("name")?.string()?;
+            let expr = json.decode().and_then(|written: schema::Property| {
+                self.scalar(self.at(written.expression), Type::Real)
+            });
+            properties.push(match expr {
+                Ok(expr) => {
+                    let (name, sources) = (Some(name.into()), self.model.sources.clone());
+                    Property { name, text: String::new(), expr, sources }
                 }
-                expr => {
-                    let (name, sources) = (Some(name.clone()), self.model.sources.clone());
-                    Property { name, text: String::new(), expr: expr?, sources }
-                }
+                Err(error) => skipped(&self.model, name, unknown_kind(error)?, json.span())?,
             });
         }
+        self.environment = Environment::default();
         // Reading a property can add formulas, so only now are all names known.
         let names = Names::for_prism(&self.model);
         self.add_aliases(&names)?;
@@ -100,8 +120,13 @@ impl<'a> Reader<'a> {
     /// An operator that only a property may hold.
     pub(super) fn query(&mut self, symbol: &str, json: Json<'a>, at: Span) -> Read<Expr> {
         let query = match symbol {
-            "initial" => return Ok(Expr::new(Kind::Initial, at)?),
-            "deadlock" => return Ok(Expr::new(Kind::Deadlock, at)?),
+            "initial" | "deadlock" => {
+                json.check_members(&[])?;
+                return Ok(Expr::new(
+                    if symbol == "initial" { Kind::Initial } else { Kind::Deadlock },
+                    at,
+                )?);
+            }
             "filter" => Query::Filter(self.filter(json)?),
             "Pmin" | "Pmax" => {
                 let [path] = json.operands(["exp"])?;
@@ -154,7 +179,7 @@ impl<'a> Reader<'a> {
 
     /// A comparison. One of a query's value with a constant is a bound on that query.
     pub(super) fn comparison(
-        &self,
+        &mut self,
         left: Expr,
         comparison: Comparison,
         right: Expr,
@@ -165,6 +190,13 @@ impl<'a> Reader<'a> {
                 [(&left, comparison, &right), (&right, comparison.mirrored(), &left)]
             {
                 if let Some(query) = bounded(value, comparison, threshold) {
+                    // PRISM's bounds on a probability lie in [0,1], and JANI compares with any number.
+                    let is_outside = !matches!(query, Query::Reward(..))
+                        && (self.is_always(threshold, Comparison::Less, 0)
+                            || self.is_always(threshold, Comparison::Greater, 1));
+                    if is_outside {
+                        break;
+                    }
                     let bounded = ask(query, at)?;
                     let is_negated = comparison == Comparison::NotEqual;
                     return Ok(if is_negated { build::not(&bounded, at)? } else { bounded });

@@ -1,6 +1,8 @@
 //! Expected rewards, and the reward structures that they ask for.
 
-use super::array::Shaped;
+use itertools::Itertools;
+
+use super::shaped::Shaped;
 use super::{Cell, Reader};
 use crate::lang::jani::error::{JaniError, Read};
 use crate::lang::jani::json::Json;
@@ -8,8 +10,8 @@ use crate::lang::rewrite::build;
 use crate::lang::rewrite::names::Namespace;
 use crate::lang::rewrite::syntactic::is_same;
 use crate::model::{
-    Earned, Expr, Measure, Path, Query, RewardId, RewardItem, RewardKind, RewardSource, Rewards,
-    Steps, Type,
+    Command, Earned, Expr, Measure, Path, Query, RewardId, RewardItem, RewardKind, RewardSource,
+    Rewards, Steps, Type,
 };
 
 /// When a reward is earned.
@@ -88,10 +90,23 @@ impl<'a> Reader<'a> {
         json: Json<'a>,
         accumulation: Option<Accumulation>,
     ) -> Read<RewardId> {
+        if let Some(&known) = self.structures.get(&(json.raw(), accumulation)) {
+            return Ok(known);
+        }
         self.environment.is_property = false;
-        let value = self.typed(json, Type::Real);
+        let id = self.new_structure(json, accumulation);
         self.environment.is_property = true;
-        let (value, at) = (value?, json.span());
+        id.inspect(|&id| {
+            self.structures.insert((json.raw(), accumulation), id);
+        })
+    }
+
+    fn new_structure(
+        &mut self,
+        json: Json<'a>,
+        accumulation: Option<Accumulation>,
+    ) -> Read<RewardId> {
+        let value = self.typed(json, Type::Real)?;
         let when = accumulation.unwrap_or(Accumulation { on_steps: false, in_states: true });
         if let Ok(Shaped::One(Cell::Transient(index))) = self.cells(json)
             && (self.transients[index].starts_at_zero() || !when.on_steps)
@@ -101,7 +116,7 @@ impl<'a> Reader<'a> {
             let has_state_values = !self.model.rewards[id.index()].items.is_empty();
             return Ok(
                 if accumulation.is_some() && !when.on_steps && transient.is_assigned_by_edges {
-                    self.state_structure(&format!("{}_exit", transient.title), value)
+                    self.add_structure(&format!("{}_exit", transient.title), in_states(value))
                 } else if !when.in_states && has_state_values {
                     self.step_structure(&format!("{}_steps", transient.title), id)
                 } else {
@@ -109,37 +124,44 @@ impl<'a> Reader<'a> {
                 },
             );
         }
-        let reads_transient = json.strings().any(|name| {
-            name == "call" || self.transients.iter().any(|transient| transient.title == name)
-        });
-        if !when.on_steps {
-            return Ok(self.state_structure("reward", value));
+        let on_steps = when.on_steps.then(|| self.step_rewards(json)).transpose()?;
+        let name = if when.on_steps && value.is_constant() { "steps" } else { "reward" };
+        let id =
+            self.add_structure(name, if when.in_states { in_states(value) } else { Vec::new() });
+        if let Some(on_steps) = on_steps {
+            on_steps.add_to(&mut self.model, id);
         }
-        if !value.is_constant() || reads_transient {
-            let what =
-                "a reward on steps other than a constant or a transient variable that starts at 0";
-            return Err(JaniError::unsupported(what, at));
-        }
-        // Each step leaves a state, so a state can earn the constant for it.
-        let times = build::int(1 + i64::from(when.in_states), at);
-        Ok(self.state_structure("steps", build::product([times, value], at)?))
+        Ok(id)
     }
 
-    fn state_structure(&mut self, name: &str, value: Expr) -> RewardId {
-        let of_transients = self.transients.iter().filter_map(|transient| transient.reward);
-        let is_equal = |(index, rewards): &(usize, &Rewards)| {
-            matches!(rewards.items.as_slice(), [item] if is_same(&item.value, &value))
-                && !of_transients.clone().any(|id| id.index() == *index)
-        };
-        match self.model.rewards.iter().enumerate().find(is_equal) {
-            Some((index, _)) => RewardId::new(index),
-            None => self.add_structure(name, in_states(value)),
+    /// Marks the structures whose rewards belong to whole edges, and not to their destinations.
+    pub(super) fn find_choice_rewards(&mut self) {
+        for transient in &self.transients {
+            let is_meant = transient.is_choice_reward || !transient.is_assigned_by_destinations;
+            let Some(id) = transient.reward.filter(|_| is_meant && transient.is_assigned_by_edges)
+            else {
+                continue;
+            };
+            let is_uniform = |command: &Command| {
+                let earned = command
+                    .updates
+                    .iter()
+                    .map(|update| update.rewards.iter().find(|one| one.0 == id));
+                earned.tuple_windows().all(|pair| match pair {
+                    (Some(one), Some(other)) => is_same(&one.1, &other.1),
+                    (one, other) => one.is_none() && other.is_none(),
+                })
+            };
+            let is_uniform = self.model.commands().all(|(_, command)| is_uniform(command));
+            self.model.rewards[id.index()].updates_stand_for_choices = is_uniform;
         }
     }
 
     /// A structure with only those rewards of `whole` that updates earn.
     fn step_structure(&mut self, name: &str, whole: RewardId) -> RewardId {
         let id = self.add_structure(name, Vec::new());
+        let is_of_choices = self.model.rewards[whole.index()].updates_stand_for_choices;
+        self.model.rewards[id.index()].updates_stand_for_choices = is_of_choices;
         let commands = self.model.modules.iter_mut().flat_map(|module| &mut module.commands);
         for update in commands.flat_map(|command| &mut command.updates) {
             let earned = update.rewards.iter().find(|(reward, _)| *reward == whole);

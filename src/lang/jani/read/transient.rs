@@ -7,6 +7,7 @@ use std::sync::Arc;
 
 use indexmap::IndexMap;
 
+use super::bounds::unless_outside;
 use super::effect::{Write, Writes, one_of};
 use super::{Cell, Reader};
 use crate::base::source::Span;
@@ -16,7 +17,7 @@ use crate::lang::rewrite::names::Namespace;
 use crate::model::{Definition, Expr, Kind, RewardId, Type};
 
 pub(super) struct Transient {
-    name: String,
+    pub name: String,
     /// The name of its label or reward structure.
     pub title: String,
     only_has_title: bool,
@@ -27,6 +28,10 @@ pub(super) struct Transient {
     label: Option<Arc<Definition>>,
     pub reward: Option<RewardId>,
     pub is_assigned_by_edges: bool,
+    /// False while only the `assignments` of whole edges set it, as Storm writes them.
+    pub is_assigned_by_destinations: bool,
+    /// From `x-choice-reward`.
+    pub is_choice_reward: bool,
 }
 
 impl Transient {
@@ -43,6 +48,7 @@ impl Reader<'_> {
         title: Option<String>,
         ty: Type,
         initial: Expr,
+        is_choice_reward: bool,
     ) -> Cell {
         self.transients.push(Transient {
             only_has_title: title.is_some(),
@@ -54,6 +60,8 @@ impl Reader<'_> {
             label: None,
             reward: None,
             is_assigned_by_edges: false,
+            is_assigned_by_destinations: false,
+            is_choice_reward,
         });
         Cell::Transient(self.transients.len() - 1)
     }
@@ -83,8 +91,12 @@ impl Reader<'_> {
         self.environment.instance = None;
         let (mut labels, mut rewards) = (Namespace::of(["init", "deadlock"]), Namespace::default());
         for (index, writes) in writes.into_iter().enumerate() {
+            let mut body = state_value(&writes, &self.transients[index].initial)?;
+            self.require_bounds(index, &body)?;
             let transient = &mut self.transients[index];
-            let body = state_value(&writes, &transient.initial)?;
+            if transient.ty == Type::Bool {
+                body = build::label_body(body)?;
+            }
             let titles = if transient.ty == Type::Bool { &mut labels } else { &mut rewards };
             transient.title = titles.fresh(&transient.title);
             if transient.ty == Type::Bool {
@@ -106,12 +118,29 @@ impl Reader<'_> {
         Ok(())
     }
 
+    /// Has its initial value, and its value in each state, checked against its bounds.
+    fn require_bounds(&mut self, index: usize, in_state: &Expr) -> Read<()> {
+        let cell = Cell::Transient(index);
+        let bounds = self.bounds.get(&cell).cloned().unwrap_or_default();
+        for value in [&self.transients[index].initial.clone(), in_state] {
+            if let Some(condition) = self.within(value, &bounds)? {
+                let never = build::truth(false, value.span());
+                self.invariants.push(unless_outside(condition, never, &self.describe(cell))?);
+            }
+        }
+        Ok(())
+    }
+
     /// For each transient variable that the automaton sets, its value in each such location.
     fn location_values(&mut self, instance: usize) -> Read<IndexMap<usize, Write>> {
         let mut values = IndexMap::new();
         for (number, location) in self.instances[instance].automaton.locations.iter().enumerate() {
             let mut writes = Writes::default();
             for assignment in &location.transient_values {
+                if assignment.index != 0 {
+                    let at = self.at(assignment.r#ref).span();
+                    return Err(JaniError::unsupported("an `index` in `transient-values`", at));
+                }
                 self.assign(assignment, &mut writes)?;
             }
             for (cell, writes) in writes {

@@ -33,10 +33,9 @@ macro_rules! refusals {
 
 refusals! {
     another_model_type: plain().with("/type", json!("ctmc"));
-    unsupported_feature: plain().with("/features", json!(["edge-priorities"]));
     unsupported_member: plain().with("/automata/0/edges/0/rate", json!({"exp": 2}));
-    unsupported_operator: assigning(json!({"op": "sin", "exp": 1}));
-    real_variable: plain().with("/variables/0/type", json!("real"));
+    unsupported_operator: assigning(json!({"op": "der", "exp": 1}));
+    real_variable: plain().with("/variables/-", json!({"name": "r", "type": "real"}));
     misspelt_member: plain().with("/automata/0/edges/0/gaurd", json!({"exp": true}));
     misspelt_robust: plain().with("/x-robuts", json!({"kind": "none"}));
     ascii_operator: assigning(binary(1, "<=", 2));
@@ -98,7 +97,10 @@ fn warnings() {
     let mut stopping = step([]);
     stopping["action"] = "stop".into();
     let alone = Network::of([vec![stopping]]);
-    let warnings = [alone.clone(), alone.with("/system/syncs", json!([]))]
+    let restricting = plain()
+        .with("/features", json!(["edge-priorities", "x-colours"]))
+        .with("/automata/0/restrict-initial", json!({"exp": binary("x", "=", 1)}));
+    let warnings = [alone.clone(), alone.with("/system/syncs", json!([])), restricting]
         .map(|network| read(&network.text()).unwrap().1);
     insta::assert_snapshot!(
         warnings.concat().iter().map(|one| one.render(false)).collect::<String>()

@@ -15,7 +15,7 @@ fn value_of(body: Value) -> String {
 }
 
 /// The values that a variable has in any reachable state.
-fn reached(model: &Model, variable: &str) -> Vec<i64> {
+pub(super) fn reached(model: &Model, variable: &str) -> Vec<i64> {
     let states = space(model).unwrap().choices.into_keys();
     states
         .map(|state| state[variable])
@@ -35,6 +35,14 @@ fn operators_are_exact() {
         (binary(8, "/", binary(4, "/", 2)), "4"),
         (binary(-1, "%", 3), "2"),
         (binary(5.5, "%", 2), "1.5"),
+        (binary(7, "%", -3), "1"),
+        (binary(-7, "%", -3), "2"),
+        (binary(1000, "log", 10), "3"),
+        (binary(0.125, "log", 4), "-1.5"),
+        (binary(64, "pow", binary(-2, "/", 3)), "0.0625"),
+        (binary(unary("-", 2.5), "-", unary("-", 1.0)), "-1.5"),
+        (unary("cos", 0.0), "1"),
+        (json!({"op": "floor", "exp": binary(json!({"constant": "π"}), "*", 100)}), "314"),
         (binary(2, "pow", -2), "0.25"),
         (unary("trc", -2.5), "-2"),
         (unary("floor", -2.5), "-3"),
@@ -129,22 +137,20 @@ fn an_array_is_sized_by_a_given_constant_that_stays_open() {
 }
 
 #[test]
-fn a_single_bound_is_enforced() {
-    let falling = Network::of([vec![step([assign("x", binary("x", "-", 1))])]])
-        .with("/variables/0/type", json!({"kind": "bounded", "base": "int", "lower-bound": -2}));
-    assert!(space(&falling.load()).unwrap_err().contains("x=-2"));
-}
-
-#[test]
 fn initial_states_come_from_locations_open_values_and_restrictions() {
     let model = Network::of([vec![]])
         .with("/variables", json!([{"name": "x", "type": range(9)}]))
-        .with("/restrict-initial", json!({"exp": binary("x", "<", 5)}))
-        .with("/automata/0/restrict-initial", json!({"exp": binary("x", ">", 2)}))
+        .with("/restrict-initial", json!({"exp": binary("x", "<", 2)}))
+        .with("/automata/0/variables", json!([{"name": "own", "type": range(9)}]))
+        .with(
+            "/automata/0/restrict-initial",
+            json!({"exp": binary(binary("x", ">", 0), "∧", binary("own", "=", "x"))}),
+        )
         .with("/automata/0/locations", json!([{"name": "l"}, {"name": "m"}, {"name": "n"}]))
         .with("/automata/0/initial-locations", json!(["l", "n"]))
         .load();
-    assert_eq!((reached(&model, "x"), reached(&model, "a0_location")), (vec![3, 4], vec![0, 2]));
+    assert_eq!((reached(&model, "x"), reached(&model, "a0_location")), (vec![0, 1], vec![0, 2]));
+    assert_eq!(reached(&model, "own"), [0, 1]);
     assert_round_trips(&model, &space(&model).unwrap());
 }
 

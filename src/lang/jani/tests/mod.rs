@@ -1,4 +1,5 @@
 mod errors;
+mod lowering;
 mod meaning;
 mod random;
 

@@ -52,7 +52,8 @@ impl Writer<'_> {
             _ => None,
         };
         let mut assignments = (update.assignments.iter())
-            .map(|one| self.assignment(&self.names.variables[one.variable.index()], &one.value))
+            .filter_map(|one| self.as_written(one.variable, &one.value))
+            .map(|(name, value)| self.assignment(name, value))
             .collect_vec();
         for reward in update.rewards.iter().map(|(reward, _)| *reward).sorted().dedup() {
             let name = self.names.rewards[reward.index()].as_deref().unwrap_or_default();

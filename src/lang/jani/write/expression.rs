@@ -1,13 +1,15 @@
 //! Expressions as JSON text. A list of any length is written without recursion.
 
-use std::cell::Cell;
+use std::cell::{Cell, RefCell};
+use std::collections::BTreeSet;
+use std::sync::Arc;
 
 use super::tree::{Tree, quote};
 use crate::base::number;
 use crate::lang::prism::write::expression::{Context, TermCount, symbol};
 use crate::lang::rewrite::build;
 use crate::lang::rewrite::names::Names;
-use crate::model::{Comparison, Expr, Function, Kind, Model, Type, Value};
+use crate::model::{Comparison, Definition, Expr, Function, Kind, Model, Type, Value, VariableId};
 
 pub(super) struct Writer<'a> {
     pub model: &'a Model,
@@ -16,6 +18,8 @@ pub(super) struct Writer<'a> {
     /// Set when a property holds something that JANI cannot express.
     pub is_inexpressible: Cell<bool>,
     pub uses_exit_rewards: Cell<bool>,
+    /// Those of trigonometric and hyperbolic functions.
+    pub float_features: RefCell<BTreeSet<&'static str>>,
 }
 
 pub(super) fn comparison_symbol(comparison: Comparison) -> &'static str {
@@ -59,6 +63,27 @@ pub(super) fn write_list<T>(
 }
 
 impl Writer<'_> {
+    pub fn is_real_variable(&self, formula: &Arc<Definition>) -> bool {
+        self.model.reals.iter().any(|real| Arc::ptr_eq(&real.formula, formula))
+    }
+
+    /// The name and the value to write for a variable that gets `value`. A real variable is
+    /// written in place of its numerator, and its denominator is left out.
+    pub fn as_written<'e>(
+        &self,
+        variable: VariableId,
+        value: &'e Expr,
+    ) -> Option<(&str, &'e Expr)> {
+        match (self.model.real_holding(variable), value.kind()) {
+            (Some(real), _) if real.denominator == variable => None,
+            (Some(real), Kind::Call(Function::Numerator, whole)) => {
+                Some((&real.formula.name, &whole[0]))
+            }
+            (Some(real), _) => Some((&real.formula.name, value)),
+            (None, _) => Some((&self.names.variables[variable.index()], value)),
+        }
+    }
+
     pub fn expression(&self, expr: &Expr, context: Context) -> Tree {
         let mut out = String::new();
         self.write(&mut out, expr, context);
@@ -79,6 +104,9 @@ impl Writer<'_> {
             Kind::Constant(id, _) => out.push_str(&quote(&self.names.constants[id.index()])),
             Kind::Variable(id, _) => out.push_str(&quote(&self.names.variables[id.index()])),
             Kind::Label(label) => out.extend(self.names.of(label).map(quote)),
+            Kind::Formula(formula) if self.is_real_variable(formula) => {
+                out.push_str(&quote(&formula.name))
+            }
             // Storm cannot build a model for a property that holds a call.
             Kind::Formula(formula) if context == Context::Property => write(out, &formula.body),
             Kind::Formula(formula) => {
@@ -125,6 +153,15 @@ impl Writer<'_> {
                 write(out, otherwise);
                 out.extend(cases.iter().map(|_| '}'));
             }
+            Kind::Call(Function::Float(function), arguments) => {
+                let is_hyperbolic = function.name().ends_with('h');
+                let feature =
+                    if is_hyperbolic { "hyperbolic-functions" } else { "trigonometric-functions" };
+                self.float_features.borrow_mut().insert(feature);
+                open(out, function.name(), "exp");
+                write(out, &arguments[0]);
+                out.push('}');
+            }
             Kind::Call(function, arguments) => {
                 write_call(out, *function, arguments, expr.ty(), &write)
             }
@@ -145,14 +182,14 @@ fn write_call(
     write: &dyn Fn(&mut String, &Expr),
 ) {
     let (before, after) = match function {
-        Function::Floor => (r#"{"op": "floor", "exp": "#, "}"),
+        Function::Floor | Function::Whole => (r#"{"op": "floor", "exp": "#, "}"),
         Function::Ceil => (r#"{"op": "ceil", "exp": "#, "}"),
         Function::Round => {
             (r#"{"op": "floor", "exp": {"op": "+", "left": "#, r#", "right": 0.5}}"#)
         }
         // JANI's power is always a real.
         Function::Pow if ty == Type::Int => (r#"{"op": "floor", "exp": "#, "}"),
-        Function::Pow | Function::Min | Function::Max | Function::Mod | Function::Log => ("", ""),
+        _ => ("", ""),
     };
     out.push_str(before);
     write_list(

@@ -7,13 +7,16 @@ mod prepare;
 mod property;
 mod tree;
 
+use std::sync::Arc;
+
 use itertools::Itertools;
 
 use crate::lang::prism::write::expression::{Context, Printer, TermCount};
 use crate::lang::rewrite::error::{Note, TranslateError};
 use crate::lang::rewrite::names::{Names, Namespace};
 use crate::model::{
-    ActionId, Domain, Earned, Expr, Model, ModuleId, Synchronisation, Type, VariableId,
+    ActionId, Definition, Earned, Expr, Model, ModuleId, Synchronisation, Type, Variable,
+    VariableId,
 };
 
 use edge::LOCATION;
@@ -29,6 +32,7 @@ pub(super) fn file(model: &Model, notes: &mut Vec<Note>) -> Result<String, Trans
         terms: TermCount::checked_ahead(model, &names),
         is_inexpressible: false.into(),
         uses_exit_rewards: false.into(),
+        float_features: Default::default(),
     };
     let tree = writer.model(notes)?;
     if writer.terms.is_past_limit() {
@@ -57,7 +61,7 @@ impl Writer<'_> {
         let model = self.model;
         let scopes = prepare::scopes(model, self.names).into_iter().enumerate();
         let mut variables = scopes
-            .map(|(index, scope)| (scope, self.variable(VariableId::new(index))))
+            .filter_map(|(index, scope)| Some((scope, self.variable(VariableId::new(index))?)))
             .into_group_map();
         let mut declared = |scope| variables.remove(&scope).unwrap_or_default();
         let mut transient_values = Some(self.transient_values()?);
@@ -74,16 +78,20 @@ impl Writer<'_> {
             );
         }
         let (properties, extensions) = self.properties(notes);
+        let (constants, functions) = (self.constants(), self.functions());
+        let initial = model.initial.as_ref().map(|initial| self.wrapped(initial));
+        let default_set = model.default_set.as_ref().map(|set| self.set(set));
+        // The features are known only once every expression is written.
         Ok(Tree::object([("jani-version", Tree::plain(1))])
             .with("name", Tree::string(&self.title()))
             .with("type", Tree::string(model.kind.keyword()))
             .with("features", self.features())
             .with("actions", Tree::array(model.actions.iter().map(|action| named(action))))
-            .with("constants", self.constants())
+            .with("constants", constants)
             .with("variables", Tree::array(declared(None).into_iter().chain(self.transients())))
-            .with("functions", self.functions())
-            .with("restrict-initial", model.initial.as_ref().map(|initial| self.wrapped(initial)))
-            .with("x-robust", model.default_set.as_ref().map(|set| self.set(set)))
+            .with("functions", functions)
+            .with("restrict-initial", initial)
+            .with("x-robust", default_set)
             .with("automata", Tree::Array(automata))
             .with("system", self.system())
             .with("properties", properties)
@@ -106,16 +114,12 @@ impl Writer<'_> {
                 .any(|(_, one)| one.annotation.is_some() || one.has_intervals());
         let features = [
             ("derived-operators", true),
-            ("functions", self.names.defined(&self.model.formulas).next().is_some()),
+            ("functions", self.formulas().next().is_some()),
             ("state-exit-rewards", self.uses_exit_rewards.get()),
             ("x-robust", is_robust),
         ];
-        Tree::array(
-            features
-                .into_iter()
-                .filter(|(_, is_used)| *is_used)
-                .map(|(name, _)| Tree::string(name)),
-        )
+        let used = features.into_iter().filter(|(_, is_used)| *is_used).map(|(name, _)| name);
+        Tree::array(used.chain(self.float_features.take()).map(Tree::string))
     }
 
     fn fixed(&self, expr: &Expr) -> Tree {
@@ -125,27 +129,46 @@ impl Writer<'_> {
     fn constants(&self) -> Tree {
         Tree::array(self.model.constants.iter().map(|constant| {
             let value = constant.value.as_ref().map(|value| self.fixed(value));
-            named(&constant.name).with("type", type_name(constant.ty)).with("value", value)
+            let ty = self.bounded(constant.ty, constant.bounds.each_ref().map(Option::as_ref));
+            named(&constant.name).with("type", ty).with("value", value)
         }))
     }
 
-    fn variable(&self, id: VariableId) -> Tree {
-        let variable = &self.model.variables[id.index()];
-        let ty = match &variable.domain {
-            Domain::Range { low, high } => Tree::object([
-                ("kind", Tree::string("bounded")),
-                ("base", type_name(Type::Int)),
-                ("lower-bound", self.fixed(low)),
-                ("upper-bound", self.fixed(high)),
-            ]),
-            whole => type_name(whole.ty()),
+    fn bounded(&self, ty: Type, [low, high]: [Option<&Expr>; 2]) -> Tree {
+        if low.or(high).is_none() {
+            return type_name(ty);
+        }
+        Tree::object([("kind", Tree::string("bounded")), ("base", type_name(ty))])
+            .with("lower-bound", low.map(|low| self.fixed(low)))
+            .with("upper-bound", high.map(|high| self.fixed(high)))
+    }
+
+    /// None for the denominator of a real variable.
+    fn variable(&self, id: VariableId) -> Option<Tree> {
+        let Variable { name, domain, initial, .. } = &self.model.variables[id.index()];
+        let ty = if self.model.real_holding(id).is_some() { Type::Real } else { domain.ty() };
+        let (name, initial) = match initial {
+            Some(initial) => {
+                self.as_written(id, initial).map(|(name, value)| (name, Some(self.fixed(value))))?
+            }
+            None => (name.as_str(), None),
         };
-        let initial = variable.initial.as_ref().map(|initial| self.fixed(initial));
-        named(&variable.name).with("type", ty).with("initial-value", initial)
+        Some(
+            named(name)
+                .with("type", self.bounded(ty, domain.bounds()))
+                .with("initial-value", initial),
+        )
+    }
+
+    /// The formulas that become functions.
+    fn formulas(&self) -> impl Iterator<Item = (&Arc<Definition>, &str)> {
+        self.names
+            .defined(&self.model.formulas)
+            .filter(|(formula, _)| !self.is_real_variable(formula))
     }
 
     fn functions(&self) -> Tree {
-        Tree::array(self.names.defined(&self.model.formulas).map(|(formula, name)| {
+        Tree::array(self.formulas().map(|(formula, name)| {
             named(name)
                 .with("type", type_name(formula.body.ty()))
                 .always_with("parameters", Tree::array([]))
@@ -165,8 +188,11 @@ impl Writer<'_> {
         let labels =
             labels.map(|(label, name)| declare(name, Some(&label.name), Type::Bool, "false"));
         let rewards = self.model.rewards.iter().zip(self.names.rewards.iter().flatten());
-        let rewards =
-            rewards.map(|(rewards, name)| declare(name, rewards.name.as_deref(), Type::Real, "0"));
+        let rewards = rewards.map(|(rewards, name)| {
+            let is_of_choices = rewards.updates_stand_for_choices.then(|| Tree::plain(true));
+            declare(name, rewards.name.as_deref(), Type::Real, "0")
+                .with("x-choice-reward", is_of_choices)
+        });
         labels.chain(rewards).collect()
     }
 

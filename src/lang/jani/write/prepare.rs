@@ -41,6 +41,9 @@ pub(super) fn with_rewards_on_updates(model: &Model) -> Result<Model, TranslateE
         }
     };
     let (offers, mut moved) = (model.offers(), model.clone());
+    for (id, _) in earned.values().flatten() {
+        moved.rewards[id.index()].updates_stand_for_choices = true;
+    }
     let silent = moved.modules.iter_mut().flat_map(|module| &mut module.commands);
     silent.filter(|command| command.action.is_none()).for_each(|command| earn(command, None));
 

@@ -12,6 +12,9 @@ pub(in crate::lang::prism) enum SyntaxError {
     #[error(transparent)]
     #[diagnostic(transparent)]
     Unexpected(Box<Unexpected>),
+    #[error("in the property \"{name}\": {cause}")]
+    #[diagnostic(forward(cause))]
+    InProperty { name: String, cause: Box<SyntaxError> },
     #[error("this formula has two readings")]
     #[diagnostic(code(rprism::syntax::ambiguous), help("write `{first}`\n   or `{second}`"))]
     Ambiguous {

@@ -14,6 +14,7 @@ mod syntax;
 mod tests;
 
 use miette::Diagnostic;
+use rustc_hash::FxHashSet;
 
 pub(crate) use options::{define_constants, read_ball};
 
@@ -37,10 +38,50 @@ pub(crate) fn read_model(name: &str, text: String) -> Result<Model, Error> {
 
 /// Adds the constants, formulas, labels and properties of a property file to the model.
 pub(crate) fn read_properties(model: &mut Model, name: &str, text: String) -> Result<(), Error> {
+    add_definitions(model, name, text, false)
+}
+
+/// The properties of a file that could not be read.
+#[derive(Clone, Debug)]
+pub(crate) struct LeftOut {
+    /// Of those that have a name.
+    pub names: Vec<String>,
+    pub error: Error,
+}
+
+/// As [`read_properties`], but a wrong property is left out, with those that use it.
+pub(crate) fn read_properties_leniently(
+    model: &mut Model,
+    name: &str,
+    text: String,
+) -> Result<Option<LeftOut>, Error> {
+    let Err(error) = read_properties(model, name, text.clone()) else { return Ok(None) };
+    let mut names: Vec<String> = scan::property_names(&text).map(String::from).collect();
+    if add_definitions(model, name, text, true).is_err() {
+        return Err(error);
+    }
+    let read: FxHashSet<_> = model.properties.iter().filter_map(Property::name).collect();
+    names.retain(|name| !read.contains(name.as_str()));
+    Ok(Some(LeftOut { names, error }))
+}
+
+/// Changes the model only if it succeeds.
+fn add_definitions(
+    model: &mut Model,
+    name: &str,
+    text: String,
+    is_lenient: bool,
+) -> Result<(), Error> {
     let mut sources = model.sources.clone();
     let source = sources.add(name, with_plain_spaces(text));
-    let definitions = parse::property_file(&source).map_err(|errors| report(errors, &sources))?;
-    let defined = Resolver::within(model)
+    let (definitions, errors) =
+        parse::property_file(&source).map_err(|error| Error::new(error, &sources))?;
+    if !is_lenient {
+        Error::unless_empty(errors, &sources)?;
+    }
+    let mut resolver = Resolver::within(model);
+    resolver.is_lenient = is_lenient;
+    let defined = resolver
         .run(|resolver| resolver.definitions(&definitions, &sources))
         .map_err(|errors| report(errors, &sources))?;
     model.constants.extend(defined.constants);

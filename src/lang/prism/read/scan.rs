@@ -53,7 +53,27 @@ pub(super) fn last_token(source: &Source) -> Span {
     tokens(&source.text, 0).last().map_or(source.span(0, 0), |token| token.span(source))
 }
 
-/// With what word processors and web pages leave in pasted text.
+/// The name in `"name":`, if that stands at the offset.
+pub(super) fn property_name(text: &str, start: usize) -> Option<&str> {
+    let mut tokens = tokens(text, start);
+    let name = tokens.next()?.text.strip_prefix(is_quote)?.strip_suffix(is_quote)?;
+    (tokens.next()?.text == ":").then_some(name)
+}
+
+/// The names of the properties in a file, also of those that do not parse.
+pub(super) fn property_names(text: &str) -> impl Iterator<Item = &str> {
+    let mut previous = ";";
+    let starts = tokens(text, 0).filter(move |token| {
+        matches!(std::mem::replace(&mut previous, token.text), ";" | "]") || token.starts_line
+    });
+    starts.filter_map(|token| property_name(text, token.start))
+}
+
+fn is_quote(character: char) -> bool {
+    QUOTES.contains(&character) || matches!(character, '‘' | '’')
+}
+
+/// Includes the invisible characters that word processors and web pages leave in pasted text.
 fn is_space(character: char) -> bool {
     character.is_whitespace() || matches!(character, '\u{200b}' | '\u{2060}' | '\u{feff}')
 }

@@ -11,7 +11,7 @@ use crate::base::source::Sources;
 use crate::lang::rewrite::build;
 use crate::lang::rewrite::error::WRITTEN_TERMS;
 use crate::lang::rewrite::names::Names;
-use crate::model::{Comparison, Expr, Kind, Model, Operator, Value};
+use crate::model::{Comparison, Expr, Function, Kind, Model, Operator, Value};
 
 /// Counts the terms of a translation down. At the limit, writers stop and their caller fails.
 pub(crate) struct TermCount(Cell<usize>);
@@ -79,6 +79,10 @@ impl Names {
             let (definition, needs) = match expr.kind() {
                 Kind::Formula(definition) => (definition, Context::Model),
                 Kind::Label(definition) => (definition, Context::Property),
+                Kind::Call(Function::Condition, operands) => {
+                    expr = &operands[0];
+                    continue;
+                }
                 _ => return expr,
             };
             if context >= needs && self.of(definition).is_some() {

@@ -2,6 +2,7 @@
 
 mod command;
 pub(crate) mod expression;
+mod keepers;
 mod program;
 pub(crate) mod property;
 mod restructure;

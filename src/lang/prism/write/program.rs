@@ -3,15 +3,19 @@
 use itertools::Itertools;
 
 use super::expression::{Binding, Context, Printer, TermCount};
+use super::keepers::with_keepers;
 use super::restructure::{Restructured, restructure};
 use super::synchronisation;
 use crate::base::source::Span;
 use crate::lang::rewrite::build;
 use crate::lang::rewrite::error::{Note, TranslateError};
 use crate::lang::rewrite::names::{Names, Namespace, RedundantFormulas, spell};
+use crate::lang::rewrite::product::ProductError;
 use crate::lang::rewrite::syntactic::is_same;
+use crate::model::shape::find_part;
 use crate::model::{
-    Constant, Domain, Earned, Expr, Kind, Model, ModuleId, Operator, RewardItem, VariableId,
+    Comparison, Constant, Domain, Earned, Expr, Function, Kind, Model, ModuleId, Operator,
+    RewardId, RewardItem, VariableId,
 };
 
 /// The model's text, and that of its properties if it has any.
@@ -19,6 +23,47 @@ pub(super) fn files(
     model: &Model,
     notes: &mut Vec<Note>,
 ) -> Result<(String, Option<String>), TranslateError> {
+    refuse_inexpressible(model)?;
+    let earlier = notes.len();
+    match files_of_modules(model, notes) {
+        // The modules that write one variable could not be merged, so they hand over those writes.
+        Err(TranslateError::Product(ProductError::TooMany { .. } | ProductError::Sets { .. })) => {
+            notes.truncate(earlier);
+            files_of_modules(&with_keepers(model, notes)?, notes)
+        }
+        result => result,
+    }
+}
+
+fn refuse_inexpressible(model: &Model) -> Result<(), TranslateError> {
+    if let Some(real) = model.reals.first() {
+        let what = format!("real variables, such as `{}`", real.formula.name);
+        return Err(TranslateError::NotInPrism { what, at: real.formula.body.span() });
+    }
+    let rewards =
+        (0..model.rewards.len()).flat_map(|id| model.reward_expressions(RewardId::new(id)));
+    let everything = (model.behaviour().chain(rewards))
+        .chain(model.constants.iter().filter_map(|constant| constant.value.as_ref()))
+        .chain(model.formulas.iter().chain(&model.labels).map(|definition| &definition.body))
+        .chain(model.default_set.iter().flat_map(|set| set.numbers()))
+        .chain(model.properties.iter().map(|property| &property.expr));
+    let name_of = |part: &Expr| match part.kind() {
+        Kind::Call(Function::Float(function), _) => Some(function.name()),
+        _ => None,
+    };
+    find_part(everything, |part| name_of(part).is_some()).map_or(Ok(()), |call| {
+        let what = format!("function `{}`", name_of(call).unwrap_or_default());
+        Err(TranslateError::NotInPrism { what, at: call.span() })
+    })
+}
+
+fn files_of_modules(
+    model: &Model,
+    notes: &mut Vec<Note>,
+) -> Result<(String, Option<String>), TranslateError> {
+    let bounded = model.constants.iter().filter(|one| one.bounds.iter().any(Option::is_some));
+    let bounded = bounded.map(|constant| constant.name.clone()).collect_vec();
+    notes.extend((!bounded.is_empty()).then_some(Note::ConstantBounds { names: bounded }));
     let mut names = Names::for_prism(model);
     // A bare name in a property finds a label too, but no reward structure.
     let RedundantFormulas { of_labels, mut of_rewards } = RedundantFormulas::of(model);
@@ -168,6 +213,14 @@ impl ProgramWriter<'_> {
         let domain = match &variable.domain {
             Domain::Bool => "bool".into(),
             Domain::Unbounded => "int".into(),
+            Domain::OneSided(comparison, end) => {
+                /// Far enough for any real model, and near enough for PRISM's ints of 32 bits.
+                const FAR: i64 = 1_000_000_000;
+                let is_lower = *comparison == Comparison::AtLeast;
+                let (end, bound) = (printer.show(end), if is_lower { FAR } else { -FAR });
+                notes.push(Note::SecondBound { variable: name.clone(), bound });
+                if is_lower { format!("[{end}..{bound}]") } else { format!("[{bound}..{end}]") }
+            }
             Domain::Range { low, high } if only_value(&variable.domain).is_some() => {
                 notes.push(Note::WidenedRange { variable: name.clone() });
                 format!("[{}..{}+1]", printer.show(low), printer.operand(high, Binding::Sum))

@@ -12,7 +12,10 @@ use crate::lang::rewrite::error::{Note, TranslateError};
 use crate::lang::rewrite::names::Namespace;
 use crate::lang::rewrite::product::{JoinBudget, ends};
 use crate::lang::rewrite::syntactic::{exclude_each_other, is_same};
-use crate::model::{ActionId, Command, CommandId, Expr, Model, RewardId, Update};
+use crate::model::{
+    ActionId, Annotation, Command, CommandId, Expr, Model, ModelKind, RewardId, SetDescription,
+    Update,
+};
 
 /// Commands that get one action in PRISM. One command of each part makes a choice.
 #[derive(Clone)]
@@ -53,7 +56,16 @@ pub(super) fn sync_groups(
     let offers = model.offers();
     let mut silent: Vec<_> =
         model.commands().filter(|(_, one)| one.action.is_none()).map(|(id, _)| id).collect();
-    let mut splitter = Splitter { model, printer, budget: JoinBudget::default(), averaged: None };
+    let mixes_sets =
+        model.kind == ModelKind::Dtmc && model.commands().any(|(_, one)| brings_a_set(one));
+    let mut splitter = Splitter {
+        model,
+        printer,
+        budget: JoinBudget::default(),
+        averaged: None,
+        is_uncertain: false,
+        mixes_sets,
+    };
     let mut groups = Vec::new();
     for vector in &model.synchronisations {
         let parts = vector.participants.iter().map(|participant| offers.get(participant).cloned());
@@ -103,6 +115,10 @@ struct Splitter<'a> {
     budget: JoinBudget,
     /// The first command whose updates earn different rewards.
     averaged: Option<CommandId>,
+    /// Whether another command may bring a set to the choices of the commands at hand.
+    is_uncertain: bool,
+    /// Whether this is a dtmc in which some command has a set.
+    mixes_sets: bool,
 }
 
 impl Splitter<'_> {
@@ -112,6 +128,7 @@ impl Splitter<'_> {
         result: Option<ActionId>,
         parts: &[Vec<CommandId>],
     ) -> Result<Vec<SyncGroup>, TranslateError> {
+        self.is_uncertain = parts.iter().flatten().any(|&id| brings_a_set(self.model.command(id)));
         let mut options = Vec::new();
         for part in parts {
             let classes = self.classes(part)?;
@@ -142,6 +159,7 @@ impl Splitter<'_> {
         commands: Vec<CommandId>,
         groups: &mut Vec<SyncGroup>,
     ) -> Result<SyncGroup, TranslateError> {
+        self.is_uncertain = false;
         let classes = self.classes(&commands)?;
         if let Some(earnings) = self.by_guards(&classes)? {
             return Ok(SyncGroup { result: None, parts: vec![commands], earnings });
@@ -193,6 +211,10 @@ impl Splitter<'_> {
             if command.has_intervals() {
                 return Err(TranslateError::IntervalReward { at: *span });
             }
+            let set = command.annotation.as_ref().or(self.model.default_set.as_ref());
+            if self.mixes_sets || self.is_uncertain || set.is_some_and(is_uncertain) {
+                return Err(TranslateError::UncertainReward { at: *span });
+            }
             self.averaged.get_or_insert(id);
             let earning =
                 updates.iter().zip(values).filter(|(_, value)| !build::is_number(value, 0));
@@ -238,6 +260,14 @@ impl Splitter<'_> {
         }
         Ok(Some(all))
     }
+}
+
+fn is_uncertain(annotation: &Annotation) -> bool {
+    !matches!(annotation.set, SetDescription::Exact)
+}
+
+fn brings_a_set(command: &Command) -> bool {
+    command.has_intervals() || command.annotation.as_ref().is_some_and(is_uncertain)
 }
 
 fn earnings(class: &RewardClass, guard: &Expr) -> Vec<ChoiceReward> {

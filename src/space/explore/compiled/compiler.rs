@@ -183,6 +183,9 @@ impl Compiler {
             Kind::Call(Function::Mod, operands) => {
                 Code::Mod(Box::new([code(&operands[0]), code(&operands[1])]))
             }
+            Kind::Call(Function::Condition, operands) => {
+                Code::OrElse(Box::new([code(&operands[0]), self.plain(expr)]))
+            }
             Kind::Call(Function::Floor, operands) => self.operator(operands[0].unfolded(), tables),
             _ => self.plain(expr),
         }

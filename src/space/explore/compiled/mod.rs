@@ -3,7 +3,6 @@
 //! Compiled code only says *that* it failed. The plain evaluator is then asked why.
 
 mod compiler;
-mod shape;
 #[cfg(test)]
 mod tests;
 
@@ -13,8 +12,8 @@ use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 use fixedbitset::FixedBitSet;
 use rustc_hash::FxHashMap;
 
+pub(super) use crate::model::shape::{as_equality, conjuncts, variables_of};
 pub(super) use compiler::Compiler;
-pub(super) use shape::{as_equality, conjuncts, variables_of};
 
 use super::layout::{Field, Layout};
 use crate::model::{Comparison, Constants, Expr, Operator};
@@ -43,6 +42,8 @@ pub(super) enum Code {
     Max(Box<[Code]>),
     Mod(Box<[Code; 2]>),
     Among(Box<Code>, Arc<FixedBitSet>),
+    /// The second, where the first has no value.
+    OrElse(Box<[Code; 2]>),
     Switch(Box<Switch>),
     Table(Box<Table>),
     Shared(Arc<Code>),
@@ -133,6 +134,7 @@ impl Code {
                 let number = usize::try_from(operand.run(state)?);
                 Some(number.is_ok_and(|number| members.contains(number)).into())
             }
+            Code::OrElse(codes) => codes[0].run(state).or_else(|| codes[1].run(state)),
             Code::Switch(switch) => {
                 switch.cases.get(&switch.field.read(state)).unwrap_or(&switch.otherwise).run(state)
             }

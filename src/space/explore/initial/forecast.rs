@@ -21,24 +21,20 @@ struct Branching {
 }
 
 /// Estimates how many regions a search visits that halves each region at the variable which
-/// `split` gives for it.
+/// `split` gives for it. `split` may narrow the region first.
 ///
 /// It descends a level at a time, and where a level is wide lets a random sample stand for it. The
 /// estimate is the same in each run. It ends early once it exceeds `enough`, and is None if it
 /// would have to look at more than `budget` regions.
 pub(super) fn visits(
     root: &Region,
-    split: impl Fn(&Region) -> Option<usize>,
+    split: impl Fn(&mut Region) -> Option<usize>,
     enough: usize,
     mut budget: usize,
 ) -> Option<usize> {
     let branching = |region: &Region, upper_halves, weight| {
-        split(region).map(|variable| Branching {
-            region: region.clone(),
-            variable,
-            upper_halves,
-            weight,
-        })
+        let mut region = region.clone();
+        split(&mut region).map(|variable| Branching { region, variable, upper_halves, weight })
     };
     let size = (budget / (2 * root.depth().max(1))).clamp(LEAST_SAMPLE, MOST_SAMPLE);
     let mut random = Rng::with_seed(0);
@@ -85,7 +81,7 @@ mod tests {
     use super::*;
 
     /// The search for digits that have this sum.
-    fn with_sum(sum: i64) -> impl Fn(&Region) -> Option<usize> + Copy {
+    fn with_sum(sum: i64) -> impl Fn(&mut Region) -> Option<usize> + Copy {
         move |region| {
             let mut variables = 0..region.corner().len();
             let least: i64 = region.corner().iter().sum();
@@ -94,8 +90,8 @@ mod tests {
         }
     }
 
-    fn count(region: &Region, split: impl Fn(&Region) -> Option<usize> + Copy) -> usize {
-        let Some(variable) = split(region) else { return 1 };
+    fn count(region: &Region, split: impl Fn(&mut Region) -> Option<usize> + Copy) -> usize {
+        let Some(variable) = split(&mut region.clone()) else { return 1 };
         let below = region.halves(variable).map(|half| {
             let mut part = region.clone();
             part.set(variable, half);

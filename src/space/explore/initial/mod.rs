@@ -1,20 +1,23 @@
 //! The initial states, found by halving ranges for as long as the predicate is undecided on them.
 
-mod enclosure;
 mod forecast;
 mod region;
+mod sums;
 
-use self::region::{Range, Region};
+use self::region::Region;
+use self::sums::Sum;
 use super::compiled::{as_equality, conjuncts, variables_of};
 use super::error::{ExploreError, MOST_STATES};
 use super::layout::Layout;
 use super::{Limit, Settings};
+use crate::model::intervals::Range;
 use crate::model::{Constants, Expr, Model, Value};
 
 /// A search is refused if it is forecast to evaluate more terms than this.
+/// Where the forecast was too low, it may evaluate twice as many.
 const FORECAST_LIMIT: usize = 500_000_000;
-/// How many terms it may evaluate where the forecast was too low.
-const SEARCH_TERMS: usize = 2 * FORECAST_LIMIT;
+/// The same for a search in which at least every fourth evaluation has found a state.
+const PRODUCTIVE_FORECAST_LIMIT: usize = 10 * FORECAST_LIMIT;
 /// Without a forecast, how many terms it may evaluate without finding states.
 const WASTED_TERMS: usize = 20_000_000;
 /// For each state found, this many evaluations of the predicate do not count as wasted.
@@ -58,10 +61,12 @@ pub(super) fn initial_states(
     let mut search = Enumeration {
         predicate,
         read,
+        sums: conjuncts(predicate).into_iter().filter_map(Sum::of).collect(),
         constants,
         layout,
         settings,
         forecast_terms: None,
+        limit: FORECAST_LIMIT,
         states: Vec::new(),
     };
     search.run(&root)?;
@@ -104,10 +109,13 @@ struct Enumeration<'a> {
     predicate: &'a Expr,
     /// The variables that the predicate reads.
     read: Vec<usize>,
+    sums: Vec<Sum<'a>>,
     constants: &'a Constants,
     layout: &'a Layout,
     settings: &'a Settings,
     forecast_terms: Option<usize>,
+    /// On the forecast.
+    limit: usize,
     states: Vec<u64>,
 }
 
@@ -127,6 +135,9 @@ impl Enumeration<'_> {
     fn run(&mut self, root: &Region) -> Result<(), Refusal> {
         let (mut region, mut pending, mut evaluations) = (root.clone(), Vec::new(), 0);
         loop {
+            self.narrow(&mut region, |variable, range| {
+                pending.push(Step::Restore(variable, range))
+            });
             match self.classify(&region)? {
                 Finding::Throughout(true) => self.add(&region)?,
                 Finding::Throughout(false) => {}
@@ -149,9 +160,17 @@ impl Enumeration<'_> {
         }
     }
 
+    fn narrow(&self, region: &mut Region, mut on_change: impl FnMut(usize, Range)) {
+        for sum in &self.sums {
+            sum.narrow(region, self.constants, &mut on_change);
+        }
+    }
+
     fn classify(&self, region: &Region) -> Result<Finding, Refusal> {
         Ok(match self.read.iter().find(|&&variable| region.is_open(variable)) {
-            Some(&variable) => enclosure::truth_on(region, self.predicate, self.constants)
+            Some(&variable) => region
+                .intervals(self.constants)
+                .truth(self.predicate)
                 .map_or(Finding::SplitAt(variable), Finding::Throughout),
             None => {
                 Finding::Throughout(self.constants.in_state(region.corner()).truth(self.predicate)?)
@@ -161,31 +180,41 @@ impl Enumeration<'_> {
 
     /// The limit on terms that the search has passed, or is going to.
     fn limit_passed(&mut self, root: &Region, evaluations: usize) -> Option<usize> {
-        let size = self.predicate.size();
+        let size = self.terms_per_region();
         if evaluations == TERMS_BEFORE_FORECAST / size + 1 {
+            if 4 * self.count() >= evaluations {
+                self.limit = PRODUCTIVE_FORECAST_LIMIT;
+            }
             self.forecast_terms = self.forecast(root);
         }
         let wasted = evaluations.saturating_sub(self.count() * EVALUATIONS_PER_STATE);
         match self.forecast_terms {
-            Some(terms) if terms > FORECAST_LIMIT => Some(FORECAST_LIMIT),
+            Some(terms) if terms > self.limit => Some(self.limit),
             None if wasted * size > WASTED_TERMS => Some(WASTED_TERMS),
-            _ => (evaluations * size > SEARCH_TERMS).then_some(SEARCH_TERMS),
+            _ => (evaluations * size > 2 * self.limit).then_some(2 * self.limit),
         }
     }
 
     /// The terms that the whole search will evaluate, or a number past the limit.
     fn forecast(&self, root: &Region) -> Option<usize> {
-        let split = |region: &Region| match self.classify(region) {
-            Ok(Finding::SplitAt(variable)) => Some(variable),
-            // An error is for the search to report, when it gets there.
-            Ok(Finding::Throughout(_)) | Err(_) => None,
+        let split = |region: &mut Region| {
+            self.narrow(region, |_, _| {});
+            match self.classify(region) {
+                Ok(Finding::SplitAt(variable)) => Some(variable),
+                // An error is for the search to report, when it gets there.
+                Ok(Finding::Throughout(_)) | Err(_) => None,
+            }
         };
-        let size = self.predicate.size();
+        let size = self.terms_per_region();
         // The forecast copies the regions that it keeps.
         let budget = FORECAST_TERMS / size.max(root.corner().len());
         // Rounded up, so that a forecast which ends early is past the limit.
-        let enough = FORECAST_LIMIT / size + 1;
+        let enough = self.limit / size + 1;
         Some(forecast::visits(root, split, enough, budget)?.saturating_mul(size))
+    }
+
+    fn terms_per_region(&self) -> usize {
+        self.predicate.size() + self.sums.iter().map(Sum::term_count).sum::<usize>()
     }
 
     fn count(&self) -> usize {

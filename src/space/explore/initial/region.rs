@@ -1,7 +1,7 @@
 //! A box of valuations.
 
-/// The least and the greatest value, with 0 and 1 for a bool.
-pub(super) type Range = (i64, i64);
+use crate::model::Constants;
+use crate::model::intervals::{Intervals, Range};
 
 /// A range for each variable.
 #[derive(Clone)]
@@ -19,6 +19,10 @@ impl Region {
     /// The valuation with each variable at its least.
     pub fn corner(&self) -> &[i64] {
         &self.lows
+    }
+
+    pub fn intervals<'a>(&'a self, constants: &'a Constants) -> Intervals<'a> {
+        Intervals { constants, lows: &self.lows, highs: &self.highs }
     }
 
     pub fn range(&self, variable: usize) -> Range {

@@ -176,7 +176,7 @@ impl<'a> Builder<'a> {
         let pair = row.required()?;
         let span = self.span(&pair);
         let form = match pair.as_rule() {
-            Rule::number => literal(pair.as_str(), span)?,
+            Rule::number => self.literal(pair.as_str(), span)?,
             Rule::name => {
                 let arguments =
                     row.optional(Rule::arguments).or_else(|| row.optional(Rule::logic_arguments));
@@ -239,12 +239,25 @@ impl<'a> Builder<'a> {
         }
         node(Form::Call(Box::new(function), arguments), span)
     }
-}
 
-fn literal<'a>(text: &str, at: Span) -> Parsed<Form<'a>> {
-    if text.bytes().all(|byte| byte.is_ascii_digit()) {
-        return text.parse().map(Form::Int).map_err(|_| SyntaxError::IntTooLarge { at });
+    fn literal(&self, text: &str, at: Span) -> Parsed<Form<'a>> {
+        if text.bytes().all(|byte| byte.is_ascii_digit()) {
+            match text.parse() {
+                Ok(integer) => return Ok(Form::Int(integer)),
+                Err(_) if self.is_term_of_fraction(at) => {}
+                Err(_) => return Err(SyntaxError::IntTooLarge { at }),
+            }
+        }
+        let real = number::parse_decimal(text).map_err(|_| SyntaxError::NumberTooLarge { at })?;
+        Ok(Form::Real(Box::new(Value::Real(real))))
     }
-    let real = number::parse_decimal(text).map_err(|_| SyntaxError::NumberTooLarge { at })?;
-    Ok(Form::Real(Box::new(Value::Real(real))))
+
+    /// A quotient is a double, so its terms need not fit an int.
+    fn is_term_of_fraction(&self, at: Span) -> bool {
+        let is_between = |sign: char| sign.is_whitespace() || "()-".contains(sign);
+        let text = &self.source.text;
+        let before = text[..self.local(at.start)].trim_end_matches(is_between);
+        let after = text[self.local(at.end)..].trim_start_matches(is_between);
+        before.ends_with('/') || after.starts_with('/') && !after.starts_with("//")
+    }
 }

@@ -46,10 +46,10 @@ impl Block {
 
 pub(in crate::lang::prism) fn program(source: &Source) -> Result<Program<'_>, Vec<SyntaxError>> {
     let commands = commands_ahead(source).map_err(|error| vec![error])?;
-    read(source, Block::Model, commands).map_err(|errors| {
+    read_whole(source, Block::Model, commands).map_err(|errors| {
         let has_module = scan::tokens(&source.text, 0).any(|token| token.text == "module");
         let as_properties =
-            (!has_module).then(|| read(source, Block::Properties, Vec::new()).ok()).flatten();
+            (!has_module).then(|| read_whole(source, Block::Properties, Vec::new()).ok()).flatten();
         let query =
             as_properties.iter().flat_map(|file| &file.definitions).find_map(|item| match item {
                 Definition::Property(name, body) => {
@@ -61,18 +61,20 @@ pub(in crate::lang::prism) fn program(source: &Source) -> Result<Program<'_>, Ve
     })
 }
 
+/// The items that parse, and the errors of the others.
 pub(in crate::lang::prism) fn property_file(
     source: &Source,
-) -> Result<Vec<Definition<'_>>, Vec<SyntaxError>> {
-    scan::check_limits(source).map_err(|error| vec![error])?;
+) -> Parsed<(Vec<Definition<'_>>, Vec<SyntaxError>)> {
+    scan::check_limits(source)?;
     let is_of_a_model = |token: &Token| {
         matches!(token.text, "mdp" | "dtmc" | "module" | "endmodule") && token.starts_line
             || token.text == "\"jani-version\""
     };
     if let Some(token) = scan::tokens(&source.text, 0).find(is_of_a_model) {
-        return Err(vec![SyntaxError::NotProperties { at: token.span(source) }]);
+        return Err(SyntaxError::NotProperties { at: token.span(source) });
     }
-    read(source, Block::Properties, Vec::new()).map(|file| file.definitions)
+    let (file, errors) = read(source, Block::Properties, Vec::new());
+    Ok((file.definitions, errors))
 }
 
 /// Parses the commands of a large file on all cores, and gives each with its place in the text.
@@ -100,11 +102,20 @@ fn commands_ahead(source: &Source) -> Parsed<Vec<Ahead<'_>>> {
 
 type Ahead<'a> = (Range<usize>, Command<'a>);
 
+fn read_whole<'a>(
+    source: &'a Source,
+    block: Block,
+    commands: Vec<Ahead<'a>>,
+) -> Result<Program<'a>, Vec<SyntaxError>> {
+    let (program, errors) = read(source, block, commands);
+    if errors.is_empty() { Ok(program) } else { Err(errors) }
+}
+
 fn read<'a>(
     source: &'a Source,
     mut block: Block,
     commands: Vec<Ahead<'a>>,
-) -> Result<Program<'a>, Vec<SyntaxError>> {
+) -> (Program<'a>, Vec<SyntaxError>) {
     let mut commands = commands.into_iter().peekable();
     let (mut program, mut errors, mut position) = (Program::default(), Vec::new(), 0);
     while errors.len() < MOST_ERRORS {
@@ -148,11 +159,16 @@ fn read<'a>(
         match outcome {
             Ok(()) => {}
             // Any other error may be right in a model of that type.
-            Err(error @ SyntaxError::ModelType { .. }) => return Err(vec![error]),
-            Err(error) => errors.push(error),
+            Err(error @ SyntaxError::ModelType { .. }) => return (program, vec![error]),
+            Err(error) => errors.push(match scan::property_name(&source.text, start) {
+                Some(name) if block == Block::Properties => {
+                    SyntaxError::InProperty { name: name.into(), cause: Box::new(error) }
+                }
+                _ => error,
+            }),
         }
     }
-    if errors.is_empty() { Ok(program) } else { Err(errors) }
+    (program, errors)
 }
 
 /// Where the block ends that seemed to end at `start`: it may only hold a misplaced item.

@@ -8,6 +8,7 @@ use super::expression::built_in_label;
 use super::{NamedProperty, Place, Reported, ResolveError, Resolved, Resolver, Symbol};
 use crate::base::source::Sources;
 use crate::lang::prism::read::syntax::{Definition, Form, Name, Node};
+use crate::lang::rewrite::build;
 use crate::model::{self, Constant, ConstantId, Property, Type};
 
 /// What a text adds to a model.
@@ -71,7 +72,11 @@ impl<'a> Resolver<'a> {
                 }
                 Definition::Label(name, body) => defined.labels.push(this.label(*name, body)?),
                 Definition::Property(name, body) => {
-                    properties.push((index, this.property(*name, body, sources)?));
+                    let earlier = this.errors.len();
+                    match this.property(*name, body, sources) {
+                        Err(_) if this.is_lenient => this.errors.truncate(earlier),
+                        property => properties.push((index, property?)),
+                    }
                 }
             }
             Ok(())
@@ -124,20 +129,27 @@ impl<'a> Resolver<'a> {
     ) -> Resolved<Constant> {
         self.in_place(Place::Model);
         let value = value.map(|node| match ty {
-            Some(ty) => self.value_of(name.text, ty, node),
+            Some(ty) => self.start_value(name.text, ty, node),
             None => self.expression(node),
         });
         let value = value.map(|value| self.require_constant("the value of a `const`", value?));
         let value = value.transpose();
+        let id = ConstantId::new(self.constant_count);
+        self.untyped_constants.extend(ty.is_none().then_some(id));
         // With a stated type, its uses can be checked whatever is wrong with its value.
         let ty = match ty {
             Some(ty) => ty,
             None => value.clone()?.map_or(Type::Int, |value| value.ty()),
         };
-        let id = ConstantId::new(self.constant_count);
         self.constant_count += 1;
         self.symbols.set(name.text, name.span, Ok(Symbol::Constant(id, ty)));
-        Ok(Constant { name: name.text.into(), ty, value: value?, span: name.span })
+        Ok(Constant {
+            name: name.text.into(),
+            ty,
+            value: value?,
+            bounds: [None, None],
+            span: name.span,
+        })
     }
 
     fn formula(&mut self, name: Name<'a>, node: &'a Node<'a>) -> Resolved<Arc<model::Definition>> {
@@ -150,6 +162,7 @@ impl<'a> Resolver<'a> {
 
     fn label(&mut self, name: Name<'a>, node: &Node<'a>) -> Resolved<Arc<model::Definition>> {
         let body = self.in_place(Place::Label).typed(Type::Bool, node)?;
+        let body = self.check(build::label_body(body))?;
         let label = Arc::new(model::Definition { name: name.text.into(), body });
         self.labels.set(name.text, name.span, Ok(label.clone()));
         Ok(label)

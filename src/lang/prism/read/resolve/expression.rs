@@ -5,7 +5,8 @@ use crate::base::error::did_you_mean;
 use crate::base::source::Span;
 use crate::lang::prism::read::syntax::{Binary, Form, Name, Node};
 use crate::lang::rewrite::names::is_reserved;
-use crate::model::{Comparison, Expr, Function, Kind, Type, Value};
+use crate::model::shape::find_part;
+use crate::model::{Comparison, Expr, Function, Kind, Operator, Type, Value};
 
 pub(super) fn built_in_label(name: &str) -> Option<Kind> {
     match name {
@@ -95,6 +96,37 @@ impl<'a> Resolver<'a> {
     /// The value that is given to the variable or constant `name`.
     pub(super) fn value_of(&mut self, name: &str, wanted: Type, node: &Node<'a>) -> Resolved<Expr> {
         let value = self.expression(node)?;
+        self.assignable(name, wanted, value, node.span)
+    }
+
+    /// The value of the constant `name`, or the initial value of that variable.
+    pub(super) fn start_value(
+        &mut self,
+        name: &str,
+        wanted: Type,
+        node: &Node<'a>,
+    ) -> Resolved<Expr> {
+        let value = self.expression(node)?;
+        let value = self.as_whole(wanted, value)?;
+        self.assignable(name, wanted, value, node.span)
+    }
+
+    /// Lets a constant such as `N/2` stand for an int. Whether it is whole shows once it has a value.
+    fn as_whole(&mut self, wanted: Type, value: Expr) -> Resolved<Expr> {
+        let may_be_quotient = |part: &Expr| match part.kind() {
+            Kind::Chain(_, rest) => rest.iter().any(|(operator, _)| *operator == Operator::Divide),
+            Kind::Constant(id, _) => self.untyped_constants.contains(id),
+            _ => false,
+        };
+        let is_candidate = (wanted, value.ty()) == (Type::Int, Type::Real) && value.is_constant();
+        if !is_candidate || find_part([&value], may_be_quotient).is_none() {
+            return Ok(value);
+        }
+        let span = value.span();
+        self.build(Kind::Call(Function::Whole, vec![value]), span)
+    }
+
+    fn assignable(&mut self, name: &str, wanted: Type, value: Expr, at: Span) -> Resolved<Expr> {
         let found = value.ty();
         if found.fits(wanted) {
             return Ok(value);
@@ -107,7 +139,7 @@ impl<'a> Resolver<'a> {
             _ => None,
         };
         let name = name.into();
-        Err(self.report(ResolveError::Assignment { name, wanted, found, help, at: node.span }))
+        Err(self.report(ResolveError::Assignment { name, wanted, found, help, at }))
     }
 
     pub(super) fn require_constant(&mut self, what: &'static str, expr: Expr) -> Resolved<Expr> {
@@ -123,7 +155,9 @@ impl<'a> Resolver<'a> {
         ty: Type,
         node: &Node<'a>,
     ) -> Resolved<Expr> {
-        let expr = self.typed(ty, node)?;
+        let expr = self.expression(node)?;
+        let expr = self.as_whole(ty, expr)?;
+        self.check(expr.require(ty))?;
         self.require_constant(what, expr)
     }
 

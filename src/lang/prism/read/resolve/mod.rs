@@ -17,7 +17,7 @@ mod system;
 use std::sync::Arc;
 
 use indexmap::IndexSet;
-use rustc_hash::{FxBuildHasher, FxHashMap};
+use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 
 pub(super) use error::ResolveError;
 pub(super) use model::model;
@@ -104,6 +104,10 @@ pub(super) struct Resolver<'a> {
     properties: Scope<'a, NamedProperty>,
     formula_bodies: FxHashMap<&'a str, &'a Node<'a>>,
     constant_count: usize,
+    /// Such as `const half = N/2`, which is a double here and an int in other tools.
+    untyped_constants: FxHashSet<ConstantId>,
+    /// Whether a wrong property is left out, and is no error.
+    pub is_lenient: bool,
     actions: IndexSet<&'a str, FxBuildHasher>,
     rewards: Vec<Option<&'a str>>,
     place: Place,

@@ -147,7 +147,7 @@ impl<'a> Resolver<'a> {
                 return Err(self.report(ResolveError::TwoInitials { name, at: value.span, block }));
             }
             (Some(value), None) => {
-                let value = self.value_of(name, domain.ty(), value)?;
+                let value = self.start_value(name, domain.ty(), value)?;
                 Some(self.require_constant("an initial value", value)?)
             }
             (None, Some(_)) => None,

@@ -67,7 +67,7 @@ fn each_slip_in_a_property_file_is_one_error() {
 }
 
 #[test]
-fn common_mistakes_in_properties() {
+fn slips_in_properties() {
     assert_snapshot!(property_errors(&[
         "P=1 [F goal",
         "P=1 F goal",

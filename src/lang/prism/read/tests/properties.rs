@@ -178,3 +178,21 @@ fn a_file_holds_definitions_in_any_order_with_optional_semicolons() {
         "N p fast K M bound"
     );
 }
+
+#[test]
+fn a_wrong_property_is_named_and_can_be_left_out() {
+    let file = r#"
+        "sound": P>0 [F a];
+        "unclosed": P>0 [F (a];
+        "misspelt": P>0 [F "gaol"];
+        "dependent": !"misspelt";
+        "last": !"sound";
+    "#;
+    let mut model = load(MODEL);
+    let left_out =
+        read_properties_leniently(&mut model, "model.props", file.into()).unwrap().unwrap();
+    assert!(left_out.error.to_string().starts_with("in the property \"unclosed\": expected"));
+    assert_eq!(left_out.error.first().location().map(|at| at.line), Some(3));
+    assert_eq!(left_out.names, ["unclosed", "misspelt", "dependent"]);
+    assert_eq!(model.properties.iter().filter_map(Property::name).collect_vec(), ["sound", "last"]);
+}

@@ -1,32 +1,39 @@
-//! Interval arithmetic: what an expression can be on a region.
+//! Interval arithmetic: what an expression can be while each variable lies in a range.
 
-use super::region::{Range, Region};
-use crate::model::{Comparison, Constants, Expr, Function, Kind, Operator, Type};
-use crate::space::explore::compiled::variables_of;
+use super::shape::variables_of;
+use super::{Comparison, Constants, Expr, Function, Kind, Operator, Type};
+
+/// The least and the greatest value, with 0 and 1 for a bool.
+pub(crate) type Range = (i64, i64);
 
 const TRUE: Range = (1, 1);
 const FALSE: Range = (0, 0);
 const EITHER: Range = (0, 1);
 
-/// The truth of a predicate throughout a region. None if it may differ within it.
-pub(super) fn truth_on(region: &Region, predicate: &Expr, constants: &Constants) -> Option<bool> {
-    let range = Enclosure { constants, region }.bound(predicate)?;
-    (range != EITHER).then_some(range == TRUE)
+/// The range of each variable.
+#[derive(Clone, Copy)]
+pub(crate) struct Intervals<'a> {
+    pub constants: &'a Constants,
+    pub lows: &'a [i64],
+    pub highs: &'a [i64],
 }
 
-struct Enclosure<'a> {
-    constants: &'a Constants,
-    region: &'a Region,
-}
+impl Intervals<'_> {
+    /// The truth of a predicate throughout the ranges. None if it may differ within them.
+    pub fn truth(&self, predicate: &Expr) -> Option<bool> {
+        let range = self.bound(predicate)?;
+        (range != EITHER).then_some(range == TRUE)
+    }
 
-impl Enclosure<'_> {
-    /// Encloses the values of an int or a bool on the region. None where nothing is known.
-    fn bound(&self, expr: &Expr) -> Option<Range> {
+    /// Encloses the values of an int or a bool. None where nothing is known.
+    pub fn bound(&self, expr: &Expr) -> Option<Range> {
         let truth = |expr| self.bound(expr).unwrap_or(EITHER);
         let expr = expr.unfolded();
         let range = match expr.kind() {
             _ if expr.ty() == Type::Real => return None,
-            Kind::Variable(variable, _) => Some(self.region.range(variable.index())),
+            Kind::Variable(variable, _) => {
+                Some((self.lows[variable.index()], self.highs[variable.index()]))
+            }
             Kind::Not(operand) => Some(negation(truth(operand))),
             Kind::And(operands) => operands.iter().map(truth).reduce(least),
             Kind::Or(operands) => operands.iter().map(truth).reduce(greatest),
@@ -66,12 +73,12 @@ impl Enclosure<'_> {
         range.or_else(|| self.exactly(expr))
     }
 
-    /// The value of an expression all of whose variables are settled.
+    /// The value of an expression whose variables each have one value.
     fn exactly(&self, expr: &Expr) -> Option<Range> {
         if !expr.is_constant() {
-            variables_of([expr], |v| !self.region.is_open(v.index()))?;
+            variables_of([expr], |v| self.lows[v.index()] == self.highs[v.index()])?;
         }
-        let value = self.constants.in_state(self.region.corner()).integer(expr).ok()?;
+        let value = self.constants.in_state(self.lows).integer(expr).ok()?;
         Some((value, value))
     }
 }

@@ -1,8 +1,8 @@
-//! What the shape of an expression tells about it.
+//! Syntactic analyses of an expression: its conjuncts, variables and divisors.
 
 use rustc_hash::FxHashSet;
 
-use crate::model::{Comparison, Constants, Expr, Kind, Type, VariableId};
+use super::{Comparison, Constants, Expr, Kind, Operator, Type, VariableId};
 
 /// The operands of a conjunction, at any depth and in the order in which they are evaluated.
 pub(crate) fn conjuncts(expr: &Expr) -> Vec<&Expr> {
@@ -57,4 +57,33 @@ pub(crate) fn variables_of<'a>(
         }
     }
     Some(found.into_iter().collect())
+}
+
+/// The first part of the expressions that `is_wanted`, if there is one.
+pub(crate) fn find_part<'a>(
+    exprs: impl IntoIterator<Item = &'a Expr>,
+    mut is_wanted: impl FnMut(&'a Expr) -> bool,
+) -> Option<&'a Expr> {
+    let (mut pending, mut seen) = (Vec::from_iter(exprs), FxHashSet::default());
+    pending.reverse();
+    while let Some(expr) = pending.pop() {
+        if is_wanted(expr) {
+            return Some(expr);
+        }
+        if expr.is_first_visit(&mut seen) {
+            expr.kind().for_each_operand(&mut |operand| pending.push(operand));
+        }
+    }
+    None
+}
+
+/// Whether it divides by something that `constants` do not show to differ from 0.
+pub(crate) fn may_divide_by_zero(expr: &Expr, constants: &Constants) -> bool {
+    let may_be_zero = |(operator, divisor): &(Operator, Expr)| {
+        *operator == Operator::Divide
+            && !constants.evaluator().rational(divisor).is_ok_and(|known| !known.is_zero())
+    };
+    let divides =
+        |part: &Expr| matches!(part.kind(), Kind::Chain(_, rest) if rest.iter().any(may_be_zero));
+    find_part([expr], divides).is_some()
 }
