@@ -29,3 +29,5 @@ pub use crate::check::{Algorithm, CheckOptions, Class, Number, Outcome};
 pub use crate::mdp::uncertainty::{Norm, Oracle, Support, SupportKind};
 pub use crate::mdp::{StateId, graph};
 pub use crate::model::{Model, Property};
+pub use crate::space::builder::{MdpBuilder, Number as NumberId, Weight};
+pub use crate::space::learn::{ConfidenceBound, Guarantee};

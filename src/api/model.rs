@@ -11,8 +11,10 @@ use crate::base::input;
 use crate::base::limits::on_deep_stack;
 use crate::base::source::Sources;
 use crate::check;
+use crate::formats::{self, read::Opened};
 use crate::lang::{jani, prism};
 use crate::model::{Model, ModelKind, Property};
+use crate::space;
 
 impl Model {
     /// Reads a model in any format; its content tells which. `-` is standard input.
@@ -25,7 +27,7 @@ impl Model {
     /// A JANI model whose arrays are sized by an open constant loads only in this way.
     pub fn load_with(path: impl AsRef<Path>, options: &LoadOptions) -> Result<Model, Error> {
         let path = path.as_ref();
-        on_deep_stack(|| read(&name_of(path), input::read(path).map_err(Error::plain)?, options))
+        on_deep_stack(|| read(formats::read::open(path)?, options))
     }
 
     /// Reads a model from text. Diagnostics call it `name`.
@@ -35,14 +37,20 @@ impl Model {
 
     /// Reads a model from text, together with its constants and property files.
     pub fn parse_with(name: &str, text: &str, options: &LoadOptions) -> Result<Model, Error> {
-        on_deep_stack(|| read(name, input::normalise(text), options))
+        on_deep_stack(|| read(formats::read::from_text(name, input::normalise(text))?, options))
     }
 
     /// Adds the properties, constants and labels of a PRISM property file.
     pub fn load_properties(&mut self, path: impl AsRef<Path>) -> Result<(), Error> {
         let path = path.as_ref();
-        let text = input::read(path).map_err(Error::plain)?;
-        on_deep_stack(|| prism::read_properties(self, &name_of(path), text))?;
+        on_deep_stack(|| self.add_properties(path, &[]))
+    }
+
+    /// If some properties are `asked` for, the others may be wrong.
+    fn add_properties(&mut self, path: &Path, asked: &[String]) -> Result<(), Error> {
+        let (name, text) = (name_of(path), input::read(path).map_err(Error::plain)?);
+        let _ = asked;
+        prism::read_properties(self, &name, text)?;
         for property in &mut self.properties {
             property.sources = self.sources.clone();
         }
@@ -154,15 +162,24 @@ fn name_of(path: &Path) -> String {
     if path == Path::new("-") { "standard input".to_owned() } else { path.display().to_string() }
 }
 
-fn read(name: &str, text: String, options: &LoadOptions) -> Result<Model, Error> {
-    let mut model = if jani::looks_like_jani(&text) {
-        let (model, warnings) = jani::read_model(name, text, &options.constants)?;
-        Model { warnings, ..model }
-    } else {
-        prism::read_model(name, text)?
+fn read(opened: Opened, options: &LoadOptions) -> Result<Model, Error> {
+    let mut model = match opened {
+        Opened::Explicit(model) => *model,
+        Opened::Program { name, text } if jani::looks_like_jani(&text) => {
+            let (model, warnings) = jani::read_model(&name, text, &options.constants)?;
+            Model { warnings, ..model }
+        }
+        Opened::Program { name, text } => prism::read_model(&name, text)?,
     };
-    // The constants come last, since some may be those of a property file.
-    options.property_files.iter().try_for_each(|path| model.load_properties(path))?;
+    space::set_initial(&mut model, &options.initial)?;
+    options
+        .property_files
+        .iter()
+        .try_for_each(|path| model.add_properties(path, &options.asked))?;
+    // The constants come after the property files, which may declare some.
     options.constants.iter().try_for_each(|constants| model.define(constants))?;
+    if !options.asked.is_empty() {
+        model.select_properties(&options.asked)?;
+    }
     Ok(model)
 }

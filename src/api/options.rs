@@ -7,11 +7,13 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::time::Duration;
 
 use super::literal::Literal;
+use crate::base::input::Input;
 use crate::base::limits::Cancellation;
 use crate::base::number::Rational;
 use crate::mdp::uncertainty::{Oracle, SupportKind};
 use crate::model::Property;
 use crate::space::explore::{CustomSets, DefaultSet, Settings};
+use crate::space::learn::ConfidenceBound;
 
 /// The options of [`Model::load_with`](super::Model::load_with).
 #[derive(Clone, Debug, Default)]
@@ -19,6 +21,8 @@ use crate::space::explore::{CustomSets, DefaultSet, Settings};
 pub struct LoadOptions {
     pub(super) constants: Vec<String>,
     pub(super) property_files: Vec<PathBuf>,
+    pub(super) asked: Vec<String>,
+    pub(super) initial: Vec<String>,
 }
 
 impl LoadOptions {
@@ -41,6 +45,22 @@ impl LoadOptions {
     /// Also reads a PRISM property file.
     pub fn property_file(mut self, path: impl Into<PathBuf>) -> Self {
         self.property_files.push(path.into());
+        self
+    }
+
+    /// Adds a property, by its name in the files or by its text, as `--prop` does.
+    ///
+    /// [`Model::properties`](super::Model::properties) then has only those that were added. A wrong
+    /// property among the others is left out, with its error among the model's warnings.
+    pub fn property(mut self, name_or_text: impl Into<String>) -> Self {
+        self.asked.push(name_or_text.into());
+        self
+    }
+
+    /// Makes a state of an explicit model initial, by its number, its name or a label, in place of
+    /// those that the file names.
+    pub fn initial(mut self, state: impl Into<String>) -> Self {
+        self.initial.push(state.into());
         self
     }
 }
@@ -70,6 +90,7 @@ pub struct ExploreOptions {
     pub(super) threads: Option<NonZeroUsize>,
     pub(super) timeout: Option<Duration>,
     pub(super) cancellation: Option<Cancellation>,
+    pub(super) data_file: Option<PathBuf>,
     pub(super) only_for: Vec<Property>,
     pub(super) settings: Settings,
 }
@@ -102,6 +123,29 @@ impl ExploreOptions {
     /// Says whether balls may move mass to states outside the nominal support.
     pub fn support(mut self, support: SupportKind) -> Self {
         self.settings.support = support;
+        self
+    }
+
+    /// Learns the sets from a table of observed steps, as `--data` does.
+    pub fn data(self, path: impl Into<PathBuf>) -> Self {
+        Self { data_file: Some(path.into()), ..self }
+    }
+
+    /// The same from the text of a table. Diagnostics call it `name`.
+    pub fn data_text(mut self, name: &str, text: impl Into<String>) -> Self {
+        self.settings.learning.data = Some(Input::of_text(name, text.into()));
+        Self { data_file: None, ..self }
+    }
+
+    /// Sets the probability that all learned sets hold their true distributions. The default is 0.95.
+    pub fn confidence(mut self, confidence: f64) -> Self {
+        self.settings.learning.confidence = Some(confidence);
+        self
+    }
+
+    /// Chooses the kind of the learned sets.
+    pub fn bound(mut self, bound: ConfidenceBound) -> Self {
+        self.settings.learning.bound = Some(bound);
         self
     }
 

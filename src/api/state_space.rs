@@ -8,14 +8,22 @@ use rayon::{ThreadPool, ThreadPoolBuilder};
 
 use super::options::ExploreOptions;
 use crate::base::error::{Error, Problem};
+use crate::base::input::Input;
 use crate::base::limits::{
     Deadline, Limit, MOST_THREADS, Stopped, WORKER_STACK_BYTES, on_deep_stack,
 };
+use crate::base::source::Sources;
 use crate::check::{self, CheckOptions, Outcome};
 use crate::lang::prism;
-use crate::mdp::uncertainty::{SupportKind, UncertaintySet};
+use crate::mdp::uncertainty::{Norm, SupportKind, UncertaintySet};
 use crate::model::{Model, Property};
-use crate::space::explore::{self, DefaultSet, ExplicitModel};
+use crate::space::explore::{DefaultSet, ExplicitModel};
+use crate::space::{self, learn::Guarantee};
+
+#[derive(Debug, thiserror::Error, miette::Diagnostic)]
+#[error("free support needs all states, but these were explored only for some properties")]
+#[diagnostic(code(rprism::option::incomplete))]
+struct Incomplete;
 
 /// The reachable states of a model, with a set of distributions for each choice.
 ///
@@ -42,21 +50,31 @@ impl Model {
         if settings.support == SupportKind::Fixed {
             settings.stop_at = check::settling_states(&options.only_for);
         }
-        if let Some(ball) = &options.ball {
-            let mut sources = self.sources.clone();
-            let ball = on_deep_stack(|| prism::read_ball(&self, &mut sources, ball))?;
-            (self.sources, settings.default_set) = (sources, Some(DefaultSet::Described(ball)));
+        if let Some(path) = &options.data_file {
+            settings.learning.data = Some(Input::open(path).map_err(Error::plain)?);
         }
+        (settings.default_set, self.sources) = default_set(&self, options)?;
         let pool = Arc::new(thread_pool(options.threads)?);
-        let explored = pool.install(|| explore::explore(self, &settings));
+        let explored = pool.install(|| space::build(self, &settings));
         let explored = explored.map_err(|error| with_cause(error, settings.deadline))?;
+        let is_complete = settings.stop_at.is_none() || explored.guarantee().is_some();
         settings.progress.store(explored.mdp().state_count(), Relaxed);
-        Ok(StateSpace {
-            explored: Arc::new(explored),
-            pool,
-            is_complete: settings.stop_at.is_none(),
-        })
+        Ok(StateSpace { explored: Arc::new(explored), pool, is_complete })
     }
+}
+
+/// The set that the options put in place of the model's default, and the texts with that of its ball.
+fn default_set(
+    model: &Model,
+    options: &ExploreOptions,
+) -> Result<(Option<DefaultSet>, Sources), Error> {
+    let mut sources = model.sources.clone();
+    let ball = options
+        .ball
+        .as_ref()
+        .map(|ball| on_deep_stack(|| prism::read_ball(model, &mut sources, ball)));
+    let set = ball.transpose()?.map(DefaultSet::Described).or(options.settings.default_set.clone());
+    Ok((set, sources))
 }
 
 /// Tells a cancellation from the time limit, which the layers below do not.
@@ -102,6 +120,45 @@ impl StateSpace {
     /// The states one by one, for all that the symbolic engine cannot do.
     pub(crate) fn explicit(&self) -> Result<&Arc<ExplicitModel>, Error> {
         Ok(&self.explored)
+    }
+
+    /// The same states with the ball, the custom sets and the support of `options`, in place of those
+    /// that it was explored with. Learned sets stay.
+    pub fn with_sets(&self, options: &ExploreOptions) -> Result<StateSpace, Error> {
+        let (model, support) = (self.model(), options.settings.support);
+        let (set, sources) = default_set(model, options)?;
+        let set = set
+            .or(model.default_set.clone().map(DefaultSet::Described))
+            .unwrap_or(DefaultSet::Exact);
+        self.derived(|space| space.with_default_set(&set, support, &sources))
+    }
+
+    /// The same states, with a ball around each choice that has no set of its own. There is a radius
+    /// for each of [`StateSpace::all_choices`].
+    pub fn with_radii(
+        &self,
+        norm: Norm,
+        support: SupportKind,
+        radii: &[f64],
+    ) -> Result<StateSpace, Error> {
+        self.derived(|space| space.with_radii(norm, support, radii))
+    }
+
+    fn derived(
+        &self,
+        derive: impl FnOnce(&ExplicitModel) -> Result<ExplicitModel, Error> + Send,
+    ) -> Result<StateSpace, Error> {
+        let space = self.explicit()?;
+        let derived = self.pool.install(|| derive(space))?;
+        if !self.is_complete && derived.mdp().has_free_sets() {
+            return Err(Error::plain(Incomplete));
+        }
+        Ok(StateSpace { explored: Arc::new(derived), ..self.clone() })
+    }
+
+    /// What holds of the true system, if sets were learned from data.
+    pub fn guarantee(&self) -> Option<&Guarantee> {
+        self.explicit().ok()?.guarantee()
     }
 
     /// The model that was explored.

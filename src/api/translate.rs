@@ -14,6 +14,7 @@ use crate::base::output::{self, PendingFile, WriteError};
 use crate::check::CheckOptions;
 use crate::formats::{self, Export, Language, Listing, Marks, Part};
 use crate::model::{Model, Property};
+use crate::space::learn::Learning;
 
 #[derive(Debug, thiserror::Error, miette::Diagnostic)]
 enum TranslateError {
@@ -49,6 +50,10 @@ pub enum Format {
     Tra,
     /// The state space in binary, for Storm and PRISM.
     Umb,
+    /// The state space, for PRISM, in one file.
+    Pexp,
+    /// The state space as a table, with a row for each transition.
+    Csv,
     /// The graph, for Graphviz.
     Dot,
     /// The game whose environment picks corners, for PRISM-games.
@@ -56,8 +61,17 @@ pub enum Format {
 }
 
 impl Format {
-    const ALL: [Format; 7] =
-        [Self::Jani, Self::Prism, Self::Drn, Self::Tra, Self::Umb, Self::Dot, Self::Game];
+    const ALL: [Format; 9] = [
+        Self::Jani,
+        Self::Prism,
+        Self::Drn,
+        Self::Tra,
+        Self::Umb,
+        Self::Pexp,
+        Self::Csv,
+        Self::Dot,
+        Self::Game,
+    ];
 
     /// Every format.
     pub fn all() -> impl Iterator<Item = Format> {
@@ -72,6 +86,8 @@ impl Format {
             Self::Drn => &["drn"],
             Self::Tra => &["tra"],
             Self::Umb => &["umb"],
+            Self::Pexp => &["pexp"],
+            Self::Csv => &["csv"],
             Self::Dot => &["dot", "gv"],
             Self::Game => &["game", "smg"],
         }
@@ -89,6 +105,8 @@ impl Format {
             Self::Drn => Target::States(Listing::Drn),
             Self::Tra => Target::States(Listing::Tra),
             Self::Umb => Target::States(Listing::Umb),
+            Self::Pexp => Target::States(Listing::Pexp),
+            Self::Csv => Target::States(Listing::Csv),
             Self::Dot => Target::States(Listing::Dot),
             Self::Game => Target::States(Listing::Game),
         }
@@ -168,7 +186,11 @@ pub struct Translation {
 impl Model {
     /// Whether [`Model::translate`] has to explore the model.
     pub fn translation_needs_states(&self, options: &TranslateOptions) -> bool {
-        matches!(options.format.target(), Target::States(_))
+        let ExploreOptions { data_file, settings, .. } = &options.explore;
+        let Learning { data, confidence, bound } = &settings.learning;
+        let learns =
+            data_file.is_some() || data.is_some() || confidence.is_some() || bound.is_some();
+        matches!(options.format.target(), Target::States(_)) || self.listed.is_some() || learns
     }
 
     /// Writes the model and its properties in another format.
@@ -178,16 +200,25 @@ impl Model {
         to: Destination,
     ) -> Result<Translation, Error> {
         match options.format.target() {
-            Target::Program(language) => on_deep_stack(|| {
-                let (ball, support) =
-                    (options.explore.ball.as_deref(), options.explore.settings.support);
-                deliver(
-                    formats::program(self.clone(), language, ball, support, options.is_nominal)?,
-                    self,
-                    to,
-                )
-            }),
-            Target::States(_) => {
+            Target::Program(language) if !self.translation_needs_states(options) => {
+                on_deep_stack(|| {
+                    let (ball, support) =
+                        (options.explore.ball.as_deref(), options.explore.settings.support);
+                    deliver(
+                        formats::program(
+                            self.clone(),
+                            language,
+                            ball,
+                            support,
+                            options.is_nominal,
+                        )?,
+                        self,
+                        options,
+                        to,
+                    )
+                })
+            }
+            _ => {
                 let space = self.explore(&options.explore)?;
                 let mut translation = space.translate(options, to)?;
                 translation.warnings.splice(..0, space.warnings().iter().cloned());
@@ -198,7 +229,7 @@ impl Model {
 }
 
 impl StateSpace {
-    /// Writes the states in another format.
+    /// Writes the states, with their sets, in another format. A program then has a command for each choice.
     pub fn translate(
         &self,
         options: &TranslateOptions,
@@ -206,10 +237,20 @@ impl StateSpace {
     ) -> Result<Translation, Error> {
         let ExploreOptions { timeout, cancellation, .. } = &options.explore;
         let deadline = Deadline::after(*timeout).or_cancelled(cancellation.as_ref());
-        let Target::States(listing) = options.format.target() else {
-            return self.model().translate(options, to);
-        };
         let space = self.explicit()?;
+        let listing = match options.format.target() {
+            Target::States(listing) => listing,
+            Target::Program(language) => {
+                return on_deep_stack(|| {
+                    deliver(
+                        formats::program_of(space, language, options.is_nominal)?,
+                        self.model(),
+                        options,
+                        to,
+                    )
+                });
+            }
+        };
         let translation = self.pool.install(|| {
             let (timeout, cancellation) = (*timeout, cancellation.clone());
             let how =
@@ -223,13 +264,18 @@ impl StateSpace {
             export
                 .notes
                 .splice(..0, outcome.iter().flat_map(|outcome| outcome.warnings()).cloned());
-            deliver(export, self.model(), to)
+            deliver(export, self.model(), options, to)
         });
         translation.map_err(|error| with_cause(error, deadline))
     }
 }
 
-fn deliver(export: Export, model: &Model, to: Destination) -> Result<Translation, Error> {
+fn deliver(
+    export: Export,
+    model: &Model,
+    options: &TranslateOptions,
+    to: Destination,
+) -> Result<Translation, Error> {
     let Export { parts, notes: mut warnings } = export;
     let stream = |out: &mut dyn Write| {
         let mut shared = parts.iter().filter_map(|part| Some((part.heading.as_ref()?, part)));
@@ -237,10 +283,14 @@ fn deliver(export: Export, model: &Model, to: Destination) -> Result<Translation
             write!(out, "{heading}").and_then(|()| (part.write)(out))
         })
     };
+    let is_input = |path: &Path| {
+        model.was_read_from(path)
+            || options.explore.data_file.iter().any(|data| is_same_file(data, path))
+    };
     match to {
         Destination::File(path) if path.metadata().map_or(true, |found| found.is_file()) => {
             let files: Vec<_> =
-                parts.iter().map(|part| path_of(part, path, model)).try_collect()?;
+                parts.iter().map(|part| path_of(part, path, &is_input)).try_collect()?;
             write_all(&files, &parts).map_err(Error::plain)?;
             return Ok(Translation { files, warnings });
         }
@@ -257,17 +307,17 @@ fn deliver(export: Export, model: &Model, to: Destination) -> Result<Translation
     Ok(Translation { files: Vec::new(), warnings })
 }
 
-fn path_of(part: &Part, main: &Path, model: &Model) -> Result<PathBuf, Error> {
-    let is_main = |path: &Path| {
-        path == main
-            || matches!((path.canonicalize(), main.canonicalize()), (Ok(a), Ok(b)) if a == b)
-    };
+fn is_same_file(one: &Path, other: &Path) -> bool {
+    one == other || matches!((one.canonicalize(), other.canonicalize()), (Ok(a), Ok(b)) if a == b)
+}
+
+fn path_of(part: &Part, main: &Path, is_input: &dyn Fn(&Path) -> bool) -> Result<PathBuf, Error> {
     match part.beside(main) {
-        Some(path) if is_main(&path) => Err(Error::plain(TranslateError::SideFile { path })),
+        Some(path) if is_same_file(&path, main) => {
+            Err(Error::plain(TranslateError::SideFile { path }))
+        }
         side => match side.unwrap_or_else(|| main.to_owned()) {
-            path if model.was_read_from(&path) => {
-                Err(Error::plain(TranslateError::Overwrite { path }))
-            }
+            path if is_input(&path) => Err(Error::plain(TranslateError::Overwrite { path })),
             path => Ok(path),
         },
     }

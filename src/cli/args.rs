@@ -6,11 +6,11 @@ use std::time::Duration;
 
 use clap::{Args, ValueEnum, ValueHint};
 
-use crate::api::{Algorithm, SupportKind};
+use crate::api::{Algorithm, ConfidenceBound, SupportKind};
 
 #[derive(Args)]
 pub(super) struct ModelArgs {
-    /// A PRISM or JANI model, or - for standard input
+    /// A model: PRISM, JANI, DRN, UMB, .tra or a table; - is standard input
     #[arg(value_hint = ValueHint::FilePath)]
     pub model: PathBuf,
     /// A PRISM property file
@@ -31,6 +31,8 @@ pub(super) struct ModelArgs {
     /// Ask P=1 of the path formula of each P property
     #[arg(long)]
     pub almost_sure: bool,
+    #[command(flatten)]
+    pub data: DataArgs,
 }
 
 #[derive(Args)]
@@ -146,6 +148,15 @@ pub(super) enum BoundArg {
     /// Weissman's ball around the frequencies
     #[value(name = "L1")]
     L1,
+}
+
+impl From<BoundArg> for ConfidenceBound {
+    fn from(bound: BoundArg) -> Self {
+        match bound {
+            BoundArg::Intervals => ConfidenceBound::Intervals,
+            BoundArg::L1 => ConfidenceBound::L1,
+        }
+    }
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, ValueEnum)]

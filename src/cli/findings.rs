@@ -137,6 +137,8 @@ impl Findings {
     fn to_json(&self, stopped: Option<Stopped>, stats: Option<Stats>) -> Value {
         let mut all = Map::new();
         all.extend(self.size.as_ref().map(|size| ("model".to_owned(), json!(size))));
+        let guarantee = self.size.as_ref().and_then(|size| size.guarantee.as_ref());
+        all.extend(guarantee.map(|guarantee| ("learned".to_owned(), json!(guarantee))));
         all.insert("results".to_owned(), json!(self.results));
         all.extend(self.members.clone());
         if !self.warnings.is_empty() {

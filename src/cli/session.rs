@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 use rayon::ThreadPoolBuilder;
 
-use super::args::{ModelArgs, RunArgs, SolverArgs};
+use super::args::{DataArgs, ModelArgs, RunArgs, SolverArgs};
 use super::findings::{Answer, Findings, Size};
 use super::terminal::{self, Status};
 use super::watchdog::Watchdog;
@@ -78,13 +78,11 @@ impl Session<'_> {
         check_quoting(args).map_err(Error::plain)?;
         let options = args.constants.iter().fold(LoadOptions::new(), LoadOptions::constants);
         let options = args.properties.iter().fold(options, LoadOptions::property_file);
-        let mut model = Model::load_with(&args.model, &options)?;
+        let options = args.asked.iter().fold(options, LoadOptions::property);
+        let options = args.data.initial.iter().fold(options, LoadOptions::initial);
+        let mut model = Model::load_with(&args.model, &options)
+            .map_err(|error| file_for_property(args, &error).unwrap_or(error))?;
         self.warn(model.warnings());
-        if !args.asked.is_empty() {
-            model
-                .select_properties(&args.asked)
-                .map_err(|error| file_for_property(args).unwrap_or(error))?;
-        }
         if args.almost_sure {
             model.ask_almost_surely();
         }
@@ -100,6 +98,10 @@ impl Session<'_> {
     pub fn explore_options(&self, ball: Option<&str>) -> ExploreOptions {
         let options = ExploreOptions::new().support(self.model.support.into());
         let options = ball.into_iter().fold(options, ExploreOptions::robust);
+        let DataArgs { data, confidence, bound, .. } = &self.model.data;
+        let options = data.iter().fold(options, ExploreOptions::data);
+        let options = confidence.iter().copied().fold(options, ExploreOptions::confidence);
+        let options = bound.map(Into::into).into_iter().fold(options, ExploreOptions::bound);
         let options = self.run.threads.into_iter().fold(options, ExploreOptions::threads);
         let options = self.run.max_states.into_iter().fold(options, ExploreOptions::max_states);
         let options = self.time_left().into_iter().fold(options, ExploreOptions::timeout);
@@ -153,6 +155,12 @@ impl Session<'_> {
         self.time_left().into_iter().fold(options, CheckOptions::timeout)
     }
 
+    /// Whether the call names this file as its data, which an output then must not replace.
+    pub fn is_data_file(&self, path: &Path) -> bool {
+        let data = self.model.data.data.as_ref().and_then(|data| data.canonicalize().ok());
+        data.is_some() && data == path.canonicalize().ok()
+    }
+
     pub fn time_left(&self) -> Option<Duration> {
         self.run.timeout.map(|timeout| timeout.saturating_sub(self.started.elapsed()))
     }
@@ -168,7 +176,8 @@ impl Session<'_> {
 }
 
 /// `--prop model.props`, as Storm takes it.
-fn file_for_property(args: &ModelArgs) -> Option<Error> {
+fn file_for_property(args: &ModelArgs, error: &Error) -> Option<Error> {
+    error.first().location().filter(|place| place.file == "--prop")?;
     let is_file = |asked: &&String| {
         let has_extension = [".props", ".pctl", ".csl"].iter().any(|end| asked.ends_with(end));
         has_extension || Path::new(asked).is_file()

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use crate::api::StateSpace;
+use crate::api::{Guarantee, StateSpace};
 
 /// The size of a state space.
 #[derive(serde::Serialize)]
@@ -17,6 +17,8 @@ pub(super) struct Size {
     pub changeable_choices: usize,
     /// False if exploring stopped at the states that settle the properties.
     pub complete: bool,
+    #[serde(skip)]
+    pub guarantee: Option<Guarantee>,
 }
 
 impl From<&StateSpace> for Size {
@@ -30,6 +32,7 @@ impl From<&StateSpace> for Size {
             uncertain_choices: space.uncertain_choice_count(),
             changeable_choices: space.changeable_choice_count(),
             complete: space.is_complete(),
+            guarantee: space.guarantee().cloned(),
         }
     }
 }

@@ -31,8 +31,9 @@ pub(super) fn size(file: &str, size: &Size) -> String {
         ),
         (_, count) => format!("{uncertain}, and {} can lose or gain a successor.", grouped(count)),
     };
+    let guarantee = size.guarantee.iter().map(|guarantee| format!("{guarantee}\n")).join("");
     format!(
-        "{STRONG}{file}{STRONG:#}: {kind} with {states}{initial}, {choices} and {transitions}{extent}\n{uncertainty}\n"
+        "{STRONG}{file}{STRONG:#}: {kind} with {states}{initial}, {choices} and {transitions}{extent}\n{uncertainty}\n{guarantee}"
     )
 }
 

@@ -213,6 +213,24 @@ fn a_report_shows_values_and_plots_them() {
 }
 
 #[test]
+fn explicit_models_and_data_run_in_a_batch() {
+    let table = "state,next,count\n0,1,900\n0,2,100\n1,1,1\n2,2,1\n";
+    let manifest = "model = 'coin.prism'\nconst = { N = 0 }\nprop = 'half'\ndata = 'log.csv'\nconfidence = 0.9";
+    let log = "x,x',count\n0,1,900\n0,2,100\n";
+    let folder = Folder::with(&[("table.csv", table), ("log.csv", log), ("learn.toml", manifest)]);
+    let value = |call: &str| {
+        json(&folder.run(&format!("batch {call} --json"), 0))["rows"][0]["value"].as_f64().unwrap()
+    };
+    let learned = value("learn.toml");
+    assert!((0.85..0.9).contains(&learned));
+    assert_eq!(value("table.csv --confidence 0.9 --prop P=?[F(state=1)]"), learned);
+    assert_eq!(value("table.csv --initial 1 --prop P=?[F(state=1)]"), 1.0);
+    folder.run("translate coin.prism --const N=1 -o listed.drn", 0);
+    folder.write("listed.props", "P=? [X true]");
+    assert_eq!(value("listed.drn"), 1.0);
+}
+
+#[test]
 fn another_question_is_another_job() {
     let folder = Folder::with(&[]);
     folder.run("batch . --const N=1 -o rows.jsonl", 0);

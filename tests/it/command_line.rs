@@ -218,6 +218,22 @@ fn the_spellings_of_prism_and_storm_get_rprisms() {
 }
 
 #[test]
+fn a_wrong_property_in_a_file_stops_only_the_calls_that_need_it() {
+    let folder = folder();
+    let properties = "\"good\": P=1 [F goal];\n\"bad\": Pmax=? [F +];\n\"late\": P>=1 [F goal];";
+    std::fs::write(folder.path().join("some.props"), properties).unwrap();
+    let call = |asked: &[&str]| {
+        let arguments =
+            [&["check", "gamble.prism", "some.props", "--const", "p=0.1"], asked].concat();
+        let output = rprism(&folder, &arguments).output().unwrap();
+        assert!(text(&output).contains("in the property \"bad\""), "{}", text(&output));
+        output.status.code().unwrap()
+    };
+    let calls: [&[&str]; 4] = [&[], &["--prop=bad"], &["--prop=good"], &["--prop=late"]];
+    assert_eq!(calls.map(call), [2, 2, 0, 1]);
+}
+
+#[test]
 fn colour_is_for_terminals_and_yields_to_no_color() {
     let has_colour = |variables: &[&str]| {
         let folder = folder();

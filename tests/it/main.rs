@@ -5,6 +5,7 @@ mod command_line;
 mod explain;
 mod exploration_errors;
 mod layers;
+mod library;
 mod manual;
 mod policies;
 mod properties;

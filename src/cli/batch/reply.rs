@@ -102,8 +102,10 @@ impl Reply {
         Self { answer, failure, seconds, wants_counters }
     }
 
-    pub fn is_wrong_property(&self) -> bool {
-        self.answer.error.as_ref().is_some_and(|error| error.file.as_deref() == Some("--prop"))
+    pub fn is_wrong_property(&self, job: &Job) -> bool {
+        let file = self.answer.error.as_ref().and_then(|error| error.file.as_deref());
+        let property_file = job.instance.property_file.as_deref().map(shown);
+        file.is_some_and(|file| file == "--prop" || Some(shown(file.as_ref())) == property_file)
     }
 
     /// A row for each property. If none is known, one row without a property stands for the job.

@@ -82,7 +82,7 @@ fn rows_of(
         Ok::<_, StartError>(process.map(|process| Reply::of(&process, launcher.wants_counters)))
     };
     let Some(reply) = ask(asked)? else { return Ok(None) };
-    if asked.len() < 2 || !reply.is_wrong_property() {
+    if asked.len() < 2 || !reply.is_wrong_property(job) {
         return Ok(Some(reply.rows(job, asked)));
     }
     // Runs each property alone, so that a wrong one does not lose the rows of the others.

@@ -52,6 +52,8 @@ fn formats() -> impl TypedValueParser<Value = Format> {
             Format::Drn => "The state space, for Storm",
             Format::Tra => "The state space, for PRISM, with a .sta and a .lab file beside it",
             Format::Umb => "The state space in binary, for Storm and PRISM",
+            Format::Pexp => "The state space, for PRISM, in one file",
+            Format::Csv => "The state space as a table, with a row for each transition",
             Format::Dot => {
                 "The graph, for Graphviz; --prop marks the winning region and the policy"
             }

@@ -76,7 +76,7 @@ fn draw_curves(panel: &Panel, experiment: &Experiment, axis: &str) -> Result<(),
     let (xs, mut ys) =
         (range_of(points().map(|point| point.0)), range_of(points().map(|point| point.1)));
     let has_infinite = points().any(|point| point.1.is_infinite());
-    let headroom = if has_infinite { (ys.end - ys.start) * 0.1 } else { 0.0 };
+    let headroom = if has_infinite { (ys.end - ys.start) * 0.2 } else { 0.0 };
     ys.end += headroom;
     let has_legend = series.iter().any(|one| !one.label.is_empty());
     let panel = panel.titled(&drawable(&experiment.short_title()), (FONT, 20))?;
@@ -99,7 +99,7 @@ fn draw_curves(panel: &Panel, experiment: &Experiment, axis: &str) -> Result<(),
         .x_label_formatter(&tick)
         .y_label_formatter(&tick)
         .x_desc(drawable(axis))
-        .y_desc(if has_infinite { "value (▲ is infinite)" } else { "value" })
+        .y_desc(if has_infinite { "value (a triangle is infinite)" } else { "value" })
         .draw()?;
     for (position, Series { label, points }) in series.iter().enumerate() {
         let colour = COLOURS[position % COLOURS.len()];
@@ -110,7 +110,7 @@ fn draw_curves(panel: &Panel, experiment: &Experiment, axis: &str) -> Result<(),
                 LineSeries::new(finite.iter().copied(), stroke.filled()).point_size(3),
             )?;
         }
-        let top = ys.end - headroom * (0.3 + 0.15 * (position % 4) as f64);
+        let top = ys.end - headroom * (0.15 + 0.15 * (position % COLOURS.len()) as f64);
         let infinite = points.iter().filter(|point| point.1.is_infinite());
         chart.draw_series(
             infinite.map(|&(x, _)| TriangleMarker::new((x, top), 6, colour.filled())),
