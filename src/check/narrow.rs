@@ -4,15 +4,14 @@ use rustc_hash::FxHashMap;
 
 use super::Checker;
 use super::error::Failure;
-use super::payoff::Payoff;
+use super::payoff::{Payoff, one_for_each_step};
 use super::quantity::{Extremes, Quantity};
 use crate::base::limits::Timeout;
 use crate::base::number::Rational;
 use crate::mdp::objective::Objective;
-use crate::mdp::objective::Side;
-use crate::mdp::uncertainty::UncertaintySet;
 use crate::mdp::{StateId, StateSet};
 use crate::solve::values::{self, BoundedGoal, Goal, Request, RewardGoal, ValueError};
+use crate::solve::{average, parity_values};
 
 impl Checker<'_> {
     /// Narrows the bounds in the model's `states` to the relative `precision`.
@@ -33,22 +32,25 @@ impl Checker<'_> {
             (Payoff::Probability(Objective::Bounded { stay, goal, window }), _) => {
                 values::bounded(mdp, stay, goal, *window, owners, request, settings)
             }
+            (Payoff::Probability(Objective::Parity(ranks)), Extremes::Probability(regions)) => {
+                parity_values::bounds(mdp, ranks, owners, regions, request)
+            }
             (Payoff::RewardBounded { stay, goal, bounds }, _) => {
                 let goal = BoundedGoal { stay, goal, bounds, owners };
                 values::reward_bounded(mdp, goal, request).map(|(_, values)| values)
             }
+            (Payoff::Share(states), _) => {
+                average::bounds(mdp, &one_for_each_step(states), owners, request)
+            }
+            (Payoff::Average(rewards), _) => average::bounds(mdp, rewards, owners, request),
             (Payoff::Reward(rewards, sum), Extremes::Reward(finite)) => {
                 values::reward(mdp, RewardGoal { rewards, sum, owners }, finite, request)
             }
             (Payoff::Probability(_), Extremes::Probability(regions)) => {
-                let (zero, one, owners, complement) = as_reachability(quantity, regions)?;
-                values::reach(
-                    mdp,
-                    Goal { zero: &zero, one: &one, owners },
-                    Request { complement, ..request },
-                )
+                let (zero, one) = (&!&regions.positive.region, &regions.almost_sure.region);
+                values::reach(mdp, Goal { zero, one, owners }, request)
             }
-            _ => return Err(mismatch()),
+            (Payoff::Probability(_) | Payoff::Reward(..), _) => return Err(mismatch()),
         };
         let (values, outcome) = match found {
             Ok(values) => (values, Ok(())),
@@ -91,30 +93,37 @@ impl Checker<'_> {
             follows: quantity.follows.as_deref(),
             ..Request::new(entries, 0.0, deadline)
         };
-        let mut misses = game.is_negated;
         let exact = match (&game.target, extremes) {
             (Payoff::Probability(Objective::Bounded { stay, goal, window }), _) => {
                 let settings = self.solver_settings();
                 values::exact_bounded_for(mdp, stay, goal, *window, owners, request, settings)
             }
+            (Payoff::Probability(Objective::Parity(ranks)), Extremes::Probability(regions)) => {
+                parity_values::exact(mdp, ranks, owners, regions, entries, deadline)
+            }
             (Payoff::RewardBounded { stay, goal, bounds }, _) => {
                 let goal = BoundedGoal { stay, goal, bounds, owners };
                 values::exact_reward_bounded(mdp, goal, entries, deadline)
+            }
+            (Payoff::Share(states), _) => {
+                average::exact(mdp, &one_for_each_step(states), owners, entries, deadline)
+            }
+            (Payoff::Average(rewards), _) => {
+                average::exact(mdp, rewards, owners, entries, deadline)
             }
             (Payoff::Reward(rewards, sum), Extremes::Reward(finite)) => {
                 let goal = RewardGoal { rewards, sum, owners };
                 values::exact_reward_for(mdp, goal, finite, request)
             }
             (Payoff::Probability(_), Extremes::Probability(regions)) => {
-                let (zero, one, owners, complement) = as_reachability(quantity, regions)?;
-                misses = complement;
-                values::exact_reach(mdp, Goal { zero: &zero, one: &one, owners }, entries, deadline)
+                let (zero, one) = (&!&regions.positive.region, &regions.almost_sure.region);
+                values::exact_reach(mdp, Goal { zero, one, owners }, entries, deadline)
             }
-            _ => return Err(mismatch()),
+            (Payoff::Probability(_) | Payoff::Reward(..), _) => return Err(mismatch()),
         }?;
         let value = |state| {
             let value = exact.as_ref()?.get(&game.entry(state)?)?;
-            Some((state, if misses { Rational::ONE - value } else { value.clone() }))
+            Some((state, if game.is_negated { Rational::ONE - value } else { value.clone() }))
         };
         Ok(states.iter().filter_map(value).collect())
     }
@@ -123,26 +132,4 @@ impl Checker<'_> {
 /// `Checker::classify` gives each payoff the right kind of extremes, so this does not happen.
 fn mismatch() -> Failure {
     Failure::skipped("the regions are not those of this payoff")
-}
-
-/// The regions of 0 and 1 and the owners of the reachability problem that has the formula's
-/// probability, and whether that is the probability of missing its goal.
-fn as_reachability(
-    quantity: &Quantity,
-    regions: &crate::solve::qualitative::Regions,
-) -> Result<(StateSet, StateSet, crate::mdp::objective::Owners, bool), Failure> {
-    let Quantity { game, owners, .. } = quantity;
-    let (never, surely) = (!&regions.positive.region, regions.almost_sure.region.clone());
-    if let Payoff::Probability(Objective::Parity(_)) = game.target {
-        if !game.mdp.sets().iter().all(UncertaintySet::has_fixed_support) {
-            return Err(Failure::skipped(
-                "where a support can change, only safe and co-safe formulas get a value",
-            ));
-        }
-        // The agent alone decides what happens in an end component.
-        if owners.agent == Side::Against {
-            return Ok((surely, never, owners.opposite(), !game.is_negated));
-        }
-    }
-    Ok((never, surely, *owners, game.is_negated))
 }

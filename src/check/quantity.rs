@@ -10,7 +10,8 @@ use crate::base::limits::Timeout;
 use crate::base::number;
 use crate::mdp::objective::{Certainty, ObjectiveRef, Owners, Side};
 use crate::mdp::{Mdp, StateId, StateSet, Strategy, TimedStrategy};
-use crate::solve::qualitative::{self, Regions, Solution};
+use crate::solve::average;
+use crate::solve::qualitative::{self, Counters, Regions, Solution};
 use crate::solve::values::{self, BoundedGoal, Request, RewardGoal, ValueError, Values};
 
 /// Finds where an objective has a certainty. `verify` brings one of its own.
@@ -181,12 +182,22 @@ impl Checker<'_> {
                 let found = values::reward_bounded(mdp, goal, request);
                 Extremes::Probability(found.map_err(|error| self.refusal(&game, error))?.0)
             }
+            Payoff::Share(states) => Extremes::Probability(average::share_regions(
+                mdp,
+                states,
+                own,
+                self.solver_settings(),
+            )?),
             Payoff::Reward(rewards, sum) => {
                 let goal = RewardGoal { rewards, sum, owners: own };
                 let finite = values::finite_region(mdp, goal, solver);
                 Extremes::Reward(finite.map_err(|error| self.refusal(&game, error))?)
             }
-            _ => return Err(Failure::skipped("this kind of property is not supported")),
+            Payoff::Average(_) => Extremes::Reward(Solution {
+                region: StateSet::all(mdp.state_count()),
+                strategy: None,
+                counters: Counters::default(),
+            }),
         };
         Ok(self.quantity(game, owners, extremes))
     }

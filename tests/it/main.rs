@@ -10,5 +10,6 @@ mod manual;
 mod policies;
 mod properties;
 mod radius;
+mod rewards;
 mod translate_explicit;
 mod translate_programs;

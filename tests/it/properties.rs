@@ -224,10 +224,10 @@ fn values_follow_both_directions() {
 }
 
 #[test]
-fn a_recurrence_has_only_a_class_where_a_support_can_change() {
+fn a_recurrence_has_a_value_where_a_support_can_change() {
     let outcome = robust(GAMBLE, "L1:0.2", "Pmax=? [F G goal]");
-    assert_eq!((outcome.class(), outcome.value()), (Some(Class::Between), None));
-    assert!(outcome.skipped().unwrap().contains("support can change"));
+    assert_eq!(outcome.class(), Some(Class::Between));
+    assert_value(&outcome, 0.4);
 }
 
 #[test]
