@@ -52,5 +52,6 @@ mod mdp;
 mod model;
 mod solve;
 mod space;
+mod symbolic;
 
 pub use api::*;

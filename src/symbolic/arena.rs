@@ -1,0 +1,210 @@
+//! The one rule behind every attractor, for all states at once: which choices let a side enter a
+//! set of states with positive probability?
+
+use std::cell::OnceCell;
+
+use dashu_int::UBig;
+use itertools::Itertools;
+
+use super::diagram::{Bdd, Closure, Direction, Manager, Role, Step};
+use super::product::Product;
+use super::space::SymbolicModel;
+use super::supports::Supports;
+
+/// The game graph: a model or a product, with the supports of its sets.
+#[derive(Clone, Copy)]
+pub(crate) struct Arena<'a> {
+    pub(super) space: &'a SymbolicModel,
+    pub(super) product: Option<&'a Product>,
+    pub(super) supports: &'a [Supports],
+    /// Whether the environment may pick any one successor that some distribution takes.
+    is_steered: bool,
+}
+
+impl<'a> Arena<'a> {
+    pub fn new(space: &'a SymbolicModel, product: Option<&'a Product>) -> Self {
+        Self { space, product, supports: &space.supports, is_steered: false }
+    }
+
+    /// The arena in which a path exists where both players can give it a positive probability.
+    pub fn steered(self) -> Self {
+        Self { is_steered: true, ..self }
+    }
+
+    pub(super) fn with_supports(self, supports: &'a [Supports]) -> Self {
+        Self { supports, ..self }
+    }
+
+    pub fn states(&self) -> &'a Bdd {
+        self.product.map_or(self.space.states(), Product::states)
+    }
+
+    /// The model's states that lie under some of its own.
+    pub fn origins(&self, states: &Bdd) -> Bdd {
+        let memory = self.product.map_or(0..0, |product| product.slots.clone());
+        states.without(&self.space.encoding.cube(memory))
+    }
+
+    /// The model's states from which a run begins in `region`.
+    pub fn entering(&self, region: &Bdd) -> Bdd {
+        self.product.map_or(region.clone(), |product| self.origins(&product.entries(region)))
+    }
+
+    /// All that has the memory of one of the states.
+    pub(super) fn layers_of(&self, states: &Bdd) -> Bdd {
+        let encoding = &self.space.encoding;
+        if states.is_empty() {
+            states.clone()
+        } else {
+            states.without(&encoding.cube(encoding.slots(Role::State)))
+        }
+    }
+
+    pub(super) fn manager(&self) -> &'a Manager {
+        &self.space.encoding.manager
+    }
+
+    /// Whether the environment has no say in any support.
+    pub(super) fn is_rigid(&self) -> bool {
+        !self.is_steered && self.supports.iter().all(Supports::is_rigid)
+    }
+
+    /// The number of states in a set.
+    pub(super) fn count(&self, states: &Bdd) -> UBig {
+        let memory = self.product.map_or(0..0, |product| product.slots.clone());
+        states.count_over(|slot| {
+            memory.contains(&slot) || self.manager().roles()[slot] == Role::State
+        })
+    }
+
+    /// A choice of the event joins as soon as one of these transitions leads into the attractor.
+    fn deciding(&self, event: usize, environment_helps: bool) -> Bdd {
+        let supports = &self.supports[event];
+        match (environment_helps, self.is_steered) {
+            (true, true) => supports.possible.clone(),
+            (true, false) => supports.usable.clone(),
+            (false, true) => self.manager().none(),
+            (false, false) => supports.essential.clone(),
+        }
+    }
+
+    /// Whether [`Arena::closure`] takes every choice of the event that joins.
+    pub(super) fn closure_is_exact(&self, event: usize, environment_helps: bool) -> bool {
+        let supports = &self.supports[event];
+        let is_plain = if environment_helps {
+            self.is_steered || !supports.has_polytopes()
+        } else {
+            !self.is_steered && !supports.has_optional()
+        };
+        is_plain && supports.free.is_empty() && self.product.is_none()
+    }
+
+    /// It finds a part of the attractor of a side that the agent helps, by these choices of each event.
+    pub(super) fn closure(&self, choices: &[Bdd], environment_helps: bool) -> Closure<'a> {
+        let parts = choices.iter().enumerate().map(|(event, choices)| {
+            let keeping = self.product.map(|product| choices & &product.keeping[event]);
+            (self.deciding(event, environment_helps), keeping.unwrap_or_else(|| choices.clone()))
+        });
+        let parts = parts.collect_vec();
+        let steps = parts.iter().zip(&self.space.events);
+        let steps =
+            steps.map(|((relation, within), event)| Step { relation, frame: &event.frame, within });
+        Closure::new(self.manager(), &steps.collect_vec(), Direction::Backward)
+    }
+}
+
+/// One side's view of a subgame, of which its attractor has taken a part.
+pub(super) struct Force<'a> {
+    arena: Arena<'a>,
+    environment_helps: bool,
+    subgame: &'a Bdd,
+    attractor: &'a Bdd,
+    /// The part of it that the choices which are asked about have not been tested against.
+    news: &'a Bdd,
+    /// The states of the subgame outside the attractor,
+    rest: OnceCell<Bdd>,
+    /// and those that the environment must avoid: all others, or if it helps, all outside the subgame.
+    barred: OnceCell<Bdd>,
+}
+
+impl<'a> Force<'a> {
+    pub fn new(
+        arena: Arena<'a>,
+        environment_helps: bool,
+        subgame: &'a Bdd,
+        attractor: &'a Bdd,
+    ) -> Self {
+        let (rest, barred) = Default::default();
+        Self { arena, environment_helps, subgame, attractor, news: attractor, rest, barred }
+    }
+
+    /// For choices that did not join the attractor without the states `news`.
+    pub fn with_news(self, news: &'a Bdd) -> Self {
+        Self { news, ..self }
+    }
+
+    fn rest(&self) -> &Bdd {
+        self.rest.get_or_init(|| self.subgame - self.attractor)
+    }
+
+    fn barred(&self) -> &Bdd {
+        self.barred
+            .get_or_init(|| if self.environment_helps { !self.subgame } else { !self.rest() })
+    }
+
+    /// The event's choices `within` that join the attractor. They must be able to stay in the subgame.
+    pub fn joining(&self, event: usize, within: &Bdd) -> Bdd {
+        match self.arena.product {
+            _ if within.is_empty() => within.clone(),
+            None => self.joining_in_layer(event, within),
+            Some(product) => {
+                let advanced = self.joining_in_layer(event, &product.advance(event, within));
+                product.retreat(event, &advanced, within)
+            }
+        }
+    }
+
+    /// The same, as if no step changed the memory.
+    fn joining_in_layer(&self, at: usize, within: &Bdd) -> Bdd {
+        let arena = self.arena;
+        let (event, supports) = (&arena.space.events[at], &arena.supports[at]);
+        let entering = |relation: &Bdd, set: &Bdd| {
+            Step { relation, frame: &event.frame, within }.choices(set, Direction::Backward)
+        };
+        let free = &supports.free & within;
+        let free_entering = |set: &Bdd| match free.is_empty() {
+            true => free.clone(),
+            false => &free & &arena.layers_of(set),
+        };
+        if arena.is_steered && !self.environment_helps {
+            let staying = &entering(&supports.possible, self.rest()) | &free_entering(self.rest());
+            return &(within & &event.choices) - &staying;
+        }
+        let mut joining = entering(&arena.deciding(at, self.environment_helps), self.news);
+        if self.environment_helps {
+            if supports.has_polytopes() && !arena.is_steered {
+                joining = &joining
+                    | &supports.polytopes_can_take(event, self.attractor, self.barred(), within);
+            }
+            return &joining | &free_entering(self.attractor);
+        }
+        if supports.has_optional() {
+            let affected = if self.news == self.attractor {
+                within.clone()
+            } else {
+                entering(&supports.possible, self.news)
+            };
+            joining = &joining | &supports.cannot_avoid(event, self.barred(), &affected);
+        }
+        if !free.is_empty() {
+            let whole = [arena.manager().all()];
+            for layer in arena.product.map_or(&whole[..], |product| &product.layers) {
+                let allowed = arena.count(&(self.rest() & layer));
+                let forced =
+                    supports.free_cannot_avoid(event, self.barred(), &allowed, &(&free & layer));
+                joining = &joining | &forced;
+            }
+        }
+        joining
+    }
+}
