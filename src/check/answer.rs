@@ -4,37 +4,62 @@ use std::sync::Arc;
 
 use super::decide::Basis;
 use super::enclosure::Enclosure;
+use super::engine::{Engine, States};
 use super::error::Failure;
 use super::outcome::{Class, Classification, Evidence, Number, Outcome};
-use super::payoff::{Subject, operator_of};
+use super::payoff::{Payoff, Subject, operator_of};
 use super::quantity::Quantity;
 use super::question::{Ask, Question};
-use super::truths::{TOO_CLOSE, Truths};
+use super::truths::Truths;
 use super::{Checker, filter_of, query_of, reason_to_skip, without_initial_filter, words};
 use crate::mdp::StateSet;
 use crate::model::{Direction, Expr, Filter, FilterOperator, Measure, ModelKind, Query, Type};
+use crate::solve::values::Sum;
 
 const IMPRECISE: &str = "the bounds stopped short of the precision that was asked for";
 
 /// The states whose values a result reports, and which of those values.
-pub(crate) struct Focus {
-    pub states: StateSet,
+pub(crate) struct Focus<Set = StateSet> {
+    pub states: Set,
     /// None for the only value, or the range of several.
-    extreme: Option<Direction>,
+    pub(super) extreme: Option<Direction>,
 }
 
-impl Checker<'_> {
+impl<Set: States> Focus<Set> {
+    /// From those of its states in which a probability is 0, and 1.
+    pub(super) fn class(&self, zero: &Set, one: &Set) -> Class {
+        match self.extreme {
+            _ if *zero == self.states => Class::Zero,
+            _ if *one == self.states => Class::One,
+            Some(Direction::Min) if !zero.is_empty() => Class::Zero,
+            Some(Direction::Max) if !one.is_empty() => Class::One,
+            _ => Class::Between,
+        }
+    }
+
+    /// From those of its states in which a reward is `infinite`.
+    pub(super) fn is_infinite(&self, infinite: &Set) -> bool {
+        match self.extreme {
+            Some(Direction::Min) => *infinite == self.states,
+            _ => !infinite.is_empty(),
+        }
+    }
+}
+
+impl<E: Engine> Checker<'_, E> {
     /// What it has found stays in `outcome`, also when it fails.
     pub(super) fn answer(&mut self, property: &Expr, outcome: &mut Outcome) -> Result<(), Failure> {
         if let Some(filter) = filter_of(property)
             && matches!(filter.operator, FilterOperator::Print | FilterOperator::PrintAll)
         {
-            outcome.printed = Some(self.print(filter, property)?);
+            outcome.printed = Some(E::print(self, filter, property)?);
             return self.answer(&filter.property, outcome);
         }
         let (expr, focus) = self.focus(property)?;
         if let Some((measure, subject)) = operator_of(expr) {
-            return self.answer_operator(expr, measure, subject, &focus, outcome);
+            let question = self.question(measure, expr)?;
+            outcome.question = Some(self.in_words(&question, subject));
+            return E::answer_operator(self, question, (measure, subject), &focus, outcome);
         }
         let mut is_same_everywhere = false;
         if let Some(query) = query_of(expr) {
@@ -47,16 +72,21 @@ impl Checker<'_> {
             }
         }
         if expr.ty() != Type::Bool {
-            return self.answer_number(expr, &focus, outcome);
+            return E::answer_number(self, expr, &focus, outcome);
         }
         let truths = self.truths(expr, &self.counted_states(&focus))?;
         self.record_truths(&truths, &focus, outcome)?;
-        outcome.region.take_if(|_| is_same_everywhere);
+        if is_same_everywhere {
+            (outcome.region, outcome.satisfying) = (None, None);
+        }
         Ok(())
     }
 
     /// Splits a filter that only selects states into its property and those states.
-    pub(crate) fn focus<'e>(&mut self, property: &'e Expr) -> Result<(&'e Expr, Focus), Failure> {
+    pub(crate) fn focus<'e>(
+        &mut self,
+        property: &'e Expr,
+    ) -> Result<(&'e Expr, Focus<E::Set>), Failure> {
         use FilterOperator::*;
         if let Some(filter) = filter_of(property) {
             let extreme = match filter.operator {
@@ -69,11 +99,11 @@ impl Checker<'_> {
                 return Ok((&filter.property, Focus { states, extreme }));
             }
         }
-        let focus = Focus { states: self.space.initial_set(), extreme: None };
+        let focus = Focus { states: self.space.initial(), extreme: None };
         Ok((without_initial_filter(property), focus))
     }
 
-    pub(crate) fn counted_states(&self, focus: &Focus) -> StateSet {
+    pub(crate) fn counted_states(&self, focus: &Focus<E::Set>) -> E::Set {
         if self.options.is_initial_only && !self.options.wants_each_state {
             focus.states.clone()
         } else {
@@ -81,16 +111,35 @@ impl Checker<'_> {
         }
     }
 
-    fn answer_operator(
+    pub(crate) fn record_truths(
+        &self,
+        truths: &Truths<E::Set>,
+        focus: &Focus<E::Set>,
+        outcome: &mut Outcome,
+    ) -> Result<(), Failure> {
+        outcome.holds = match focus.extreme {
+            Some(Direction::Max) => {
+                truths.clone().negated().in_all(&focus.states).map(|none| !none)
+            }
+            _ => truths.in_all(&focus.states),
+        };
+        if !self.options.is_initial_only && truths.decided() == self.all() {
+            (outcome.region, outcome.satisfying) =
+                (truths.holds.numbered(), Some(truths.holds.size()));
+        }
+        outcome.holds.map(drop).ok_or_else(|| Failure::skipped(E::UNDECIDED))
+    }
+}
+
+impl Checker<'_> {
+    pub(super) fn answer_operator(
         &mut self,
-        expr: &Expr,
+        question: Question,
         measure: &Measure,
         subject: Subject,
         focus: &Focus,
         outcome: &mut Outcome,
     ) -> Result<(), Failure> {
-        let question = self.question(measure, expr)?;
-        outcome.question = Some(self.in_words(&question, subject));
         let wanted = self.counted_states(focus);
         let (answered, evidence) = if question.ask == Ask::Value {
             let game = self.payoff_game(subject, &wanted)?;
@@ -132,24 +181,6 @@ impl Checker<'_> {
         Ok(Some(truths))
     }
 
-    pub(crate) fn record_truths(
-        &self,
-        truths: &Truths,
-        focus: &Focus,
-        outcome: &mut Outcome,
-    ) -> Result<(), Failure> {
-        outcome.holds = match focus.extreme {
-            Some(Direction::Max) => {
-                truths.clone().negated().in_all(&focus.states).map(|none| !none)
-            }
-            _ => truths.in_all(&focus.states),
-        };
-        if !self.options.is_initial_only && (!&truths.decided()).is_empty() {
-            outcome.region = Some(truths.holds.clone());
-        }
-        outcome.holds.map(drop).ok_or_else(|| Failure::skipped(TOO_CLOSE))
-    }
-
     /// What is known of the value behind a verdict.
     fn record_hull(&self, quantity: &Quantity, focus: &Focus, outcome: &mut Outcome) {
         outcome.classification = Some(self.classification(quantity, focus, None));
@@ -164,27 +195,18 @@ impl Checker<'_> {
         counted: Option<&StateSet>,
     ) -> Classification {
         if quantity.is_reward() {
-            let infinite = quantity.infinite(&focus.states);
-            let is_infinite = match focus.extreme {
-                Some(Direction::Min) => infinite == focus.states,
-                _ => !infinite.is_empty(),
-            };
+            let is_infinite = focus.is_infinite(&quantity.infinite(&focus.states));
+            let has_target = matches!(quantity.game.target, Payoff::Reward(_, Sum::Until(_)));
             return Classification::Reward {
-                why_infinite: is_infinite.then(|| words::why_infinite(self.players(), quantity)),
-                finite_states: counted.map(|all| all.count() - quantity.infinite(all).count()),
+                why_infinite: is_infinite
+                    .then(|| words::why_infinite(self.players(), quantity.owners, has_target)),
+                finite_states: counted.map(|all| all.size() - quantity.infinite(all).size()),
             };
         }
         let (zero, one) = quantity.zero_and_one(&focus.states);
-        let class = match focus.extreme {
-            _ if zero == focus.states => Class::Zero,
-            _ if one == focus.states => Class::One,
-            Some(Direction::Min) if !zero.is_empty() => Class::Zero,
-            Some(Direction::Max) if !one.is_empty() => Class::One,
-            _ => Class::Between,
-        };
         let regions = counted.map(|all| quantity.zero_and_one(all));
-        let zero_and_one = regions.map(|(zero, one)| (zero.count(), one.count()));
-        Classification::Probability { class, zero_and_one }
+        let zero_and_one = regions.map(|(zero, one)| (zero.size(), one.size()));
+        Classification::Probability { class: focus.class(&zero, &one), zero_and_one }
     }
 
     fn record_value(
@@ -263,7 +285,7 @@ impl Checker<'_> {
         Ok(())
     }
 
-    fn answer_number(
+    pub(super) fn answer_number(
         &mut self,
         expr: &Expr,
         focus: &Focus,

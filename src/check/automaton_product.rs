@@ -3,8 +3,9 @@
 use fixedbitset::FixedBitSet;
 
 use crate::automata::{Automaton, Letter};
-use crate::mdp::product::Product;
-use crate::mdp::{StateId, StateSet};
+use crate::base::limits::Deadline;
+use crate::mdp::product::{Product, ProductError, product};
+use crate::mdp::{Mdp, StateId, StateSet};
 use crate::model::Expr;
 
 #[derive(Debug)]
@@ -15,6 +16,20 @@ pub(crate) struct AutomatonProduct {
 }
 
 impl AutomatonProduct {
+    /// The part of the product that runs from the `starts` reach.
+    pub(super) fn new(
+        mdp: &Mdp,
+        automaton: Automaton,
+        alphabet: Alphabet,
+        starts: &StateSet,
+        deadline: Deadline,
+    ) -> Result<Self, ProductError> {
+        let step = |memory, state| automaton.step(memory, alphabet.letter(state));
+        let is_sink = |memory| automaton.sink(memory).is_some();
+        let product = product(mdp, automaton.initial(), step, is_sink, starts, deadline)?;
+        Ok(Self { product, automaton, alphabet })
+    }
+
     /// The states of the product in which the automaton accepts for good, or rejects for good.
     pub fn entering_sink(&self, accepting: bool) -> StateSet {
         StateSet::from_fn(self.product.mdp.state_count(), |state| {
@@ -30,7 +45,7 @@ impl AutomatonProduct {
 pub(crate) struct Alphabet {
     pub atoms: Vec<Expr>,
     pub letters: Vec<Letter>,
-    letter_of: Vec<u32>,
+    pub(super) letter_of: Vec<u32>,
 }
 
 impl Alphabet {

@@ -2,42 +2,56 @@
 
 use super::Checker;
 use super::enclosure::Enclosure;
+use super::engine::{Engine, States};
 use super::error::{CheckError, Failure};
 use super::outcome::Number;
-use super::truths::{TOO_CLOSE, Truths};
+use super::truths::Truths;
 use crate::base::number::Rational;
-use crate::base::text::counted;
+use crate::base::text::grouped;
 use crate::mdp::StateSet;
 use crate::model::{Comparison, Expr, Filter, FilterOperator, Operator};
 
-impl Checker<'_> {
+impl<E: Engine> Checker<'_, E> {
     /// The states over which the filter ranges. `expr` is the filter's own.
     pub(super) fn filter_states(
         &mut self,
         filter: &Filter,
         expr: &Expr,
-    ) -> Result<StateSet, Failure> {
+    ) -> Result<E::Set, Failure> {
         use FilterOperator::*;
         let states = filter.states.as_ref().map_or(Ok(self.all()), |states| self.region(states))?;
-        let wanted = match (filter.operator, states.count()) {
-            (State, 0 | 2..) => "exactly one state",
-            (ForAll | Exists | Count | Sum | Print | PrintAll, _) | (_, 1..) => {
-                return Ok(self.selected(filter, states));
-            }
-            (_, 0) => "at least one state",
+        let wanted = match filter.operator {
+            State if !states.size().is_one() => "exactly one state",
+            ForAll | Exists | Count | Sum | Print | PrintAll => return Ok(states),
+            _ if states.is_empty() => "at least one state",
+            First => return Ok(self.space.least(&states)),
+            _ => return Ok(states),
         };
-        let found = counted(states.count(), "state");
+        let found = format!("{} states", grouped(states.size().try_into().unwrap_or(usize::MAX)));
         Err(self.wrong(CheckError::FilterStates { wanted, found, at: expr.span() }))
     }
 
-    /// For `first`, the least state in PRISM's order: by the values of the variables.
-    fn selected(&self, filter: &Filter, states: StateSet) -> StateSet {
-        if filter.operator != FilterOperator::First {
-            return states;
-        }
-        StateSet::of(states.universe(), states.iter().min_by_key(|&s| self.space.values(s)))
+    pub(super) fn filter_truths(
+        &mut self,
+        filter: &Filter,
+        expr: &Expr,
+    ) -> Result<Truths<E::Set>, Failure> {
+        use FilterOperator::*;
+        let states = self.filter_states(filter, expr)?;
+        let verdict = match filter.operator {
+            ArgMin | ArgMax => return E::extreme_states(self, filter, &states),
+            Print | PrintAll | Values => return self.truths(&filter.property, &self.all()),
+            Exists => {
+                self.truths(&filter.property, &states)?.negated().in_all(&states).map(|none| !none)
+            }
+            _ => self.truths(&filter.property, &states)?.in_all(&states),
+        };
+        let holds = verdict.ok_or_else(|| Failure::skipped(E::UNDECIDED))?;
+        Ok(Truths::within(&self.all(), &self.all()).negated_unless(holds))
     }
+}
 
+impl Checker<'_> {
     /// What `print` and `printall` list: each state with its value, which for a bool is 0 or 1.
     pub(super) fn print(
         &mut self,
@@ -55,26 +69,11 @@ impl Checker<'_> {
         Ok(values.into_iter().map(|(state, value)| (self.space.describe(state), value)).collect())
     }
 
-    pub(super) fn filter_truths(
+    pub(super) fn extreme_states(
         &mut self,
         filter: &Filter,
-        expr: &Expr,
+        states: &StateSet,
     ) -> Result<Truths, Failure> {
-        use FilterOperator::*;
-        let states = self.filter_states(filter, expr)?;
-        let verdict = match filter.operator {
-            ArgMin | ArgMax => return self.extreme_states(filter, &states),
-            Print | PrintAll | Values => return self.truths(&filter.property, &self.all()),
-            Exists => {
-                self.truths(&filter.property, &states)?.negated().in_all(&states).map(|none| !none)
-            }
-            _ => self.truths(&filter.property, &states)?.in_all(&states),
-        };
-        let holds = verdict.ok_or_else(|| Failure::skipped(TOO_CLOSE))?;
-        Ok(Truths::exactly(self.all()).negated_unless(holds))
-    }
-
-    fn extreme_states(&mut self, filter: &Filter, states: &StateSet) -> Result<Truths, Failure> {
         let mut values = Vec::new();
         self.for_each_value(&filter.property, states, |state, value| values.push((state, value)))?;
         let (join, beaten): (fn(_, _) -> _, _) = match filter.operator {

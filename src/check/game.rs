@@ -6,7 +6,10 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Checker;
 use super::automaton_product::AutomatonProduct;
+use super::engine::{Engine, States};
 use super::error::{CheckError, Failure};
+use super::ltl::{Definition, Language};
+use crate::base::number::{self, Rational};
 use crate::mdp::objective::{Certainty, Objective, Owners, Window};
 use crate::mdp::{Mdp, StateId, StateSet};
 use crate::model::{Comparison, Expr, Path, RewardBound, Steps, Temporal};
@@ -31,6 +34,18 @@ pub(crate) struct Claim {
     pub has_it: bool,
 }
 
+impl Claim {
+    /// `owners` says who works for the path formula, which may be the negation of the target.
+    pub fn new(is_negated: bool, owners: Owners, certainty: Certainty, has_it: bool) -> Self {
+        match is_negated {
+            true => {
+                Self { owners: owners.opposite(), certainty: certainty.dual(), has_it: !has_it }
+            }
+            false => Self { owners, certainty, has_it },
+        }
+    }
+}
+
 impl<Target> Game<Target> {
     pub fn on_product(memory: AutomatonProduct, target: Target, is_negated: bool) -> Self {
         Self { mdp: memory.product.mdp.clone(), target, is_negated, memory: Some(Arc::new(memory)) }
@@ -47,8 +62,7 @@ impl<Target> Game<Target> {
     }
 
     pub fn claim(&self, owners: Owners, certainty: Certainty, has_it: bool) -> Claim {
-        let certainty = if self.is_negated { certainty.dual() } else { certainty };
-        Claim { owners: self.owners(owners), certainty, has_it: has_it != self.is_negated }
+        Claim::new(self.is_negated, owners, certainty, has_it)
     }
 
     /// Where a run from the model's `state` begins. None if the game was not built for it.
@@ -123,26 +137,26 @@ impl Path {
     }
 }
 
+/// What a path formula comes to, on either engine.
+pub(super) enum Lowered<'e, Set> {
+    /// A parity objective has the expression of its ranks.
+    OnModel(Objective<Set, &'e Expr>),
+    OnProduct(Language<Set>),
+}
+
 impl Checker<'_> {
     /// The game in which runs from the `starts` are judged by `path`.
     pub(crate) fn game(&mut self, path: &Path, starts: &StateSet) -> Result<Game, Failure> {
-        let (path, is_negated) = path.without_negations();
-        let mut game = match (path, path.as_simple()) {
-            (_, Some(simple)) => {
-                let until = self.until(&simple)?;
-                self.game_on_model(until, simple.operator != Temporal::Until)
-            }
-            (Path::State(expr), _) => {
-                let goal = self.region(expr)?;
-                let stay = StateSet::none(goal.universe());
-                self.game_on_model(Objective::Until { stay, goal }, false)
-            }
-            (Path::Parity(rank), _) => {
+        let (lowered, is_negated) = self.lower(path)?;
+        let mut game = match lowered {
+            Lowered::OnModel(Objective::Parity(rank)) => {
                 let priorities = priorities(&self.integers(rank)?);
                 self.game_on_model(Objective::Parity(priorities), false)
             }
-            (Path::Automaton { file, span }, _) => self.hoa_game(file, *span, starts)?,
-            _ => self.ltl_game(path, starts)?,
+            Lowered::OnModel(until) => {
+                self.game_on_model(until.map(StateSet::clone, |_| Vec::new()), false)
+            }
+            Lowered::OnProduct(language) => self.product_game(language, starts)?,
         };
         game.is_negated ^= is_negated;
         Ok(game)
@@ -151,29 +165,51 @@ impl Checker<'_> {
     pub(super) fn game_on_model<Target>(&self, target: Target, is_negated: bool) -> Game<Target> {
         Game { mdp: self.space.mdp().clone(), target, is_negated, memory: None }
     }
+}
+
+impl<E: Engine> Checker<'_, E> {
+    /// With whether the path formula holds on the runs that miss the result.
+    pub(super) fn lower<'e>(
+        &mut self,
+        path: &'e Path,
+    ) -> Result<(Lowered<'e, E::Set>, bool), Failure> {
+        let (path, mut is_negated) = path.without_negations();
+        let lowered = match (path, path.as_simple()) {
+            (_, Some(simple)) => {
+                is_negated ^= simple.operator != Temporal::Until;
+                Lowered::OnModel(self.until(&simple)?)
+            }
+            (Path::State(expr), _) => {
+                let goal = self.region(expr)?;
+                Lowered::OnModel(Objective::Until { stay: goal.minus(&goal), goal })
+            }
+            (Path::Parity(rank), _) => Lowered::OnModel(Objective::Parity(rank)),
+            (Path::Automaton { file, span }, _) => Lowered::OnProduct(self.hoa(file, *span)?),
+            _ => Lowered::OnProduct(self.ltl(path, Definition::Ltl)?),
+        };
+        Ok((lowered, is_negated))
+    }
 
     /// The two sides of the formula's until; for `W` and `R`, of the until that violates it.
-    pub(super) fn until_regions(
-        &mut self,
-        simple: &Simple,
-    ) -> Result<(StateSet, StateSet), Failure> {
+    pub(super) fn until_regions(&mut self, simple: &Simple) -> Result<(E::Set, E::Set), Failure> {
         let left = simple.left.map(|left| self.region(left)).transpose()?;
         let right = self.region(simple.right)?;
-        let all = || StateSet::all(right.universe());
-        Ok(match simple.operator {
-            Temporal::Until => (left.unwrap_or_else(all), right),
-            Temporal::Release => (left.map_or_else(all, |left| !&left), !&right),
-            Temporal::WeakUntil => {
-                let left = left.unwrap_or_else(all);
-                (&left - &right, !&(&left | &right))
+        let all = self.all();
+        Ok(match (simple.operator, left) {
+            (Temporal::Until, left) => (left.unwrap_or(all), right),
+            (Temporal::Release, None) => (all.clone(), all.minus(&right)),
+            (Temporal::Release, Some(left)) => (all.minus(&left), all.minus(&right)),
+            (Temporal::WeakUntil, left) => {
+                let left = left.as_ref().unwrap_or(&all);
+                (left.minus(&right), all.minus(&left.or(&right)))
             }
         })
     }
 
-    fn until(&mut self, simple: &Simple) -> Result<Objective, Failure> {
+    fn until<Ranks>(&mut self, simple: &Simple) -> Result<Objective<E::Set, Ranks>, Failure> {
         let (stay, goal) = self.until_regions(simple)?;
         Ok(match self.window(simple.steps)? {
-            None => Objective::Until { goal: StateSet::none(stay.universe()), stay },
+            None => Objective::Until { goal: stay.minus(&stay), stay },
             Some(Window { from: 0, to: None }) => Objective::Until { stay, goal },
             Some(window) => Objective::Bounded { stay, goal, window },
         })
@@ -183,6 +219,16 @@ impl Checker<'_> {
         let value = self.space.constants().evaluator().integer(expr).map_err(|e| self.wrong(e))?;
         u64::try_from(value)
             .map_err(|_| self.wrong(CheckError::NegativeSteps { value, at: expr.span() }))
+    }
+
+    /// None for a factor of 1.
+    pub(super) fn discount(&self, factor: &Expr) -> Result<Option<Rational>, Failure> {
+        let value = self.constant(factor)?;
+        if number::is_negative(&value) || value > Rational::ONE {
+            let value = number::abridge(&value);
+            return Err(self.wrong(CheckError::Discount { value, at: factor.span() }));
+        }
+        Ok(Some(value).filter(|value| !value.is_one()))
     }
 
     /// The steps that a bound admits. None if it admits none, as `<0` does.
@@ -213,7 +259,7 @@ impl Checker<'_> {
 }
 
 /// Small numbers with the order and the parity of the ranks, which may be any ints.
-fn priorities(ranks: &[i64]) -> Vec<u32> {
+pub(super) fn priorities(ranks: &[i64]) -> Vec<u32> {
     let mut distinct: Vec<i64> =
         ranks.iter().copied().collect::<FxHashSet<_>>().into_iter().collect();
     distinct.sort_unstable();

@@ -6,17 +6,19 @@ use rustc_hash::FxBuildHasher;
 
 use super::Checker;
 use super::automaton_product::{Alphabet, AutomatonProduct};
+use super::engine::{Engine, States};
 use super::error::{CheckError, Failure};
 use super::game::Game;
-use crate::automata::{self, Automaton, AutomatonError, Class, Hoa, Ltl};
+use crate::automata::{self, Automaton, AutomatonError, Class, Hoa, Letter, Ltl};
 use crate::base::error::Error;
 use crate::base::input;
+use crate::base::limits::Deadline;
 use crate::base::source::{Sources, Span};
 use crate::lang::prism;
 use crate::mdp::StateSet;
 use crate::mdp::objective::Objective;
 use crate::mdp::objective::Window;
-use crate::mdp::product::{ProductError, product};
+use crate::mdp::product::ProductError;
 use crate::model::{Expr, Model, Path, Steps, Temporal, Type};
 
 /// A step bound inside a larger formula is written out with `X`, and may have this many steps.
@@ -72,26 +74,77 @@ pub(super) fn read_hoa(
     Ok((hoa, atoms))
 }
 
-impl Checker<'_> {
-    pub(super) fn hoa_game(
-        &mut self,
-        file: &str,
-        at: Span,
-        starts: &StateSet,
-    ) -> Result<Game, Failure> {
+/// The words over some state formulas that satisfy a path formula.
+pub(super) struct Language<Set> {
+    definition: Definition,
+    pub atoms: Vec<Expr>,
+    /// Where each atom holds.
+    pub regions: Vec<Set>,
+}
+
+pub(super) enum Definition {
+    Ltl(Ltl),
+    /// Its automaton tells when the run so far satisfies a co-safe formula as it is written.
+    GoodPrefixes(Ltl),
+    Hoa(Box<Hoa>),
+}
+
+impl<Set> Language<Set> {
+    /// `letters` are the combinations of the atoms that occur.
+    pub fn automaton(&self, letters: &[Letter], deadline: Deadline) -> Result<Automaton, Failure> {
+        match &self.definition {
+            Definition::Ltl(formula) => Ok(automata::from_ltl(formula, letters, deadline)?),
+            Definition::Hoa(hoa) => Ok(hoa.automaton(letters, deadline)?),
+            Definition::GoodPrefixes(formula) => {
+                automata::good_prefixes(formula, letters, deadline)?.ok_or_else(|| {
+                    Failure::skipped(
+                        "a reward needs a co-safe formula: one with only `X`, `F` and `U` once its \
+                         negations are moved inward",
+                    )
+                })
+            }
+        }
+    }
+}
+
+/// The objective on a product with `all` states, and whether accepted runs are those that miss it.
+/// None if the automaton needs its priorities. `entering_sink` finds where it accepts for good, or
+/// rejects for good.
+pub(super) fn objective_of_sinks<Set: States, Priorities>(
+    automaton: &Automaton,
+    all: &Set,
+    entering_sink: impl Fn(bool) -> Set,
+) -> Option<(Objective<Set, Priorities>, bool)> {
+    let accepting = match automaton.class() {
+        Class::Reachability => true,
+        Class::Safety => false,
+        _ => return None,
+    };
+    let (stay, goal) = (all.minus(&entering_sink(!accepting)), entering_sink(accepting));
+    Some((Objective::Until { stay, goal }, !accepting))
+}
+
+impl<E: Engine> Checker<'_, E> {
+    pub(super) fn hoa(&mut self, file: &str, at: Span) -> Result<Language<E::Set>, Failure> {
         let (hoa, atoms) = read_hoa(self.space.model(), &mut self.sources, file, at)?;
-        let regions = atoms.iter().map(|atom| self.region(atom)).collect::<Result<Vec<_>, _>>()?;
-        let alphabet = Alphabet::new(atoms, &regions, starts.universe());
-        let automaton = hoa.automaton(&alphabet.letters, self.deadline)?;
-        self.product_game(automaton, alphabet, starts)
+        let regions = atoms.iter().map(|atom| self.region(atom)).collect::<Result<_, _>>()?;
+        Ok(Language { definition: Definition::Hoa(Box::new(hoa)), atoms, regions })
     }
 
-    pub(super) fn ltl_game(&mut self, path: &Path, starts: &StateSet) -> Result<Game, Failure> {
-        let (formula, alphabet) = self.plain_ltl(path)?;
-        let automaton = automata::from_ltl(&formula, &alphabet.letters, self.deadline)?;
-        self.product_game(automaton, alphabet, starts)
+    pub(super) fn ltl(
+        &mut self,
+        path: &Path,
+        define: fn(Ltl) -> Definition,
+    ) -> Result<Language<E::Set>, Failure> {
+        let mut translation =
+            Translation { checker: self, atoms: IndexMap::default(), operators: 0 };
+        let definition = define(translation.formula(path)?);
+        let (regions, atoms) = translation.atoms.into_iter().unzip();
+        Ok(Language { definition, atoms, regions })
     }
+}
 
+impl Checker<'_> {
     /// The product that tells when the run so far satisfies a co-safe formula as it is written,
     /// with the states in which it does.
     pub(super) fn good_prefix_product(
@@ -99,64 +152,41 @@ impl Checker<'_> {
         path: &Path,
         starts: &StateSet,
     ) -> Result<(AutomatonProduct, StateSet), Failure> {
-        let (formula, alphabet) = self.plain_ltl(path)?;
-        let automaton = automata::good_prefixes(&formula, &alphabet.letters, self.deadline)?;
-        let automaton = automaton.ok_or_else(|| {
-            Failure::skipped(
-                "a reward needs a co-safe formula: one with only `X`, `F` and `U` once its \
-                 negations are moved inward",
-            )
-        })?;
-        let memory = self.product(automaton, alphabet, starts)?;
+        let language = self.ltl(path, Definition::GoodPrefixes)?;
+        let memory = self.product(language, starts)?;
         let goal = memory.entering_sink(true);
         Ok((memory, goal))
     }
 
-    fn plain_ltl(&mut self, path: &Path) -> Result<(Ltl, Alphabet), Failure> {
-        let mut translation =
-            Translation { checker: self, atoms: IndexMap::default(), operators: 0 };
-        let formula = translation.formula(path)?;
-        let (regions, atoms): (Vec<_>, Vec<_>) = translation.atoms.into_iter().unzip();
-        Ok((formula, Alphabet::new(atoms, &regions, self.space.mdp().state_count())))
-    }
-
     fn product(
         &self,
-        automaton: Automaton,
-        alphabet: Alphabet,
+        language: Language<StateSet>,
         starts: &StateSet,
     ) -> Result<AutomatonProduct, Failure> {
-        let step = |memory, state| automaton.step(memory, alphabet.letter(state));
-        let is_sink = |memory| automaton.sink(memory).is_some();
-        let product =
-            product(self.space.mdp(), automaton.initial(), step, is_sink, starts, self.deadline)?;
-        Ok(AutomatonProduct { product, automaton, alphabet })
+        let alphabet = Alphabet::new(language.atoms.clone(), &language.regions, starts.universe());
+        let automaton = language.automaton(&alphabet.letters, self.deadline)?;
+        Ok(AutomatonProduct::new(self.space.mdp(), automaton, alphabet, starts, self.deadline)?)
     }
 
-    fn product_game(
+    pub(super) fn product_game(
         &self,
-        automaton: Automaton,
-        alphabet: Alphabet,
+        language: Language<StateSet>,
         starts: &StateSet,
     ) -> Result<Game, Failure> {
-        let mut memory = self.product(automaton, alphabet, starts)?;
-        let reach = |accepting: bool| Objective::Until {
-            stay: !&memory.entering_sink(!accepting),
-            goal: memory.entering_sink(accepting),
-        };
-        let (target, is_negated) = match memory.automaton.class() {
-            Class::Reachability => (reach(true), false),
-            Class::Safety => (reach(false), true),
-            _ => (Objective::Parity(std::mem::take(&mut memory.product.priorities)), false),
-        };
+        let mut memory = self.product(language, starts)?;
+        let all = StateSet::all(memory.product.mdp.state_count());
+        let simple = objective_of_sinks(&memory.automaton, &all, |sink| memory.entering_sink(sink));
+        let (target, is_negated) = simple.unwrap_or_else(|| {
+            (Objective::Parity(std::mem::take(&mut memory.product.priorities)), false)
+        });
         Ok(Game::on_product(memory, target, is_negated))
     }
 }
 
 /// Turns a path formula into plain LTL. State formulas that hold in the same states are one atom.
-struct Translation<'c, 'a> {
-    checker: &'c mut Checker<'a>,
-    atoms: IndexMap<StateSet, Expr, FxBuildHasher>,
+struct Translation<'c, 'a, E: Engine> {
+    checker: &'c mut Checker<'a, E>,
+    atoms: IndexMap<E::Set, Expr, FxBuildHasher>,
     operators: usize,
 }
 
@@ -164,7 +194,7 @@ fn not(formula: Ltl) -> Ltl {
     Ltl::Not(Box::new(formula))
 }
 
-impl Translation<'_, '_> {
+impl<E: Engine> Translation<'_, '_, E> {
     fn formula(&mut self, path: &Path) -> Result<Ltl, Failure> {
         self.operators += 1;
         let mut boxed = |path| self.formula(path).map(Box::new);

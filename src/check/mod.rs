@@ -5,6 +5,7 @@ mod automaton_product;
 mod before_exploring;
 mod decide;
 mod enclosure;
+mod engine;
 mod error;
 mod filter;
 mod game;
@@ -17,6 +18,7 @@ mod payoff;
 mod possible_paths;
 mod quantity;
 mod question;
+mod symbolic;
 mod truths;
 mod words;
 
@@ -25,14 +27,16 @@ use miette::Diagnostic;
 pub(crate) use automaton_product::{Alphabet, AutomatonProduct};
 pub(crate) use before_exploring::{almost_sure, settling_states, validate};
 pub(crate) use decide::Basis;
+pub(crate) use engine::Engine;
 pub(crate) use error::Failure;
 pub(crate) use game::{Claim, Game};
 pub use options::{Algorithm, CheckOptions};
-pub(crate) use outcome::Evidence;
 pub use outcome::{Class, Number, Outcome};
+pub(crate) use outcome::{Counts, Evidence};
 pub(crate) use payoff::{Payoff, Subject, operator_of};
 pub(crate) use quantity::Quantity;
 pub(crate) use question::{Ask, Question};
+pub(crate) use symbolic::{Breaking, SymbolicPolicy};
 pub(crate) use truths::Truths;
 pub(crate) use words::Agent;
 
@@ -42,8 +46,6 @@ use crate::base::error::{Error, Problem};
 use crate::base::limits::Deadline;
 use crate::base::number::Rational;
 use crate::base::source::Sources;
-use crate::mdp::StateSet;
-use crate::mdp::uncertainty::UncertaintySet;
 use crate::model::{
     Bound, Direction, Expr, Filter, FilterOperator, Kind, Measure, ModelKind, Path, Property, Query,
 };
@@ -53,8 +55,8 @@ use crate::space::explore::ExplicitModel;
 const RPPI_SCOPE: &str = "RPPI answers only almost-sure reachability, as in `P=1 [F goal]`";
 
 /// The work on one property.
-pub(crate) struct Checker<'a> {
-    space: &'a ExplicitModel,
+pub(crate) struct Checker<'a, E = ExplicitModel> {
+    space: &'a E,
     options: &'a CheckOptions,
     deadline: Deadline,
     sources: Sources,
@@ -68,18 +70,32 @@ pub(crate) struct Checker<'a> {
 
 /// Checks on the current thread pool. An undecided property is an outcome, not an error.
 pub(crate) fn check(
-    space: &ExplicitModel,
+    space: &impl Engine,
     property: &Property,
     options: &CheckOptions,
 ) -> Result<Outcome, Error> {
     let mut checker = Checker::new(space, property, options)?;
     let mut outcome = Outcome::new(property);
-    let answered = checker.answer(&property.expr, &mut outcome);
+    let answered =
+        checker.guarded(&mut outcome, |checker, outcome| checker.answer(&property.expr, outcome));
     checker.conclude(&mut outcome, answered)?;
     Ok(outcome)
 }
 
-impl<'a> Checker<'a> {
+impl<'a, E: Engine> Checker<'a, E> {
+    /// Runs all the `work` on the engine's sets. If a limit voids them, it voids what was found.
+    pub fn guarded<T>(
+        &mut self,
+        outcome: &mut Outcome,
+        work: impl FnOnce(&mut Self, &mut Outcome) -> Result<T, Failure>,
+    ) -> Result<T, Failure> {
+        let (space, deadline) = (self.space, self.deadline);
+        space.guard(deadline, || work(self, outcome)).inspect_err(|_| {
+            *outcome =
+                Outcome { question: outcome.question.take(), ..Outcome::new(&outcome.property) };
+        })?
+    }
+
     /// Completes the outcome. A failure leaves it undecided, unless the property is wrong.
     pub fn conclude(
         self,
@@ -98,7 +114,7 @@ impl<'a> Checker<'a> {
     }
 
     pub fn new(
-        space: &'a ExplicitModel,
+        space: &'a E,
         property: &Property,
         options: &'a CheckOptions,
     ) -> Result<Self, Error> {
@@ -128,7 +144,7 @@ impl<'a> Checker<'a> {
             (measure.first, measure.second, &measure.bound)
             && model.kind == ModelKind::Mdp
             && self.warnings.is_empty()
-            && model.commands().any(|(_, command)| command.has_intervals())
+            && self.space.has_written_intervals()
         {
             let name = |direction| if direction == Direction::Max { "max" } else { "min" };
             let (written, opposite) = (name(direction), name(direction.opposite()));
@@ -157,7 +173,7 @@ impl<'a> Checker<'a> {
     fn players(&self) -> Players {
         Players {
             has_agent: self.space.model().kind == ModelKind::Mdp,
-            has_environment: self.space.mdp().sets().iter().any(UncertaintySet::is_uncertain),
+            has_environment: self.space.is_uncertain(),
         }
     }
 
@@ -169,8 +185,8 @@ impl<'a> Checker<'a> {
         }
     }
 
-    fn all(&self) -> StateSet {
-        StateSet::all(self.space.mdp().state_count())
+    fn all(&self) -> E::Set {
+        self.space.all()
     }
 
     fn constant(&self, expr: &Expr) -> Result<Rational, Failure> {

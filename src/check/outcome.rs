@@ -3,6 +3,7 @@
 use std::fmt;
 use std::sync::Arc;
 
+use dashu_int::UBig;
 use serde::Serialize;
 
 use super::decide::Decision;
@@ -99,8 +100,23 @@ pub(crate) struct Estimate {
 /// What the supports alone say about a value. The counts are of all reachable states.
 #[derive(Clone, Debug)]
 pub(crate) enum Classification {
-    Probability { class: Class, zero_and_one: Option<(usize, usize)> },
-    Reward { why_infinite: Option<String>, finite_states: Option<usize> },
+    Probability { class: Class, zero_and_one: Option<(UBig, UBig)> },
+    Reward { why_infinite: Option<String>, finite_states: Option<UBig> },
+}
+
+/// The numbers of states in an outcome, exactly.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Counts {
+    pub satisfying: Option<UBig>,
+    pub prob0: Option<UBig>,
+    pub prob1: Option<UBig>,
+    pub finite: Option<UBig>,
+    /// The value of `filter(count, …)`, if it is too large for [`Number::Int`].
+    pub value: Option<UBig>,
+}
+
+fn saturated(count: UBig) -> usize {
+    count.try_into().unwrap_or(usize::MAX)
 }
 
 /// The answer to one property. What does not apply to the property, or was not found, is `None`.
@@ -111,6 +127,9 @@ pub struct Outcome {
     pub(crate) holds: Option<bool>,
     /// Where the property holds, if that is known for every state.
     pub(crate) region: Option<StateSet>,
+    /// The size of the region, also where states have no numbers.
+    pub(crate) satisfying: Option<UBig>,
+    pub(crate) large_count: Option<UBig>,
     pub(crate) classification: Option<Classification>,
     pub(crate) estimate: Estimate,
     /// The bounds on the value of each state, if the options asked for them.
@@ -132,6 +151,8 @@ impl Outcome {
             question: None,
             holds: None,
             region: None,
+            satisfying: None,
+            large_count: None,
             classification: None,
             estimate: Estimate::default(),
             each_state: None,
@@ -186,56 +207,60 @@ impl Outcome {
         self.region.as_ref().map(StateSet::iter)
     }
 
-    /// In how many reachable states it holds.
-    pub fn satisfying_states(&self) -> Option<usize> {
-        self.region.as_ref().map(StateSet::count)
-    }
-
-    fn probability(&self) -> Option<(Class, Option<(usize, usize)>)> {
-        match *self.classification.as_ref()? {
-            Classification::Probability { class, zero_and_one } => Some((class, zero_and_one)),
-            Classification::Reward { .. } => None,
-        }
-    }
-
-    fn reward(&self) -> Option<(Option<&str>, Option<usize>)> {
-        match self.classification.as_ref()? {
-            Classification::Reward { why_infinite, finite_states } => {
-                Some((why_infinite.as_deref(), *finite_states))
+    pub(crate) fn counts(&self) -> Counts {
+        let (satisfying, value) = (self.satisfying.clone(), self.large_count.clone());
+        let mut counts = Counts { satisfying, value, ..Counts::default() };
+        match self.classification.clone() {
+            Some(Classification::Probability { zero_and_one, .. }) => {
+                (counts.prob0, counts.prob1) = zero_and_one.unzip();
             }
-            Classification::Probability { .. } => None,
+            Some(Classification::Reward { finite_states, .. }) => counts.finite = finite_states,
+            None => {}
         }
+        counts
+    }
+
+    /// In how many reachable states it holds. Like the other counts, it stops at `usize::MAX`.
+    pub fn satisfying_states(&self) -> Option<usize> {
+        self.counts().satisfying.map(saturated)
     }
 
     /// The exact class of a probability.
     pub fn class(&self) -> Option<Class> {
-        Some(self.probability()?.0)
+        match self.classification {
+            Some(Classification::Probability { class, .. }) => Some(class),
+            _ => None,
+        }
     }
 
     /// In how many reachable states a probability is exactly 0.
     pub fn prob0_states(&self) -> Option<usize> {
-        Some(self.probability()?.1?.0)
+        self.counts().prob0.map(saturated)
     }
 
     /// In how many reachable states a probability is exactly 1.
     pub fn prob1_states(&self) -> Option<usize> {
-        Some(self.probability()?.1?.1)
+        self.counts().prob1.map(saturated)
     }
 
     /// Whether an expected reward is infinite. That is decided exactly. An infinite reward has no
     /// [`value`](Self::value).
     pub fn is_infinite(&self) -> Option<bool> {
-        Some(self.reward()?.0.is_some())
+        let is_reward = matches!(self.classification, Some(Classification::Reward { .. }));
+        is_reward.then(|| self.why_infinite().is_some())
     }
 
     /// Who makes an expected reward infinite, and how, in a sentence.
     pub fn why_infinite(&self) -> Option<&str> {
-        self.reward()?.0
+        match &self.classification {
+            Some(Classification::Reward { why_infinite, .. }) => why_infinite.as_deref(),
+            _ => None,
+        }
     }
 
     /// In how many reachable states an expected reward is finite.
     pub fn finite_states(&self) -> Option<usize> {
-        self.reward()?.1
+        self.counts().finite.map(saturated)
     }
 
     /// The value in the one initial state.

@@ -1,5 +1,6 @@
 //! Where a state formula holds.
 
+use super::engine::{Engine, States};
 use super::error::Failure;
 use super::question::Ask;
 use super::{Checker, operator_of};
@@ -8,32 +9,20 @@ use crate::model::{Bound, Comparison, Expr, Kind, Query};
 
 /// A formula is undecided in the states that are in neither set.
 #[derive(Clone, Debug)]
-pub(crate) struct Truths {
-    pub holds: StateSet,
-    pub fails: StateSet,
+pub(crate) struct Truths<Set = StateSet> {
+    pub holds: Set,
+    pub fails: Set,
 }
 
-impl Truths {
+impl<Set: States> Truths<Set> {
     /// True in `region`, and false in the rest of `known`.
-    pub fn within(region: &StateSet, known: &StateSet) -> Self {
-        Self { holds: region & known, fails: known - region }
+    pub fn within(region: &Set, known: &Set) -> Self {
+        Self { holds: region.and(known), fails: known.minus(region) }
     }
 
-    pub fn undecided(states: usize) -> Self {
-        Self { holds: StateSet::none(states), fails: StateSet::none(states) }
-    }
-
-    pub fn record(&mut self, state: StateId, holds: bool) {
-        if holds { &mut self.holds } else { &mut self.fails }.insert(state);
-    }
-
-    pub fn record_all(&mut self, states: &StateSet, holds: bool) {
+    pub fn record_all(&mut self, states: &Set, holds: bool) {
         let side = if holds { &mut self.holds } else { &mut self.fails };
-        *side = &*side | states;
-    }
-
-    pub fn exactly(holds: StateSet) -> Self {
-        Self { fails: !&holds, holds }
+        *side = side.or(states);
     }
 
     pub fn negated(self) -> Self {
@@ -44,25 +33,39 @@ impl Truths {
         if keeps { self } else { self.negated() }
     }
 
-    pub fn decided(&self) -> StateSet {
-        &self.holds | &self.fails
+    pub fn decided(&self) -> Set {
+        self.holds.or(&self.fails)
     }
 
     /// Whether it holds in all of `states`, if that is known.
-    pub fn in_all(&self, states: &StateSet) -> Option<bool> {
-        if !(states & &self.fails).is_empty() {
+    pub fn in_all(&self, states: &Set) -> Option<bool> {
+        if !states.and(&self.fails).is_empty() {
             return Some(false);
         }
-        states.is_subset(&self.holds).then_some(true)
+        states.minus(&self.holds).is_empty().then_some(true)
+    }
+}
+
+impl Truths {
+    pub fn undecided(states: usize) -> Self {
+        Self { holds: StateSet::none(states), fails: StateSet::none(states) }
+    }
+
+    pub fn record(&mut self, state: StateId, holds: bool) {
+        if holds { &mut self.holds } else { &mut self.fails }.insert(state);
+    }
+
+    pub fn exactly(holds: StateSet) -> Self {
+        Self { fails: !&holds, holds }
     }
 }
 
 /// Why a formula that was asked about is undecided. Only a comparison of a value can be.
 pub(super) const TOO_CLOSE: &str = "a value lies too close to its bound to tell on which side";
 
-impl Checker<'_> {
+impl<E: Engine> Checker<'_, E> {
     /// The states in which a bool holds.
-    pub(crate) fn region(&mut self, expr: &Expr) -> Result<StateSet, Failure> {
+    pub(crate) fn region(&mut self, expr: &Expr) -> Result<E::Set, Failure> {
         self.region_within(expr, &self.all())
     }
 
@@ -70,29 +73,27 @@ impl Checker<'_> {
     pub(super) fn region_within(
         &mut self,
         expr: &Expr,
-        wanted: &StateSet,
-    ) -> Result<StateSet, Failure> {
+        wanted: &E::Set,
+    ) -> Result<E::Set, Failure> {
         let truths = self.truths(expr, wanted)?;
-        match wanted.is_subset(&truths.decided()) {
-            true => Ok(&truths.holds & wanted),
-            false => Err(Failure::skipped(TOO_CLOSE)),
+        match wanted.minus(&truths.decided()).is_empty() {
+            true => Ok(truths.holds.and(wanted)),
+            false => Err(Failure::skipped(E::UNDECIDED)),
         }
     }
 
     /// Tries to decide a bool in the `wanted` states. It may be decided in others too.
-    pub(super) fn truths(&mut self, expr: &Expr, wanted: &StateSet) -> Result<Truths, Failure> {
+    pub(super) fn truths(
+        &mut self,
+        expr: &Expr,
+        wanted: &E::Set,
+    ) -> Result<Truths<E::Set>, Failure> {
         self.deadline.check()?;
         let expr = expr.unfolded();
-        if !expr.needs_state_space() {
-            return match self.space.satisfying(expr, &self.sources) {
-                Ok(region) => Ok(Truths::exactly(region)),
-                // It has no value in some state, which is an error only if that state is wanted.
-                Err(_) => self.truths_by_state(expr, wanted),
-            };
-        }
         match expr.kind() {
-            Kind::Initial => Ok(Truths::exactly(self.space.initial_set())),
-            Kind::Deadlock => Ok(Truths::exactly(self.space.deadlocks().clone())),
+            _ if !expr.needs_state_space() => E::evaluate(self, expr, wanted),
+            Kind::Initial => Ok(Truths::within(&self.space.initial(), wanted)),
+            Kind::Deadlock => Ok(Truths::within(&self.space.deadlocks(), wanted)),
             Kind::Not(operand) => Ok(self.truths(operand, wanted)?.negated()),
             Kind::And(operands) => self.conjunction(operands.iter().map(|e| (e, true)), wanted),
             Kind::Or(operands) => {
@@ -105,10 +106,10 @@ impl Checker<'_> {
             Kind::Compare(comparison, left, right) => {
                 match self.value_against_constant(*comparison, left, right, wanted)? {
                     Some(truths) => Ok(truths),
-                    None => self.truths_by_state(expr, wanted),
+                    None => E::evaluate(self, expr, wanted),
                 }
             }
-            _ => self.truths_by_state(expr, wanted),
+            _ => E::evaluate(self, expr, wanted),
         }
     }
 
@@ -117,12 +118,13 @@ impl Checker<'_> {
     fn conjunction<'e>(
         &mut self,
         operands: impl IntoIterator<Item = (&'e Expr, bool)>,
-        wanted: &StateSet,
-    ) -> Result<Truths, Failure> {
-        let mut all = Truths::exactly(self.all());
+        wanted: &E::Set,
+    ) -> Result<Truths<E::Set>, Failure> {
+        let mut all = Truths::within(wanted, wanted);
         for (operand, truth) in operands {
-            let truths = self.truths(operand, &(wanted - &all.fails))?.negated_unless(truth);
-            all = Truths { holds: &all.holds & &truths.holds, fails: &all.fails | &truths.fails };
+            let truths = self.truths(operand, &wanted.minus(&all.fails))?.negated_unless(truth);
+            all =
+                Truths { holds: all.holds.and(&truths.holds), fails: all.fails.or(&truths.fails) };
         }
         Ok(all)
     }
@@ -131,14 +133,14 @@ impl Checker<'_> {
         &mut self,
         expr: &Expr,
         query: &Query,
-        wanted: &StateSet,
-    ) -> Result<Truths, Failure> {
+        wanted: &E::Set,
+    ) -> Result<Truths<E::Set>, Failure> {
         if let Some((measure, subject)) = operator_of(expr) {
             let question = self.question(measure, expr)?;
-            return Ok(self.decide(question, subject, wanted)?.truths);
+            return E::decide(self, question, subject, wanted);
         }
         match query {
-            Query::Paths(quantifier, path) => self.quantify(*quantifier, path, wanted),
+            Query::Paths(quantifier, path) => E::quantify(self, *quantifier, path, wanted),
             Query::Filter(filter) => self.filter_truths(filter, expr),
             _ => Err(Failure::skipped(super::reason_to_skip(query))),
         }
@@ -150,8 +152,8 @@ impl Checker<'_> {
         comparison: Comparison,
         left: &Expr,
         right: &Expr,
-        wanted: &StateSet,
-    ) -> Result<Option<Truths>, Failure> {
+        wanted: &E::Set,
+    ) -> Result<Option<Truths<E::Set>>, Failure> {
         let (comparison, value, bound) = match left.is_constant() {
             true => (comparison.mirrored(), right, left),
             false => (comparison, left, right),
@@ -163,6 +165,6 @@ impl Checker<'_> {
         let threshold = self.constant(bound)?;
         let mut question = self.question(measure, value)?;
         question.ask = Ask::compare(comparison, threshold, subject);
-        Ok(Some(self.decide(question, subject, wanted)?.truths))
+        E::decide(self, question, subject, wanted).map(Some)
     }
 }

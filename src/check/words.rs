@@ -1,15 +1,13 @@
 //! What a property asks, in words. `P=1` and `P>=1` differ by one character, and by a quantifier.
 
-use super::payoff::{Payoff, Subject};
-use super::quantity::Quantity;
+use super::payoff::Subject;
 use super::question::{Ask, Question};
 use crate::base::number;
 use crate::lang::prism;
-use crate::mdp::objective::Side;
+use crate::mdp::objective::{Owners, Side};
 use crate::model::{
     Comparison, Expr, Model, Path, Quantifier, RewardKind, RewardSource, Steps, Temporal,
 };
-use crate::solve::values::Sum;
 
 /// Whether the question ranges over policies, or is about one that was given.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -172,19 +170,19 @@ fn reward(model: &Model, source: &RewardSource, kind: &RewardKind) -> String {
 }
 
 /// Who makes a reward infinite: those who maximise it, against those who minimise it.
-pub(super) fn why_infinite(players: Players, quantity: &Quantity) -> String {
+pub(super) fn why_infinite(players: Players, owners: Owners, has_target: bool) -> String {
     let on = |side| {
-        let is_agent = players.has_agent && quantity.owners.agent == side;
-        match (is_agent, players.has_environment && quantity.owners.environment == side) {
+        let is_agent = players.has_agent && owners.agent == side;
+        match (is_agent, players.has_environment && owners.environment == side) {
             (true, true) => Some("the agent and the environment"),
             (true, false) => Some("the agent"),
             (false, true) => Some("the environment"),
             (false, false) => None,
         }
     };
-    let (deed, fact) = match quantity.game.target {
-        Payoff::Reward(_, Sum::Until(_)) => ("keep the target away", "the target is never reached"),
-        _ => ("make a positive reward recur for ever", "a positive reward recurs for ever"),
+    let (deed, fact) = match has_target {
+        true => ("keep the target away", "the target is never reached"),
+        false => ("make a positive reward recur for ever", "a positive reward recurs for ever"),
     };
     let what = on(Side::For).map_or(fact.to_owned(), |who| format!("{who} can {deed}"));
     let despite = on(Side::Against).map(|who| {
