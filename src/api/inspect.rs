@@ -1,11 +1,13 @@
 //! Reading a state space: its states, variables, labels and probabilities.
 
+use std::sync::LazyLock;
+
 use super::state_space::StateSpace;
 use crate::base::error::{Error, did_you_mean};
 use crate::base::number::Rational;
-use crate::mdp::StateId;
 use crate::mdp::graph::Graph;
 use crate::mdp::uncertainty::UncertaintySet;
+use crate::mdp::{Mdp, StateId, Transitions};
 use crate::model::{Model, Property, Type};
 use crate::space::explore::{ExplicitModel, Origins};
 
@@ -95,10 +97,24 @@ impl Model {
     }
 }
 
+/// The graph of a state space that does not list its states.
+static NO_STATES: LazyLock<Mdp> = LazyLock::new(|| Mdp::new(Transitions::default(), Vec::new()));
+
+/// The symbolic engine does not list its states, so with it these methods find none.
 impl StateSpace {
+    fn mdp(&self) -> &Mdp {
+        self.explicit().map_or(&NO_STATES, |space| space.mdp())
+    }
+
+    /// The explicit model, if it has this state.
+    fn holder_of(&self, state: StateId) -> Option<&ExplicitModel> {
+        self.state(state.index())?;
+        Some(self.explicit().ok()?)
+    }
+
     /// All states, in the order of their numbers.
     pub fn states(&self) -> impl ExactSizeIterator<Item = StateId> + use<> {
-        self.explored.mdp().states()
+        self.mdp().states()
     }
 
     /// The state with this number, if there is one.
@@ -108,7 +124,7 @@ impl StateSpace {
 
     /// The initial states. Those of a program have the lowest numbers.
     pub fn initial_states(&self) -> impl ExactSizeIterator<Item = StateId> + use<> {
-        self.explored.initial_states()
+        self.explicit().map_or(Vec::new(), |space| space.initial_states().collect()).into_iter()
     }
 
     /// The names of the variables, in the order of [`StateSpace::valuation`].
@@ -119,7 +135,7 @@ impl StateSpace {
     /// The value of each variable in a state, with 0 and 1 for a bool.
     /// `None` for a state of another, larger state space.
     pub fn valuation(&self, state: StateId) -> Option<Vec<i64>> {
-        self.state(state.index()).map(|state| self.explored.values(state))
+        Some(self.holder_of(state)?.values(state))
     }
 
     /// Another name for [`StateSpace::valuation`].
@@ -129,12 +145,12 @@ impl StateSpace {
 
     /// A state as messages show it: `x=2, done=false`.
     pub fn describe(&self, state: StateId) -> Option<String> {
-        self.state(state.index()).map(|state| self.explored.describe(state))
+        Some(self.holder_of(state)?.describe(state))
     }
 
     /// The states that have one of [`Model::labels`], in order.
     pub fn labelled(&self, name: &str) -> Result<Vec<StateId>, Error> {
-        let model = self.model();
+        let model = self.explicit()?.model();
         let Some(label) = model.labels.iter().find(|label| label.name == name) else {
             let similar = did_you_mean(name, model.labels());
             return Err(Error::plain(UnknownLabel { name: name.to_owned(), similar }));
@@ -147,18 +163,20 @@ impl StateSpace {
 
     /// The choices of a state. There are none for a state of another, larger state space.
     pub fn choices(&self, state: StateId) -> Vec<Choice<'_>> {
-        let of = |state| choices_of(&self.explored, &mut self.explored.origins(), state);
-        self.state(state.index()).map(of).unwrap_or_default()
+        self.holder_of(state)
+            .map_or(Vec::new(), |space| choices_of(space, &mut space.origins(), state))
     }
 
     /// The choices of all states, in order. It is faster than asking for those of each state.
     pub fn all_choices(&self) -> impl Iterator<Item = Choice<'_>> {
-        let mut origins = self.explored.origins();
-        self.states().flat_map(move |state| choices_of(&self.explored, &mut origins, state))
+        self.explicit().into_iter().flat_map(|space| {
+            let mut origins = space.origins();
+            space.mdp().states().flat_map(move |state| choices_of(space, &mut origins, state))
+        })
     }
 
     /// The states and transitions, for petgraph's algorithms.
     pub fn graph(&self) -> Graph<'_> {
-        self.explored.mdp().graph()
+        self.mdp().graph()
     }
 }

@@ -3,6 +3,7 @@
 //! Every public method of `Model` and `StateSpace` is here, and `lib.rs` exports all that this
 //! module does. The command line and the Python package use nothing else.
 
+mod engine;
 mod explain;
 mod inspect;
 mod literal;
@@ -13,6 +14,7 @@ mod radius;
 mod state_space;
 mod translate;
 
+pub use self::engine::{Count, Counts, Engine, Size};
 pub use self::explain::*;
 pub use self::inspect::{Choice, Variable};
 pub use self::literal::{Ball, Literal};

@@ -49,8 +49,14 @@ impl Model {
     /// If some properties are `asked` for, the others may be wrong.
     fn add_properties(&mut self, path: &Path, asked: &[String]) -> Result<(), Error> {
         let (name, text) = (name_of(path), input::read(path).map_err(Error::plain)?);
-        let _ = asked;
-        prism::read_properties(self, &name, text)?;
+        if asked.is_empty() {
+            prism::read_properties(self, &name, text)?;
+        } else if let Some(left_out) = prism::read_properties_leniently(self, &name, text)? {
+            if asked.iter().any(|asked| left_out.names.iter().any(|name| name == asked.trim())) {
+                return Err(left_out.error);
+            }
+            self.warnings.extend(left_out.error.problems().cloned());
+        }
         for property in &mut self.properties {
             property.sources = self.sources.clone();
         }

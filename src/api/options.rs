@@ -6,6 +6,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::time::Duration;
 
+use super::engine::Engine;
 use super::literal::Literal;
 use crate::base::input::Input;
 use crate::base::limits::Cancellation;
@@ -91,6 +92,8 @@ pub struct ExploreOptions {
     pub(super) timeout: Option<Duration>,
     pub(super) cancellation: Option<Cancellation>,
     pub(super) data_file: Option<PathBuf>,
+    pub(super) engine: Engine,
+    pub(super) memory: Option<u64>,
     pub(super) only_for: Vec<Property>,
     pub(super) settings: Settings,
 }
@@ -147,6 +150,17 @@ impl ExploreOptions {
     pub fn bound(mut self, bound: ConfidenceBound) -> Self {
         self.settings.learning.bound = Some(bound);
         self
+    }
+
+    /// Chooses how the states are stored. The default is [`Engine::Explicit`].
+    pub fn engine(self, engine: Engine) -> Self {
+        Self { engine, ..self }
+    }
+
+    /// Says how many bytes the states may take before [`Engine::Auto`] turns to the symbolic engine.
+    /// The default is 8 GiB.
+    pub fn memory(self, bytes: u64) -> Self {
+        Self { memory: Some(bytes), ..self }
     }
 
     /// Sets the number of threads, for exploring and for checking. No result depends on it.

@@ -6,6 +6,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
+use super::engine::{Count, Engine, Size, Storage, Unsupported};
 use super::options::ExploreOptions;
 use crate::base::error::{Error, Problem};
 use crate::base::input::Input;
@@ -15,10 +16,14 @@ use crate::base::limits::{
 use crate::base::source::Sources;
 use crate::check::{self, CheckOptions, Outcome};
 use crate::lang::prism;
-use crate::mdp::uncertainty::{Norm, SupportKind, UncertaintySet};
+use crate::mdp::Mdp;
+use crate::mdp::uncertainty::{Norm, SupportKind};
 use crate::model::{Model, Property};
 use crate::space::explore::{DefaultSet, ExplicitModel};
-use crate::space::{self, learn::Guarantee};
+use crate::space::learn::Guarantee;
+use crate::symbolic::SymbolicModel;
+
+const DEFAULT_MEMORY_BYTES: u64 = 8 << 30;
 
 #[derive(Debug, thiserror::Error, miette::Diagnostic)]
 #[error("free support needs all states, but these were explored only for some properties")]
@@ -30,7 +35,7 @@ struct Incomplete;
 /// Cloning is cheap: all clones share the states.
 #[derive(Clone, Debug)]
 pub struct StateSpace {
-    pub(crate) explored: Arc<ExplicitModel>,
+    storage: Storage,
     pub(crate) pool: Arc<ThreadPool>,
     is_complete: bool,
 }
@@ -55,11 +60,15 @@ impl Model {
         }
         (settings.default_set, self.sources) = default_set(&self, options)?;
         let pool = Arc::new(thread_pool(options.threads)?);
-        let explored = pool.install(|| space::build(self, &settings));
-        let explored = explored.map_err(|error| with_cause(error, settings.deadline))?;
-        let is_complete = settings.stop_at.is_none() || explored.guarantee().is_some();
-        settings.progress.store(explored.mdp().state_count(), Relaxed);
-        Ok(StateSpace { explored: Arc::new(explored), pool, is_complete })
+        let memory = options.memory.unwrap_or(DEFAULT_MEMORY_BYTES);
+        let storage = pool.install(|| Storage::build(self, &settings, options.engine, memory));
+        let storage = storage.map_err(|error| with_cause(error, settings.deadline))?;
+        let is_cut =
+            |space: &ExplicitModel| settings.stop_at.is_some() && space.guarantee().is_none();
+        let is_complete = !matches!(&storage, Storage::Explicit(space) if is_cut(space));
+        let space = StateSpace { storage, pool, is_complete };
+        settings.progress.store(space.state_count(), Relaxed);
+        Ok(space)
     }
 }
 
@@ -83,6 +92,10 @@ pub(super) fn with_cause(error: Error, deadline: Deadline) -> Error {
         Some(stopped) => Stopped { limit: deadline.cause_of(stopped.limit), ..stopped }.into(),
         None => error,
     }
+}
+
+fn saturated(count: Count) -> usize {
+    count.try_into().unwrap_or(usize::MAX)
 }
 
 fn thread_pool(threads: Option<NonZeroUsize>) -> Result<ThreadPool, Stopped> {
@@ -110,22 +123,48 @@ impl StateSpace {
         property: &Property,
         options: &CheckOptions,
     ) -> Result<Outcome, Error> {
-        self.on_threads(|explored| check::check(explored, property, options))
-    }
-
-    pub(crate) fn on_threads<T: Send>(&self, work: impl FnOnce(&ExplicitModel) -> T + Send) -> T {
-        self.pool.install(|| work(&self.explored))
+        self.pool.install(|| match &self.storage {
+            Storage::Explicit(space) => check::check(&**space, property, options),
+            Storage::Symbolic(space) => check::check(&**space, property, options),
+        })
     }
 
     /// The states one by one, for all that the symbolic engine cannot do.
     pub(crate) fn explicit(&self) -> Result<&Arc<ExplicitModel>, Error> {
-        Ok(&self.explored)
+        match &self.storage {
+            Storage::Explicit(space) => Ok(space),
+            Storage::Symbolic(_) => {
+                let reason =
+                    "this needs the states one by one, and the symbolic engine does not list them";
+                Err(Error::plain(Unsupported(reason.to_owned())))
+            }
+        }
+    }
+
+    pub(crate) fn symbolic(&self) -> Option<&Arc<SymbolicModel>> {
+        match &self.storage {
+            Storage::Explicit(_) => None,
+            Storage::Symbolic(space) => Some(space),
+        }
+    }
+
+    /// The engine that holds the states. It is never [`Engine::Auto`].
+    pub fn engine(&self) -> Engine {
+        if self.symbolic().is_some() { Engine::Symbolic } else { Engine::Explicit }
     }
 
     /// The same states with the ball, the custom sets and the support of `options`, in place of those
     /// that it was explored with. Learned sets stay.
     pub fn with_sets(&self, options: &ExploreOptions) -> Result<StateSpace, Error> {
         let (model, support) = (self.model(), options.settings.support);
+        if self.symbolic().is_some() {
+            let threads = NonZeroUsize::new(self.pool.current_num_threads());
+            return model.explore(&ExploreOptions {
+                engine: Engine::Symbolic,
+                threads,
+                ..options.clone()
+            });
+        }
         let (set, sources) = default_set(model, options)?;
         let set = set
             .or(model.default_set.clone().map(DefaultSet::Described))
@@ -153,7 +192,7 @@ impl StateSpace {
         if !self.is_complete && derived.mdp().has_free_sets() {
             return Err(Error::plain(Incomplete));
         }
-        Ok(StateSpace { explored: Arc::new(derived), ..self.clone() })
+        Ok(StateSpace { storage: Storage::Explicit(Arc::new(derived)), ..self.clone() })
     }
 
     /// What holds of the true system, if sets were learned from data.
@@ -163,7 +202,10 @@ impl StateSpace {
 
     /// The model that was explored.
     pub fn model(&self) -> &Model {
-        self.explored.model()
+        match &self.storage {
+            Storage::Explicit(space) => space.model(),
+            Storage::Symbolic(space) => space.model(),
+        }
     }
 
     /// False if [`ExploreOptions::only_for`] has left states unexplored.
@@ -171,34 +213,50 @@ impl StateSpace {
         self.is_complete
     }
 
+    /// Its counts, exactly. The methods that give one as a `usize` stop at `usize::MAX`.
+    pub fn size(&self) -> Size {
+        self.pool.install(|| self.storage.size())
+    }
+
     /// The number of reachable states.
     pub fn state_count(&self) -> usize {
-        self.explored.mdp().state_count()
+        self.count(Mdp::state_count, |size| size.states)
     }
 
     /// The number of choices. Equal choices of one state are not merged.
     pub fn choice_count(&self) -> usize {
-        self.explored.mdp().choice_count()
+        self.count(Mdp::choice_count, |size| size.choices)
     }
 
     /// The number of transitions: the distinct successors of each choice.
     pub fn transition_count(&self) -> usize {
-        self.explored.mdp().transition_count()
+        self.count(Mdp::transition_count, |size| size.transitions)
     }
 
     /// The number of choices whose set has more than one distribution.
     pub fn uncertain_choice_count(&self) -> usize {
-        self.on_threads(|space| space.mdp().count_choices(UncertaintySet::is_uncertain))
+        saturated(self.size().uncertain_choices)
     }
 
     /// The number of choices that can lose or gain a successor. If it is 0, every qualitative
     /// answer is that of the nominal model.
     pub fn changeable_choice_count(&self) -> usize {
-        self.on_threads(|space| space.mdp().count_choices(|set| !set.has_fixed_support()))
+        saturated(self.size().changeable_choices)
+    }
+
+    /// An explicit model has these counts at hand, while its whole size takes a pass over the choices.
+    fn count(&self, explicit: fn(&Mdp) -> usize, symbolic: fn(Size) -> Count) -> usize {
+        match &self.storage {
+            Storage::Explicit(space) => explicit(space.mdp()),
+            Storage::Symbolic(_) => saturated(symbolic(self.storage.size())),
+        }
     }
 
     /// Warnings about the model's states: deadlocks, and sums that were not quite 1.
     pub fn warnings(&self) -> &[Problem] {
-        self.explored.warnings()
+        match &self.storage {
+            Storage::Explicit(space) => space.warnings(),
+            Storage::Symbolic(space) => space.warnings(),
+        }
     }
 }

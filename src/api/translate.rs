@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 
 use itertools::Itertools;
 
+use super::engine::Engine;
 use super::options::ExploreOptions;
 use super::state_space::{StateSpace, with_cause};
 use crate::base::error::{Error, Problem};
@@ -219,7 +220,7 @@ impl Model {
                 })
             }
             _ => {
-                let space = self.explore(&options.explore)?;
+                let space = self.explore(&options.explore.clone().engine(Engine::Explicit))?;
                 let mut translation = space.translate(options, to)?;
                 translation.warnings.splice(..0, space.warnings().iter().cloned());
                 Ok(translation)

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use clap::{Args, ValueEnum, ValueHint};
 
-use crate::api::{Algorithm, ConfidenceBound, SupportKind};
+use crate::api::{Algorithm, ConfidenceBound, Engine, SupportKind};
 
 #[derive(Args)]
 pub(super) struct ModelArgs {
@@ -31,6 +31,9 @@ pub(super) struct ModelArgs {
     /// Ask P=1 of the path formula of each P property
     #[arg(long)]
     pub almost_sure: bool,
+    /// How states are stored
+    #[arg(long, value_enum, ignore_case = true, default_value_t)]
+    pub engine: EngineArg,
     #[command(flatten)]
     pub data: DataArgs,
 }
@@ -168,6 +171,16 @@ pub(super) enum EngineArg {
     Explicit,
     /// Decision diagrams, for bounds of 0 and 1
     Symbolic,
+}
+
+impl From<EngineArg> for Engine {
+    fn from(engine: EngineArg) -> Self {
+        match engine {
+            EngineArg::Auto => Engine::Auto,
+            EngineArg::Explicit => Engine::Explicit,
+            EngineArg::Symbolic => Engine::Symbolic,
+        }
+    }
 }
 
 fn number(text: &str) -> Result<f64, String> {

@@ -109,6 +109,16 @@ impl Findings {
         }
     }
 
+    /// Ends a run that the engine cannot go on with. Every pending property is skipped.
+    pub fn skip_rest(&mut self, reason: &Error) -> Status {
+        self.warn(reason.first());
+        self.status = self.status.max(Status::Undecided);
+        while let Some(property) = self.pending.front() {
+            self.add(Outcome::skipped_for(property, reason.to_string()).into());
+        }
+        self.conclude(None)
+    }
+
     /// Prints what is left to print. `stopped` leaves every pending property undecided.
     pub fn conclude(&mut self, stopped: Option<Stopped>) -> Status {
         if let Some(stopped) = stopped {
@@ -118,7 +128,10 @@ impl Findings {
                 self.add(Outcome::stopped_at(property, stopped.limit).into());
             }
         }
-        let states = self.size.as_ref().map_or(0, |size| size.states);
+        let states = self
+            .size
+            .as_ref()
+            .map_or(0, |size| usize::try_from(&size.counts.states).unwrap_or(usize::MAX));
         let stopped = stopped.or(self.limit.map(|limit| Stopped { limit, states }));
         let stats = self.wants_stats.then(|| Stats {
             stages: self.stages.clone(),
@@ -136,7 +149,7 @@ impl Findings {
 
     fn to_json(&self, stopped: Option<Stopped>, stats: Option<Stats>) -> Value {
         let mut all = Map::new();
-        all.extend(self.size.as_ref().map(|size| ("model".to_owned(), json!(size))));
+        all.extend(self.size.as_ref().map(|size| ("model".to_owned(), size.to_json())));
         let guarantee = self.size.as_ref().and_then(|size| size.guarantee.as_ref());
         all.extend(guarantee.map(|guarantee| ("learned".to_owned(), json!(guarantee))));
         all.insert("results".to_owned(), json!(self.results));

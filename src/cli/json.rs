@@ -10,8 +10,10 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use serde_json::value::RawValue;
 use serde_json::{Map, Value};
 
-/// The members that hold a count.
-const COUNTS: [&str; 10] = [
+use crate::api::Count;
+
+/// The members that can hold a count.
+const COUNTS: [&str; 11] = [
     "states",
     "choices",
     "transitions",
@@ -22,6 +24,7 @@ const COUNTS: [&str; 10] = [
     "prob0_states",
     "prob1_states",
     "finite_states",
+    "value",
 ];
 
 /// What stands for an infinite number, which JSON lacks.
@@ -35,6 +38,10 @@ fn is_digits(text: &str) -> bool {
 /// The count with these digits. None if they are something else.
 pub(super) fn count(digits: &str) -> Option<Value> {
     digits.parse::<u64>().ok().map(Value::from).or_else(|| is_digits(digits).then(|| digits.into()))
+}
+
+pub(super) fn exact(number: &Count) -> Value {
+    u64::try_from(number).map_or_else(|_| number.to_string().into(), Value::from)
 }
 
 /// The digits of a count.

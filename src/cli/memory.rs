@@ -29,6 +29,13 @@ pub(super) fn allowed_megabytes(asked: Option<u64>) -> f64 {
     caps.chain(asked.map(|asked| asked as f64)).fold(f64::INFINITY, f64::min)
 }
 
+/// The most that the run could use on this machine, if that is known.
+pub(super) fn usable_bytes(asked: Option<u64>) -> Option<u64> {
+    let machine = megabytes("/proc/meminfo", "MemTotal:").unwrap_or(f64::INFINITY);
+    let usable = allowed_megabytes(asked).min(machine);
+    usable.is_finite().then(|| (usable * f64::from(1 << 20)) as u64)
+}
+
 pub(super) fn is_short(allowed: f64) -> bool {
     let Some(used) = megabytes("/proc/self/status", "VmRSS:") else { return false };
     // A small run goes on even if other processes have filled the memory.

@@ -2,7 +2,7 @@
 
 use serde_json::{Map, Value, json};
 
-use super::json::INFINITY;
+use super::json::{INFINITY, exact};
 use crate::api::{Limit, Number, Outcome};
 
 fn number(number: Number) -> Value {
@@ -28,19 +28,20 @@ pub(super) fn members(outcome: &Outcome) -> Map<String, Value> {
     let printed = |rows: &[(String, Number)]| {
         rows.iter().map(|(state, value)| json!([state, number(*value)])).collect::<Value>()
     };
+    let counts = outcome.exact_counts();
     let members = [
         ("property", json!(outcome.property().text())),
         ("name", json!(outcome.property().name())),
         ("question", json!(outcome.question())),
         ("holds", json!(outcome.holds())),
-        ("satisfying_states", json!(outcome.satisfying_states())),
+        ("satisfying_states", json!(counts.satisfying_states.as_ref().map(exact))),
         ("class", json!(outcome.class())),
-        ("prob0_states", json!(outcome.prob0_states())),
-        ("prob1_states", json!(outcome.prob1_states())),
+        ("prob0_states", json!(counts.prob0_states.as_ref().map(exact))),
+        ("prob1_states", json!(counts.prob1_states.as_ref().map(exact))),
         ("infinite", json!(outcome.is_infinite())),
         ("why_infinite", json!(outcome.why_infinite())),
-        ("finite_states", json!(outcome.finite_states())),
-        ("value", json!(outcome.number().map(number))),
+        ("finite_states", json!(counts.finite_states.as_ref().map(exact))),
+        ("value", json!(counts.value.as_ref().map(exact).or(outcome.number().map(number)))),
         ("range", json!(outcome.number_range().map(|(low, high)| [number(low), number(high)]))),
         ("lower", json!(outcome.bounds().map(|bounds| bounds.0))),
         ("upper", json!(outcome.bounds().map(|bounds| bounds.1))),

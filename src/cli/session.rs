@@ -6,12 +6,13 @@ use std::time::{Duration, Instant};
 
 use rayon::ThreadPoolBuilder;
 
-use super::args::{DataArgs, ModelArgs, RunArgs, SolverArgs};
+use super::args::{DataArgs, EngineArg, ModelArgs, RunArgs, SolverArgs};
 use super::findings::{Answer, Findings, Size};
+use super::memory;
 use super::terminal::{self, Status};
 use super::watchdog::Watchdog;
 use crate::api::{
-    CheckOptions, Error, ExploreOptions, LoadOptions, Model, Problem, Property, StateSpace,
+    CheckOptions, Engine, Error, ExploreOptions, LoadOptions, Model, Problem, Property, StateSpace,
 };
 use crate::base::limits::{MOST_THREADS, on_deep_stack};
 
@@ -35,6 +36,15 @@ enum CallError {
         help("a property file follows the model, without a flag: {model} {file}")
     )]
     FileForProperty { model: String, file: String },
+    #[error("the states would not fit in memory, so the symbolic engine answers")]
+    #[diagnostic(
+        severity(Advice),
+        code(rprism::call::symbolic),
+        help(
+            "it decides bounds of 0 and 1, and gives no values; `--engine explicit` overrides this"
+        )
+    )]
+    TurnedSymbolic,
     #[error("`{file}` holds no property")]
     #[diagnostic(severity(Warning), code(rprism::call::no_property))]
     NoProperty { file: String },
@@ -64,6 +74,7 @@ pub(super) fn run(
     let outcome = on_deep_stack(|| work(&session));
     session.watchdog.conclude(|findings| match outcome {
         Ok(()) => findings.conclude(None),
+        Err(error) if error.is_beyond_engine() => findings.skip_rest(&error),
         Err(error) => match error.stopped() {
             Some(stopped) => findings.conclude(Some(stopped)),
             None => terminal::fail(&error, run.json),
@@ -96,7 +107,11 @@ impl Session<'_> {
     }
 
     pub fn explore_options(&self, ball: Option<&str>) -> ExploreOptions {
-        let options = ExploreOptions::new().support(self.model.support.into());
+        let options = ExploreOptions::new()
+            .support(self.model.support.into())
+            .engine(self.model.engine.into());
+        let options =
+            memory::usable_bytes(self.run.memory).into_iter().fold(options, ExploreOptions::memory);
         let options = ball.into_iter().fold(options, ExploreOptions::robust);
         let DataArgs { data, confidence, bound, .. } = &self.model.data;
         let options = data.iter().fold(options, ExploreOptions::data);
@@ -108,6 +123,16 @@ impl Session<'_> {
         options.progress(&self.watchdog.progress)
     }
 
+    /// The same for work that needs the states one by one, which `auto` then keeps to.
+    pub fn listing_options(&self, ball: Option<&str>) -> ExploreOptions {
+        let options = self.explore_options(ball);
+        if self.model.engine == EngineArg::Auto {
+            options.engine(Engine::Explicit)
+        } else {
+            options
+        }
+    }
+
     /// Explores, and prints nothing but warnings.
     pub fn explore_quietly(
         &self,
@@ -117,6 +142,9 @@ impl Session<'_> {
         self.watchdog.announce("exploring");
         let space = model.into_state_space(&options)?;
         self.watchdog.announce("working on");
+        if self.model.engine == EngineArg::Auto && space.engine() == Engine::Symbolic {
+            self.tell(|findings| findings.warn(Error::plain(CallError::TurnedSymbolic).first()));
+        }
         self.warn(space.warnings());
         self.tell(|findings| findings.end_stage("explore"));
         Ok(space)

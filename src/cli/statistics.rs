@@ -2,22 +2,18 @@
 
 use std::time::Duration;
 
-use crate::api::{Guarantee, StateSpace};
+use serde_json::{Value, json};
 
-/// The size of a state space.
-#[derive(serde::Serialize)]
+use super::json;
+use crate::api::{self, Engine, Guarantee, StateSpace};
+
+/// What is reported of a state space.
 pub(super) struct Size {
-    #[serde(rename = "type")]
     pub kind: &'static str,
-    pub states: usize,
-    pub choices: usize,
-    pub transitions: usize,
-    pub initial: usize,
-    pub uncertain_choices: usize,
-    pub changeable_choices: usize,
+    pub counts: api::Size,
+    pub is_symbolic: bool,
     /// False if exploring stopped at the states that settle the properties.
-    pub complete: bool,
-    #[serde(skip)]
+    pub is_complete: bool,
     pub guarantee: Option<Guarantee>,
 }
 
@@ -25,15 +21,28 @@ impl From<&StateSpace> for Size {
     fn from(space: &StateSpace) -> Self {
         Self {
             kind: if space.model().is_dtmc() { "dtmc" } else { "mdp" },
-            states: space.state_count(),
-            choices: space.choice_count(),
-            transitions: space.transition_count(),
-            initial: space.initial_states().len(),
-            uncertain_choices: space.uncertain_choice_count(),
-            changeable_choices: space.changeable_choice_count(),
-            complete: space.is_complete(),
+            counts: space.size(),
+            is_symbolic: space.engine() == Engine::Symbolic,
+            is_complete: space.is_complete(),
             guarantee: space.guarantee().cloned(),
         }
+    }
+}
+
+impl Size {
+    pub fn to_json(&self) -> Value {
+        let counts = &self.counts;
+        json!({
+            "type": self.kind,
+            "states": json::exact(&counts.states),
+            "choices": json::exact(&counts.choices),
+            "transitions": json::exact(&counts.transitions),
+            "initial": json::exact(&counts.initial),
+            "uncertain_choices": json::exact(&counts.uncertain_choices),
+            "changeable_choices": json::exact(&counts.changeable_choices),
+            "complete": self.is_complete,
+            "engine": if self.is_symbolic { "symbolic" } else { "explicit" },
+        })
     }
 }
 

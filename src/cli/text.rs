@@ -1,35 +1,41 @@
 //! Results, for a person.
 
+use std::fmt::Display;
+
 use itertools::Itertools;
 
 use super::statistics::{Size, Stats};
 use super::terminal::{BAD, FAINT, GOOD, OPEN, STRONG};
-use crate::api::{Class, Number, Outcome};
-use crate::base::text::{counted, grouped};
+use crate::api::{Class, Count, Number, Outcome};
 
-/// `1 state` or `1,200 states`, for a count of any size.
-pub(super) fn counted_digits(digits: &str, noun: &str) -> String {
-    let groups = digits.as_bytes().rchunks(3).rev().map(String::from_utf8_lossy).join(",");
-    format!("{groups} {noun}{}", if digits == "1" { "" } else { "s" })
+/// `1,200`, for a count of any size.
+fn grouped(count: impl Display) -> String {
+    count.to_string().as_bytes().rchunks(3).rev().map(String::from_utf8_lossy).join(",")
+}
+
+/// `1 state` or `1,200 states`.
+pub(super) fn counted(count: impl Display, noun: &str) -> String {
+    let count = grouped(count);
+    format!("{count} {noun}{}", if count == "1" { "" } else { "s" })
 }
 
 pub(super) fn size(file: &str, size: &Size) -> String {
-    let Size { kind, states, choices, transitions, initial, .. } = *size;
-    let initial =
-        if initial > 1 { format!(" ({} initial)", grouped(initial)) } else { String::new() };
-    let extent = if size.complete { "" } else { ", as far as the properties need" };
-    let (states, choices) = (counted(states, "state"), counted(choices, "choice"));
-    let transitions = counted(transitions, "transition");
-    let uncertain = match size.uncertain_choices {
-        1 => "1 choice is uncertain".to_owned(),
-        count => format!("{} choices are uncertain", grouped(count)),
+    let (kind, counts) = (size.kind, &size.counts);
+    let initial = match counts.initial > Count::ONE {
+        true => format!(" ({} initial)", grouped(&counts.initial)),
+        false => String::new(),
     };
-    let uncertainty = match (size.uncertain_choices, size.changeable_choices) {
-        (0, _) => "No choice is uncertain.".to_owned(),
-        (_, 0) => format!(
+    let extent = if size.is_complete { "" } else { ", as far as the properties need" };
+    let (states, choices) = (counted(&counts.states, "state"), counted(&counts.choices, "choice"));
+    let transitions = counted(&counts.transitions, "transition");
+    let verb = if counts.uncertain_choices.is_one() { "is" } else { "are" };
+    let uncertain = format!("{} {verb} uncertain", counted(&counts.uncertain_choices, "choice"));
+    let uncertainty = match &counts.changeable_choices {
+        _ if counts.uncertain_choices.is_zero() => "No choice is uncertain.".to_owned(),
+        count if count.is_zero() => format!(
             "{uncertain}. None can lose or gain a successor, so qualitative answers are the nominal ones."
         ),
-        (_, count) => format!("{uncertain}, and {} can lose or gain a successor.", grouped(count)),
+        count => format!("{uncertain}, and {} can lose or gain a successor.", grouped(count)),
     };
     let guarantee = size.guarantee.iter().map(|guarantee| format!("{guarantee}\n")).join("");
     format!(
@@ -47,20 +53,25 @@ pub(super) fn outcome(outcome: &Outcome, size: Option<&Size>) -> String {
         outcome.printed().into_iter().flatten().map(|(state, value)| format!("({state}): {value}")),
     );
     if let Some(size) = size {
+        let counts = outcome.exact_counts();
         lines.extend(verdict(outcome, size));
         lines.extend(value(outcome).map(|value| match outcome.greatest() {
             Some(greatest) => format!("at least {value}, and at most {STRONG}{greatest}{STRONG:#}"),
             None => value,
         }));
-        lines.extend(outcome.prob0_states().zip(outcome.prob1_states()).map(|(zero, one)| {
-            let all = counted(size.states, "state");
+        lines.extend(counts.prob0_states.zip(counts.prob1_states).map(|(zero, one)| {
+            let all = counted(&size.counts.states, "state");
             format!("It is 0 in {} and 1 in {} of {all}.", grouped(zero), grouped(one))
         }));
         lines.extend(outcome.why_infinite().map(str::to_owned));
-        lines.extend(outcome.finite_states().map(|count| match count == size.states {
+        lines.extend(counts.finite_states.map(|count| match count == size.counts.states {
             true => "It is finite in every state.".to_owned(),
             false => {
-                format!("It is finite in {} of {}.", grouped(count), counted(size.states, "state"))
+                format!(
+                    "It is finite in {} of {}.",
+                    grouped(count),
+                    counted(&size.counts.states, "state")
+                )
             }
         }));
     }
@@ -73,8 +84,8 @@ pub(super) fn outcome(outcome: &Outcome, size: Option<&Size>) -> String {
 fn verdict(outcome: &Outcome, size: &Size) -> Option<String> {
     let holds = outcome.holds()?;
     let style = if holds { GOOD } else { BAD };
-    let region = outcome.satisfying_states().map(|count| {
-        format!(" (it holds in {} of {})", grouped(count), counted(size.states, "state"))
+    let region = outcome.exact_counts().satisfying_states.map(|count| {
+        format!(" (it holds in {} of {})", grouped(count), counted(&size.counts.states, "state"))
     });
     Some(format!("{style}{holds}{style:#}{}", region.unwrap_or_default()))
 }
@@ -84,7 +95,9 @@ fn value(outcome: &Outcome) -> Option<String> {
     let bounds = bounds.map(|(lower, upper)| enclosure(lower, upper));
     let strong = |text: String| format!("{STRONG}{text}{STRONG:#}");
     let number = match (outcome.number(), outcome.number_range()) {
-        (Some(value), _) => Some(value.to_string()),
+        (Some(value), _) => {
+            Some(outcome.exact_counts().value.map_or(value.to_string(), |count| count.to_string()))
+        }
         (None, Some((least, greatest))) => Some(format!("from {least} to {greatest}")),
         (None, None) => None,
     };
@@ -126,7 +139,6 @@ pub(super) fn stats(stats: &Stats) -> String {
     let seconds = stages.map(|(name, time)| (name, format!("{:.3} s", time.as_secs_f64())));
     let memory = stats.peak_megabytes.map(|peak| ("peak memory", format!("{peak:.0} MB")));
     let calls = [("oracle calls", stats.calls.oracle), ("recursive calls", stats.calls.recursive)];
-    let rows =
-        seconds.chain(memory).chain(calls.map(|(name, count)| (name, grouped(count as usize))));
+    let rows = seconds.chain(memory).chain(calls.map(|(name, count)| (name, grouped(count))));
     format!("\n{}", rows.map(|(name, figure)| format!("{name:<16}{figure:>14}\n")).join(""))
 }

@@ -234,6 +234,39 @@ fn a_wrong_property_in_a_file_stops_only_the_calls_that_need_it() {
 }
 
 #[test]
+fn counts_are_exact_at_any_size_in_text_in_json_and_in_a_batch() {
+    let folder = folder();
+    let bits =
+        (0..70).map(|i| format!("module m{i} x{i} : bool; [] true -> (x{i}'=true); endmodule "));
+    std::fs::write(folder.path().join("bits.prism"), format!("mdp {}", bits.collect::<String>()))
+        .unwrap();
+    let call = |arguments: &[&str]| {
+        let shared = ["bits.prism", "--prop", "P=1 [F x0]", "--prop", "filter(count, true)"];
+        text(&rprism(&folder, &[arguments, &shared].concat()).output().unwrap())
+    };
+    let count = (1u128 << 70).to_string();
+    let json = call(&["check", "--engine", "symbolic", "--json"]);
+    let rows = call(&["batch", "--engine", "symbolic", "-o", "-"]);
+    for member in ["states", "satisfying_states", "value"] {
+        let exact = format!("\"{member}\":{count}");
+        assert!(json.contains(&exact) && rows.contains(&exact), "{json}{rows}");
+    }
+    let auto = call(&["check"]);
+    assert!(
+        auto.contains("symbolic engine answers")
+            && auto.contains("1,180,591,620,717,411,303,424 states"),
+        "{auto}"
+    );
+}
+
+#[test]
+fn what_the_symbolic_engine_cannot_do_is_skipped_by_name() {
+    let (status, report) =
+        check(&["counter.prism", "--engine", "symbolic", "--prop", "P>0 [F n=1]"]);
+    assert!(status == 3 && report["results"][0]["skipped"].as_str().unwrap().contains("symbolic"));
+}
+
+#[test]
 fn colour_is_for_terminals_and_yields_to_no_color() {
     let has_colour = |variables: &[&str]| {
         let folder = folder();

@@ -37,7 +37,12 @@ fn check_all(args: &Args, session: &Session) -> Result<(), Error> {
     args.policy.validate(&properties)?;
     args.explain.validate(&model, &properties)?;
     let keeps_evidence = args.policy.is_wanted() || args.explain.is_wanted();
-    let mut options = session.explore_options(args.ball.robust.as_deref());
+    let ball = args.ball.robust.as_deref();
+    let mut options = if args.explain.is_wanted() {
+        session.listing_options(ball)
+    } else {
+        session.explore_options(ball)
+    };
     if args.solver.initial_only && !keeps_evidence {
         options = options.only_for(&properties);
     }

@@ -122,7 +122,7 @@ fn translate(args: &Args, session: &Session) -> Result<(), Error> {
             session.warn(model.warnings());
         }
     }
-    let options = options.explore(session.explore_options(ball));
+    let options = options.explore(session.listing_options(ball));
 
     let (mut text, mut stdout) = (Vec::new(), terminal::Stream::new());
     let to = match args.file() {
@@ -131,12 +131,12 @@ fn translate(args: &Args, session: &Session) -> Result<(), Error> {
         None => Destination::Writer(&mut stdout),
     };
     let Translation { files, warnings } = if model.translation_needs_states(&options) {
-        let space = session.explore_quietly(model, session.explore_options(ball))?;
+        let space = session.explore_quietly(model, session.listing_options(ball))?;
         if args.run.json {
             let size = Size::from(&space);
             session.tell(|findings| findings.set_size("", size));
         }
-        space.translate(&options.explore(session.explore_options(ball)), to)?
+        space.translate(&options.explore(session.listing_options(ball)), to)?
     } else {
         model.translate(&options, to)?
     };

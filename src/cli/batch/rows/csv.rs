@@ -112,7 +112,7 @@ impl Layout {
             }
             Kind::Truth => numerals::truth(cell).map(Value::from).ok_or(Misread::NoNumber),
             Kind::Real | Kind::Any if cell == json::INFINITY => Ok(cell.into()),
-            Kind::Real => real(),
+            Kind::Real => json::count(cell).map_or_else(real, Ok),
             Kind::Any => real().or_else(|misread| {
                 let json = || serde_json::from_str(cell).ok().filter(Value::is_array);
                 numerals::truth(cell).map(Value::from).or_else(json).ok_or(misread)

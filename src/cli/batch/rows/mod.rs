@@ -167,6 +167,9 @@ impl Kind {
                 json::count(digits)
             }
             (Kind::Real, Value::String(text)) if text == json::INFINITY => Some(value.clone()),
+            (Kind::Real, Value::String(digits)) if json::count(digits).is_some() => {
+                json::count(digits)
+            }
             (Kind::Real, Value::Number(_)) | (Kind::Truth, Value::Bool(_)) | (Kind::Any, _) => {
                 Some(value.clone())
             }

@@ -9,7 +9,7 @@ use crate::base::text::{counted, grouped};
 use crate::cli::batch::{Row, Status, StatusCounts};
 use crate::cli::json;
 use crate::cli::terminal::{BAD, FAINT, GOOD, OPEN, STRONG};
-use crate::cli::text::counted_digits;
+use crate::cli::text;
 
 pub(super) fn is_failure(row: &Row) -> bool {
     row.agrees == Some(false) || !matches!(row.status, Status::Ok | Status::Skipped)
@@ -18,7 +18,7 @@ pub(super) fn is_failure(row: &Row) -> bool {
 /// Rows of one job.
 pub(super) fn job(rows: &[&Row]) -> String {
     let Some(first) = rows.first() else { return String::new() };
-    let states = first.states.as_ref().map(|states| counted_digits(&json::digits(states), "state"));
+    let states = first.states.as_ref().map(|states| text::counted(json::digits(states), "state"));
     let cost =
         states.into_iter().chain(first.seconds.map(|time| format!("{time:.3} s"))).join(", ");
     let cost = if cost.is_empty() { cost } else { format!(" {FAINT}({cost}){FAINT:#}") };
