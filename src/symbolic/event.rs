@@ -278,7 +278,7 @@ impl<'a> EventBuilder<'a> {
         let mut taken: Vec<Bdd> = Vec::new();
         let mut numbered = Vec::new();
         for &offer in &participant.offers {
-            let guard = self.translator.truth(&self.model.command(offer.command).guard).value;
+            let guard = self.translator.condition(&self.model.command(offer.command).guard).value;
             let mut number = 0;
             if self.model.kind == ModelKind::Mdp {
                 number = taken.iter().take_while(|states| !(*states & &guard).is_empty()).count();

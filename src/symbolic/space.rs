@@ -23,8 +23,8 @@ use crate::base::sync::lock;
 use crate::base::text::counted;
 use crate::mdp::uncertainty::{Norm, SupportKind};
 use crate::model::{
-    Annotation, Constants, Domain, Expr, Model, ModelKind, RewardId, SetDescription, Value,
-    VariableId,
+    Annotation, Constants, Domain, Expr, Function, Kind, Model, ModelKind, RewardId,
+    SetDescription, Value, VariableId,
 };
 use crate::space::explore::{
     DefaultSet, Described, ExploreError, Fault, Settings, StateTest, Warning, describe, explore,
@@ -146,14 +146,19 @@ impl SymbolicModel {
                 &state,
             ));
         }
+        let infinity = infinity_warning(&model, &reachable, &mut builder.translator);
         let scaled = builder.warnings.into_iter().filter(|(_, choices)| is_reached(choices));
         let scaled = scaled.map(|(warning, _)| warning).min();
         let stuck = encoding.first(&deadlocks).map(|first| Warning::Deadlocks {
             count: saturated(&deadlocks.count()),
             first: model.describe_state(&first),
         });
-        let warnings =
-            scaled.into_iter().chain(stuck).map(|w| Problem::new(w, &model.sources)).collect();
+        let warnings = scaled
+            .into_iter()
+            .chain(infinity)
+            .chain(stuck)
+            .map(|w| Problem::new(w, &model.sources))
+            .collect();
 
         let sets = events.iter().map(|event| Sets::of(event, &default)).collect_vec();
         let supports = sets.iter().map(|sets| Supports::of(sets, settings.support, None)).collect();
@@ -455,6 +460,29 @@ fn default_sets(
     }
 }
 
+/// Those that the explicit engine evaluates in every state.
+fn guards(model: &Model) -> impl Iterator<Item = &Expr> {
+    let listed: FxHashSet<_> =
+        model.synchronisations.iter().flat_map(|v| &v.participants).collect();
+    let asked = model.commands().filter(move |(id, command)| {
+        command.action.is_none_or(|action| listed.contains(&(id.module, action)))
+    });
+    asked.map(|(_, command)| &command.guard)
+}
+
+/// Points at the first guard, or else label, that compares an infinity in one of the `states`.
+fn infinity_warning(model: &Model, states: &Bdd, translator: &mut Translator) -> Option<Warning> {
+    let labels = model.labels.iter().filter_map(|label| match label.body.kind() {
+        Kind::Call(Function::Condition, body) => Some(&body[0]),
+        _ => None,
+    });
+    let first = guards(model).chain(labels).find(|condition| {
+        let undefined = &translator.truth(condition).undefined & states;
+        !undefined.is_empty() && !undefined.is_subset(&translator.condition(condition).undefined)
+    });
+    first.map(|condition| Warning::Infinity { at: condition.span() })
+}
+
 /// Sets of the states, reachable or not, in which the explicit engine would report an error.
 fn faults(
     model: &Model,
@@ -462,12 +490,7 @@ fn faults(
     default: &Table<Option<Described>>,
     translator: &mut Translator,
 ) -> Vec<Bdd> {
-    let listed: FxHashSet<_> =
-        model.synchronisations.iter().flat_map(|v| &v.participants).collect();
-    let asked = model.commands().filter(|(id, command)| {
-        command.action.is_none_or(|action| listed.contains(&(id.module, action)))
-    });
-    let guards = asked.map(|(_, command)| translator.truth(&command.guard).undefined);
+    let guards = guards(model).map(|guard| translator.condition(guard).undefined);
     let choices = events.iter().map(|event| {
         let is_faulty = event.firings.zip(default, |firings, default| {
             Some(firings.is_faulty || (firings.reads_default && default.is_none()))

@@ -7,7 +7,7 @@
 use std::hash::Hash;
 
 use itertools::Itertools;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::diagram::{Bdd, Manager, Table};
 use super::encoding::Encoding;
@@ -25,40 +25,62 @@ pub(super) struct Partial<T> {
     pub undefined: Bdd,
 }
 
+/// The identity of an expression that outlives the translator, and whether it is in a condition.
+type Key = (usize, bool);
+
 pub(super) struct Translator<'a> {
     encoding: &'a Encoding,
     manager: &'a Manager,
     constants: &'a Constants,
-    /// By the identity of the expression, which must outlive the translator.
-    truths: FxHashMap<usize, Partial<Bdd>>,
-    words: FxHashMap<usize, Partial<Word>>,
-    tables: FxHashMap<usize, Table<Value>>,
+    /// Whether a comparison takes x/0 as an infinity, as in a guard or a label.
+    is_condition: bool,
+    truths: FxHashMap<Key, Partial<Bdd>>,
+    words: FxHashMap<Key, Partial<Word>>,
+    tables: FxHashMap<Key, Table<Value>>,
     variables: FxHashMap<usize, Word>,
 }
 
 impl<'a> Translator<'a> {
     pub fn new(encoding: &'a Encoding, constants: &'a Constants) -> Self {
         let (truths, words, tables, variables) = Default::default();
-        Self { encoding, manager: &encoding.manager, constants, truths, words, tables, variables }
+        let (manager, is_condition) = (&encoding.manager, false);
+        Self { encoding, manager, constants, is_condition, truths, words, tables, variables }
     }
 
     /// Says where a query, `"init"` or `"deadlock"` holds.
     pub fn answer(&mut self, expr: &Expr, holds: Bdd) {
-        self.truths.insert(expr.identity(), self.defined(holds));
+        self.truths.insert(self.key(expr), self.defined(holds));
     }
 
     fn defined<T>(&self, value: T) -> Partial<T> {
         Partial { value, undefined: self.manager.none() }
     }
 
+    fn key(&self, expr: &Expr) -> Key {
+        (expr.identity(), self.is_condition)
+    }
+
+    fn evaluator(&self) -> Evaluator<'a> {
+        let evaluator = self.constants.evaluator();
+        if self.is_condition { evaluator.in_condition() } else { evaluator }
+    }
+
+    /// Where a guard or the body of a label holds.
+    pub fn condition(&mut self, expr: &Expr) -> Partial<Bdd> {
+        let outer = std::mem::replace(&mut self.is_condition, true);
+        let truth = self.truth(expr);
+        self.is_condition = outer;
+        truth
+    }
+
     /// Where a bool holds.
     pub fn truth(&mut self, expr: &Expr) -> Partial<Bdd> {
-        if let Some(known) = self.truths.get(&expr.identity()) {
+        if let Some(known) = self.truths.get(&self.key(expr)) {
             return known.clone();
         }
         match expr.kind() {
             _ if expr.is_constant() => {
-                let value = self.constants.evaluator().truth(expr);
+                let value = self.evaluator().truth(expr);
                 let [value, undefined] =
                     [value == Ok(true), value.is_err()].map(|t| self.manager.constant(t));
                 Partial { value, undefined }
@@ -69,9 +91,10 @@ impl<'a> Translator<'a> {
             }
             Kind::Formula(definition) | Kind::Label(definition) if definition.fault().is_none() => {
                 let truth = self.truth(&definition.body);
-                self.truths.insert(definition.body.identity(), truth.clone());
+                self.truths.insert(self.key(&definition.body), truth.clone());
                 truth
             }
+            Kind::Call(Function::Condition, body) => self.condition(&body[0]),
             Kind::Not(operand) => self.truth(operand).negated(),
             Kind::And(operands) => self.conjunction(operands.iter().map(|e| (e, true))),
             Kind::Or(operands) => self.conjunction(operands.iter().map(|e| (e, false))).negated(),
@@ -118,7 +141,25 @@ impl<'a> Translator<'a> {
         }
         let (left, right) = (self.table(left), self.table(right));
         let table = self.apply(expr, &left, &right, |a, b| Kind::Compare(comparison, a, b));
-        Partial { value: table.filter(|v| *v == Value::Bool(true)), undefined: !&table.domain() }
+        let (value, undefined) = (table.filter(|v| *v == Value::Bool(true)), !&table.domain());
+        if !self.is_condition || undefined.is_empty() {
+            return Partial { value, undefined };
+        }
+        // The plain evaluator knows the infinities. The ints and bools inside decide what it says.
+        let (mut parts, mut pending, mut seen) = (Vec::new(), Vec::new(), FxHashSet::default());
+        expr.kind().for_each_operand(&mut |operand| pending.push(operand));
+        while let Some(part) = pending.pop() {
+            match part.ty() {
+                _ if !part.is_first_visit(&mut seen) => {}
+                Type::Real => part.kind().for_each_operand(&mut |operand| pending.push(operand)),
+                Type::Int | Type::Bool => parts.push(part),
+            }
+        }
+        let rest = self.by_numbers(parts.into_iter(), &undefined, |state| {
+            state.in_condition().truth(expr).ok()
+        });
+        let value = &value | &rest.filter(|truth| *truth == Some(true));
+        Partial { value, undefined: rest.filter(Option::is_none) }
     }
 
     /// An int, or a bool as 0 and 1.
@@ -133,12 +174,12 @@ impl<'a> Translator<'a> {
 
     /// None if the outermost operator needs a table.
     fn direct_word(&mut self, expr: &Expr) -> Option<Partial<Word>> {
-        if let Some(known) = self.words.get(&expr.identity()) {
+        if let Some(known) = self.words.get(&self.key(expr)) {
             return Some(known.clone());
         }
         Some(match expr.kind() {
             _ if expr.is_constant() => {
-                let value = self.constants.evaluator().integer(expr);
+                let value = self.evaluator().integer(expr);
                 let undefined = self.manager.constant(value.is_err());
                 Partial {
                     value: Word::constant(self.manager, value.unwrap_or(0).into()),
@@ -164,7 +205,7 @@ impl<'a> Translator<'a> {
             }
             Kind::Formula(definition) | Kind::Label(definition) if definition.fault().is_none() => {
                 let word = self.word(&definition.body);
-                self.words.insert(definition.body.identity(), word.clone());
+                self.words.insert(self.key(&definition.body), word.clone());
                 word
             }
             Kind::Negate(operand) => {
@@ -229,11 +270,11 @@ impl<'a> Translator<'a> {
 
     /// Applies the outermost operator to the tables of its operands.
     fn tabulate(&mut self, expr: &Expr) -> Table<Value> {
-        if let Some(known) = self.tables.get(&expr.identity()) {
+        if let Some(known) = self.tables.get(&self.key(expr)) {
             return known.clone();
         }
         let table = match expr.kind() {
-            _ if expr.is_constant() => match self.constants.evaluator().value(expr) {
+            _ if expr.is_constant() => match self.evaluator().value(expr) {
                 Ok(value) => Table::constant(&self.manager.all(), value),
                 Err(_) => Table::empty(self.manager),
             },
@@ -277,7 +318,7 @@ impl<'a> Translator<'a> {
             }
             _ => Table::empty(self.manager),
         };
-        self.tables.insert(expr.identity(), table.clone());
+        self.tables.insert(self.key(expr), table.clone());
         table
     }
 

@@ -6,10 +6,15 @@ use dashu_int::UBig;
 
 use super::testing::Generator;
 use crate::base::limits::{Cancellation, Limit};
-use crate::check::{Algorithm, CheckOptions, Outcome, check};
+use crate::base::number::{Rational, ratio};
+use crate::check::{
+    Algorithm, CheckOptions, Checker, Class, Outcome, SymbolicPolicy, check, probability_of,
+};
 use crate::lang::prism;
-use crate::mdp::uncertainty::{SupportKind, UncertaintySet};
+use crate::mdp::objective::Owners;
+use crate::mdp::uncertainty::{Norm, SupportKind, UncertaintySet};
 use crate::model::Model;
+use crate::solve::qualitative;
 use crate::space::explore::{DefaultSet, ExplicitModel, Settings, explore};
 use crate::symbolic::{Either, Halt, Size, SymbolicModel, explore_either};
 
@@ -88,6 +93,96 @@ fn both_engines_agree_on_random_programs() {
         errors > 0 && changeable > 20 && mixed_regions > 30,
         "{errors} {changeable} {mixed_regions}"
     );
+}
+
+#[test]
+fn the_verdict_changes_at_the_radius_and_not_before() {
+    let mut changes = 0;
+    for seed in seeds(40) {
+        let mut generator = Generator::new(seed);
+        let (text, norm) = (generator.program(), [Norm::L1, Norm::Infinity][seed as usize % 2]);
+        let support = if seed % 5 == 4 { SupportKind::Free } else { SupportKind::Fixed };
+        let (model, settings) = with_ball(&text, &format!("{norm}:0"), support);
+        let Ok(space) = SymbolicModel::build(model.clone(), &settings) else { continue };
+        let (options, asked) =
+            (CheckOptions::new(), format!("P=1 [F x1 = {} | x2 = 2]", 1 + seed % 2));
+        let holds_at = |radius: &Rational| {
+            let (model, settings) = with_ball(&text, &format!("{norm}:{radius}"), support);
+            let property = model.property(&asked).unwrap();
+            check(&explore(model, &settings).unwrap(), &property, &options).unwrap().holds()
+                == Some(true)
+        };
+        let property = model.property(&asked).unwrap();
+        let (measure, path) = probability_of(&property.expr).unwrap();
+        let mut checker = Checker::new(&space, &property, &options).unwrap();
+        let question = checker.question(measure, &property.expr).unwrap();
+        let found = checker.guarded(&mut Outcome::new(&property), |checker, _| {
+            checker.breaking(&question, path, None)
+        });
+        let (found, tiny) = (found.unwrap(), ratio(1, 1 << 30));
+        assert_eq!(found.holds_at_zero, holds_at(&Rational::ZERO), "seed {seed}");
+        changes += usize::from(found.change.is_some());
+        let (last_held, first_failed) = match found.change {
+            Some((radius, true)) => (&radius - tiny, Some(radius)),
+            Some((radius, false)) => (radius, Some(tiny)),
+            None => (ratio(2, 1), None),
+        };
+        assert_eq!(holds_at(&last_held), found.holds_at_zero, "seed {seed}");
+        assert!(first_failed.is_none_or(|radius| !holds_at(&radius)), "seed {seed}");
+    }
+    assert!(changes > 2, "{changes}");
+}
+
+#[test]
+fn a_policy_attains_what_the_best_one_does() {
+    let mut rules = 0;
+    for seed in seeds(40) {
+        let mut generator = Generator::new(seed);
+        let (text, (norm, radius)) = (generator.program(), generator.ball());
+        let (model, settings) = with_ball(&text, &format!("{norm}:{radius}"), SupportKind::Fixed);
+        let space = SymbolicModel::build(model.clone(), &settings);
+        let Some(space) = space.ok().filter(|_| !generator.is_dtmc) else { continue };
+        let path = generator.pick(&["F x1 = 2", "G x2 != 2", "parity(x1 + 2 * x2 + g)"]);
+        let directions = generator.pick(&["maxmin", "maxmax", "minmin", "minmax"]);
+        let property = model.property(&format!("P{directions}=? [{path}]")).unwrap();
+        let options = CheckOptions::new().qualitative(true);
+        let SymbolicPolicy { fragment, strategy, question, .. } =
+            SymbolicPolicy::find(&space, &property, &options).unwrap();
+        rules += fragment.mdp().states().filter_map(|state| strategy.get(state)).count();
+
+        let (_, path) = probability_of(&property.expr).unwrap();
+        let starts = fragment.initial_set();
+        let game =
+            Checker::new(&fragment, &property, &options).unwrap().game(path, &starts).unwrap();
+        let held = game
+            .mdp
+            .restrict(|state, position, _| strategy.get(state).is_none_or(|own| own == position));
+        // Where it has no rule, the agent does its worst.
+        let owners =
+            game.owners(Owners { agent: question.owners.agent.opposite(), ..question.owners });
+        let regions =
+            qualitative::classify(&held, game.target.as_ref(), owners, Default::default()).unwrap();
+        let (never, surely) = (
+            starts.is_subset(&!&regions.positive.region),
+            starts.is_subset(&regions.almost_sure.region),
+        );
+        let class = check(&space, &property, &options).unwrap().class();
+        let expected = (class == Some(Class::Zero), class == Some(Class::One));
+        assert_eq!(
+            if game.is_negated { (surely, never) } else { (never, surely) },
+            expected,
+            "seed {seed}"
+        );
+    }
+    assert!(rules > 50, "{rules}");
+}
+
+#[test]
+fn a_guard_may_compare_an_infinity() {
+    let text = "mdp module m x : [0..9]; [] 1 / x > 0.3 -> (x' = x + 1); endmodule";
+    let (model, settings) = with_ball(text, "L1:0", SupportKind::Fixed);
+    let space = SymbolicModel::build(model, &settings).unwrap();
+    assert_eq!((space.size().states.clone(), space.warnings().len()), (UBig::from(5u8), 2));
 }
 
 #[test]

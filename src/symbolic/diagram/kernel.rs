@@ -28,9 +28,9 @@ pub(super) const FIRST_PASSING_OPERATION: u32 = 1 << 28;
 
 const SMALLEST_CACHE: usize = 1 << 10;
 /// The cache grows beyond this only along with the diagrams.
-const USUAL_CACHE: usize = 1 << 20;
+const USUAL_CACHE: usize = 1 << 22;
 /// Fewer nodes than this are not worth collecting.
-const FIRST_COLLECTION: usize = 1 << 22;
+const FIRST_COLLECTION: usize = 1 << 24;
 const MISSES_PER_POLL: usize = 1 << 10;
 
 /// Why all operations have stopped.
@@ -97,7 +97,7 @@ impl Memory {
         store.gc();
         self.collections = store.gc_count();
         let live = store.num_inner_nodes();
-        self.next_collection = (3 * live).max(FIRST_COLLECTION).min(self.most_nodes);
+        self.next_collection = (4 * live).max(FIRST_COLLECTION).min(self.most_nodes);
         // With less room than this, most of the time would go to collecting.
         if live > self.most_nodes / 4 * 3 {
             self.halt = Some(Cause::Limit(Limit::Memory));
@@ -160,7 +160,7 @@ impl<'a, 'id> Kernel<'a, 'id> {
             memory.halt = Some(Cause::Limit(Limit::Memory));
         } else if nodes > memory.next_collection {
             memory.collect(self.store);
-        } else if memory.misses > memory.cache.len()
+        } else if memory.misses > 2 * memory.cache.len()
             && memory.cache.len() < USUAL_CACHE.max(memory.next_collection / 8)
         {
             memory.grow_cache();

@@ -64,7 +64,8 @@ impl Manager {
     /// Room for `nodes` is only reserved: memory is taken as they are made.
     pub fn new(roles: Vec<Role>, nodes: usize) -> Self {
         let state_bits = roles.iter().filter(|&&role| role == Role::State).count();
-        let store = oxidd::bdd::new_manager(nodes, 1 << state_bits.clamp(12, 20), 1);
+        // Its cache cannot grow, and a small model should not wait for a large one to be cleared.
+        let store = oxidd::bdd::new_manager(nodes, 1 << (8 + state_bits / 2).min(22), 1);
         let (none, all) = store.with_manager_exclusive(|store| {
             store.add_vars(2 * roles.len() as u32 + LEAF_BITS);
             (BDDFunction::f(store), BDDFunction::t(store))
