@@ -1,12 +1,12 @@
 //! What long-run averages and parity values share: both reduce to reachability on a derived model.
 
 use super::qualitative::{self, Settings};
-use super::values::{self, ExactValues, Goal, Request, ValueError, Values};
+use super::values::{self, Direction, ExactValues, Goal, Request, ValueError, Values};
 use crate::base::limits::{Deadline, Timeout};
 use crate::base::number::Rational;
 use crate::mdp::objective::{Objective, Owners, Side};
 use crate::mdp::uncertainty::{Distribution, UncertaintySet};
-use crate::mdp::{Layers, Mdp, SetId, StateId, StateSet, Strategy, Transitions};
+use crate::mdp::{Choice, Layers, Mdp, SetId, StateId, StateSet, Strategy, Transitions};
 
 /// Why a solver ends before it has done all that it can.
 #[derive(Debug)]
@@ -72,6 +72,11 @@ impl<'a> Extension<'a> {
 
     pub fn push_choice(&mut self, set: SetId, successors: &[StateId]) {
         self.transitions.push_choice(set, successors.iter().copied());
+    }
+
+    /// Copies choices of the source.
+    pub fn push_choices<'c>(&mut self, choices: impl Iterator<Item = Choice<'c>>) {
+        choices.for_each(|choice| self.push_choice(choice.set, choice.successors));
     }
 
     /// Adds a choice that leads to `target` for certain.
@@ -160,4 +165,10 @@ impl Reachability {
         }
         Ok(exact)
     }
+}
+
+/// The bound of a state on one side.
+pub(super) fn bound(values: &Values, state: StateId, side: Direction) -> f64 {
+    let (lower, upper) = values.bounds(state);
+    side.pick(lower, upper)
 }

@@ -1,50 +1,27 @@
 //! The gain where the players are opposed, and the environment can change supports.
 //!
 //! Fix a strategy of either player, and the other has a one-sided problem, whose value bounds the
-//! game's. The strategies are best replies to a guess: first one from sweeps, then the values under
-//! discounts that tend to 1. From some discount on, those strategies are optimal for the gain too
-//! (Liggett and Lippman, 1969; for robust MDPs, Chatterjee, Goharshady, Karrabi, Novotný and
-//! Žikelić, 2024).
+//! game's. A guessed strategy tends to be right where the play ends up, but not on the way there,
+//! which can take longer than any discount sees. So each player gets a stopping game, in which it
+//! first goes where it likes, and only then keeps to its guess.
 
 use itertools::Itertools;
 
-use super::gain::GainSolver;
+use super::Problem;
+use super::guess::{GUESSES, Guesser, strategy_of};
+use super::one_sided::{self, Gains};
 use super::part::{Part, Treatment};
-use super::policy_iteration::{PolicyIteration, Scalar, unless_stopped};
-use super::{Problem, one_sided};
+use super::stopping::StoppingGame;
 use crate::base::limits::Deadline;
 use crate::base::number::Rational;
+use crate::mdp::uncertainty::{Interval, UncertaintySet};
 use crate::mdp::{StateId, StateSet, Strategy};
-use crate::solve::derived::Halt;
-use crate::solve::values::{ExactValues, Request, Values};
+use crate::solve::derived::{Halt, bound};
+use crate::solve::qualitative::Settings;
+use crate::solve::values::{Direction, ExactValues, Request, Values};
 
-/// How a guess is made.
-#[derive(Clone, Copy)]
-enum Guess {
-    /// By so many more sweeps.
-    Sweeps(u64),
-    /// By the discount rate 2 to the minus this, in floats.
-    Discount(i32),
-    /// The same in fractions.
-    ExactDiscount(i32),
-}
-
-const GUESSES: [Guess; 10] = [
-    Guess::Sweeps(256),
-    Guess::Discount(12),
-    Guess::Discount(20),
-    Guess::Sweeps(2_048),
-    Guess::Discount(28),
-    Guess::Discount(36),
-    Guess::ExactDiscount(48),
-    Guess::ExactDiscount(192),
-    Guess::ExactDiscount(768),
-    Guess::Sweeps(16_384),
-];
-
-/// The work that policy iteration gets for one discount: this much, and so much for each transition.
-const LEAST_BUDGET: u64 = 1_000_000_000;
-const BUDGET_PER_TRANSITION: u64 = 20_000;
+/// How often the agent's strategy is evaluated for one guess.
+const MOST_EVALUATIONS: usize = 16;
 
 /// Narrows the bounds `found` to a relative `precision`, or until they meet the request.
 pub(super) fn narrow(
@@ -55,36 +32,124 @@ pub(super) fn narrow(
 ) -> Result<(), Halt> {
     let whole = Part::new(problem, problem.mdp.states(), |_, _, _| Ok(Treatment::Keep))?;
     let mut guesser = Guesser::new(problem, &whole, precision, request.deadline);
-    let (agent, count) = (problem.agent, problem.mdp.state_count());
-    let plain = Request { wants_strategy: false, ..request };
+    let (agent, all) = (problem.agent, StateSet::all(problem.mdp.state_count()));
+    let inner = Request::new(&all, precision / 4.0, request.deadline);
     let mut most_secured = f64::NEG_INFINITY;
     for guess in GUESSES {
         let Some(values) = guesser.guess(guess)? else { continue };
-        let [lower, upper] = guesser.sweeper.bounds.map(|bound| vec![bound; count]);
-        *found = intersect(problem, found, &Values::new(lower, upper, None, plain), request);
-        if guesser.sweeper.is_precise() {
-            found.strategy = request.wants_strategy.then(|| strategy_of(&guesser.sweeper.choices));
-            break;
+        let sweeper = &mut guesser.sweeper;
+        Direction::BOTH
+            .into_iter()
+            .try_for_each(|side| sweeper.certify(&sweeper.bias.clone(), side, None))?;
+        let [lower, upper] = sweeper.bounds.map(|bound| vec![bound; all.universe()]);
+        let mut conceded = Values::new(lower, upper, None, inner);
+        *found = intersect(problem, found, &conceded, request);
+        if sweeper.is_precise() {
+            let choices = sweeper.core.iter().map(|&(_, position)| position).collect_vec();
+            found.strategy = request.wants_strategy.then(|| strategy_of(&choices));
+            return Ok(());
         }
-        let solve = |part: &Part| match problem.on(part).as_one_sided() {
-            Some(one_sided) => one_sided::bounds(one_sided, precision / 2.0, plain),
-            None => Ok(problem.plain_bounds(plain)),
-        };
-        let (strategy, committed) = guesser.replies(&values)?;
-        let secured = solve(&Part::following(problem, &strategy)?)?;
-        let conceded = solve(committed.as_ref().unwrap_or(&whole))?;
-        let (low, high) = agent.pick((&conceded, &secured), (&secured, &conceded));
-        *found = intersect(problem, found, &problem.join(low, high, plain), request);
-        let worth = |state| agent.pick(-secured.bounds(state).1, secured.bounds(state).0);
-        let total: f64 = request.states.iter().map(worth).sum();
-        if request.wants_strategy && total >= most_secured {
-            (found.strategy, most_secured) = (Some(strategy), total);
+        let (mut strategy, committed) = guesser.replies(&values)?;
+        if let Some(committed) = committed {
+            conceded = concede(problem, &committed, inner)?;
         }
-        if found.is_precise() {
-            break;
+        for _ in 0..MOST_EVALUATIONS {
+            let part = Part::following(problem, &strategy)?;
+            let following = Problem { agent: problem.environment, ..problem.on(&part) };
+            let secured = one_sided::bounds(following, inner.precision, inner)?;
+            *found = intersect(problem, found, &problem.join(&secured, &conceded, inner), request);
+            let worth = |state| agent.sign() * bound(&secured, state, agent.opposite());
+            let total: f64 = request.states.iter().map(worth).sum();
+            if total >= most_secured {
+                most_secured = total;
+                found.strategy = request.wants_strategy.then(|| strategy.clone());
+            }
+            if found.is_precise() {
+                return Ok(());
+            }
+            if !improve(problem, &mut strategy, &secured, inner)? {
+                break;
+            }
         }
     }
     Ok(())
+}
+
+/// Lets the agent head for the states in which `strategy` secures most. True if it gains by that.
+fn improve(
+    problem: Problem,
+    strategy: &mut Strategy,
+    secured: &Values,
+    request: Request,
+) -> Result<bool, Halt> {
+    let Problem { mdp, agent, .. } = problem;
+    let payoff = |state| bound(secured, state, agent.opposite()).try_into().unwrap_or_default();
+    let payoffs: Vec<Rational> = mdp.states().map(payoff).collect();
+    let mut game = StoppingGame::new(mdp, payoffs.iter());
+    for (state, payoff) in mdp.states().zip(&payoffs) {
+        game.push_stop(payoff);
+        game.model.push_choices(mdp.choices(state));
+        game.model.end_state(state)?;
+    }
+    game.push_sinks()?;
+    let settings =
+        Settings { wants_strategy: true, deadline: request.deadline, ..Settings::default() };
+    let game = game.finish(agent, problem.owners_for(agent), settings)?;
+    let best = game.bounds(Request { wants_strategy: true, ..request })?;
+    let before = strategy.clone();
+    for state in mdp.states() {
+        // Where nothing is certainly gained, the old choices keep the play where they do well.
+        let hurdle = bound(secured, state, agent);
+        let hurdle = hurdle + agent.sign() * request.precision * hurdle.abs();
+        let position = best.strategy.as_ref().and_then(|best| best.get(state)?.checked_sub(1));
+        if let Some(position) = position
+            && agent.is_beyond(&bound(&best, state, agent.opposite()), &hurdle)
+        {
+            strategy.set(state, position);
+        }
+    }
+    Ok(*strategy != before)
+}
+
+/// Bounds on what the agent can get at most, of which only those on its side mean anything.
+///
+/// The model `committed` holds the environment to a strategy. In each of its end components, the
+/// environment may turn to that strategy. The agent then either stays, and is paid the gain, or
+/// takes any choice that leaves the component, after which the environment is free again.
+fn concede(problem: Problem, committed: &Part, request: Request) -> Result<Values, Halt> {
+    let Problem { mdp, agent, environment, .. } = problem;
+    let gains = Gains::new(problem.on(committed), Some(request.precision), request.deadline)?;
+    let (components, component_of) = (&gains.components, gains.component_of());
+    let mut game = StoppingGame::new(mdp, gains.on(agent));
+    let anything = Interval { low: Rational::ZERO, high: Rational::ONE };
+    let either = UncertaintySet::intervals(vec![anything; 2]).ok_or(Halt::OutOfReach)?;
+    let either = game.model.add_set(either);
+    // After the sinks come a hub for each component, and copies that hold the choices of members.
+    let first_hub = mdp.state_count() + 2;
+    let mut copies = (first_hub + components.members.len()..).map(StateId::new);
+    for state in mdp.states() {
+        match component_of[state.index()].and_then(|it| Some((it as usize, copies.next()?))) {
+            Some((component, copy)) => {
+                game.model.push_choice(either, &[StateId::new(first_hub + component), copy])
+            }
+            None => game.model.push_choices(mdp.choices(state)),
+        }
+        game.model.end_state(state)?;
+    }
+    game.push_sinks()?;
+    for (members, gain) in components.members.iter().zip(gains.on(agent)) {
+        game.push_stop(gain);
+        // Both models number their choices alike.
+        let choices = members.iter().flat_map(|&state| mdp.choices(state));
+        game.model.push_choices(choices.filter(|&choice| !components.has_choice(choice)));
+        game.model.end_state(StateId::default())?;
+    }
+    for state in mdp.states().filter(|state| component_of[state.index()].is_some()) {
+        game.model.push_choices(mdp.choices(state));
+        game.model.end_state(state)?;
+    }
+    let settings = Settings { deadline: request.deadline, ..Settings::default() };
+    game.finish(environment, problem.owners_for(environment), settings)?.bounds(request)
 }
 
 pub(super) fn exact(
@@ -115,108 +180,4 @@ fn intersect(problem: Problem, first: &Values, second: &Values, request: Request
     let bounds = problem.mdp.states().map(|it| closer(first.bounds(it), second.bounds(it)));
     let (lower, upper) = bounds.unzip();
     Values::new(lower, upper, first.strategy.clone(), request)
-}
-
-fn strategy_of(choices: &[usize]) -> Strategy {
-    let mut strategy = Strategy::undecided(choices.len());
-    choices.iter().enumerate().for_each(|(state, &at)| strategy.set(StateId::new(state), at));
-    strategy
-}
-
-/// Each method goes on from where it was.
-struct Guesser<'a> {
-    problem: Problem<'a>,
-    whole: &'a Part,
-    deadline: Deadline,
-    /// Its bounds hold in every state, and meet if the gain is the same in all.
-    sweeper: GainSolver<'a>,
-    /// None once it has run out of budget.
-    in_floats: Option<PolicyIteration<'a, f64>>,
-    in_fractions: Option<PolicyIteration<'a, Rational>>,
-    /// The agent's choices under the last guess.
-    choices: Vec<usize>,
-}
-
-impl<'a> Guesser<'a> {
-    fn new(problem: Problem, whole: &'a Part, precision: f64, deadline: Deadline) -> Self {
-        Self {
-            problem: problem.on(whole),
-            whole,
-            deadline,
-            sweeper: GainSolver::new(problem, whole, &problem.range(), precision, deadline),
-            in_floats: Some(PolicyIteration::new(problem, whole, deadline)),
-            in_fractions: PolicyIteration::exact(problem, whole, deadline),
-            choices: Vec::new(),
-        }
-    }
-
-    /// A value for each state. None if the method has given up.
-    fn guess(&mut self, guess: Guess) -> Result<Option<Vec<Rational>>, Halt> {
-        let exactly = |values: &[f64]| values.iter().copied().map(Rational::of_float).collect();
-        match guess {
-            Guess::Sweeps(count) => {
-                self.sweeper.sweep(count)?;
-                self.choices = self.sweeper.best_choices()?;
-                Ok(Some(exactly(&self.sweeper.bias)))
-            }
-            Guess::Discount(exponent) => {
-                let budget =
-                    LEAST_BUDGET + BUDGET_PER_TRANSITION * self.whole.mdp.transition_count() as u64;
-                self.in_floats.iter_mut().for_each(|it| it.meter.budget = it.meter.spent + budget);
-                let found = discounted(
-                    &mut self.in_floats,
-                    exponent,
-                    &self.sweeper.bias,
-                    &mut self.choices,
-                )?;
-                Ok(found.map(exactly))
-            }
-            Guess::ExactDiscount(exponent) => {
-                let start = self.in_floats.as_ref().map_or(&self.sweeper.bias, |it| &it.bias);
-                let found = discounted(&mut self.in_fractions, exponent, start, &mut self.choices)?;
-                Ok(found.map(<[_]>::to_vec))
-            }
-        }
-    }
-
-    /// The agent's strategy under the last guess, and the model in which the environment is held to
-    /// its best reply wherever it could change a support. None if those replies are too wide.
-    fn replies(&self, values: &[Rational]) -> Result<(Strategy, Option<Part>), Halt> {
-        const MOST_GROWTH: usize = 16;
-        const LEAST_ROOM: usize = 1_000_000;
-        let Problem { mdp, environment, .. } = self.problem;
-        let mut environment = self.whole.environment(environment);
-        Rational::refresh(&mut environment, values);
-        let mut room = LEAST_ROOM + MOST_GROWTH * mdp.transition_count();
-        let committed = Part::new(self.problem, mdp.states(), |state, position, choice| {
-            if mdp.set(choice.set).has_fixed_support() {
-                return Ok(Treatment::Keep);
-            }
-            self.deadline.check()?;
-            let (row, reward) = Rational::reply(&mut environment, state, position, values)
-                .ok_or(Halt::OutOfReach)?;
-            room = room.checked_sub(row.len()).ok_or(Halt::OutOfReach)?;
-            Ok(Treatment::Fix(row, reward))
-        });
-        match committed {
-            Err(Halt::OutOfReach) => Ok((strategy_of(&self.choices), None)),
-            committed => Ok((strategy_of(&self.choices), Some(committed?))),
-        }
-    }
-}
-
-/// Solves the discounted game, and writes the agent's `choices`. An iteration that fails is dropped.
-fn discounted<'i, N: Scalar>(
-    slot: &'i mut Option<PolicyIteration<N>>,
-    exponent: i32,
-    start: &[f64],
-    choices: &mut Vec<usize>,
-) -> Result<Option<&'i [N]>, Halt> {
-    let Some(mut iteration) = slot.take() else { return Ok(None) };
-    iteration.discount_rate = Some(N::of_float(0.5f64.powi(exponent)));
-    if !unless_stopped(iteration.optimise_from(start))? {
-        return Ok(None);
-    }
-    *choices = iteration.choices().collect_vec();
-    Ok(Some(&slot.insert(iteration).bias))
 }

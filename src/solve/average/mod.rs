@@ -8,9 +8,11 @@
 
 mod gain;
 mod game;
+mod guess;
 mod one_sided;
 mod part;
 mod policy_iteration;
+mod stopping;
 #[cfg(test)]
 mod tests;
 
@@ -63,8 +65,7 @@ pub(crate) fn bounds(
         let finer = Request::new(request.states, request.precision / 4.0, request.deadline);
         let mut secured = problem.plain_bounds(finer);
         let outcome = problem.on(&part).narrow(finer, &mut secured);
-        let (low, high) = problem.agent.pick((&found, &secured), (&secured, &found));
-        found = problem.join(low, high, request);
+        found = problem.join(&secured, &found, request);
         found.strategy = Some(strategy);
         outcome
     });
@@ -116,6 +117,12 @@ impl<'a> Problem<'a> {
         Problem { mdp: &part.mdp, rewards: &part.rewards, agent, environment }
     }
 
+    /// Who works for the players that push in `direction`.
+    fn owners_for(self, direction: Direction) -> Owners {
+        let side = |own| if own == direction { Side::For } else { Side::Against };
+        Owners { agent: side(self.agent), environment: side(self.environment) }
+    }
+
     fn has_choices(self) -> bool {
         self.mdp.choice_count() > self.mdp.state_count()
     }
@@ -139,8 +146,9 @@ impl<'a> Problem<'a> {
         Values::new(vec![lower; count], vec![upper; count], None, request)
     }
 
-    /// The lower bounds of `low`, with the upper bounds of `high`.
-    fn join(self, low: &Values, high: &Values, request: Request) -> Values {
+    /// The bounds that are worse for the agent from `secured`, and the others from `conceded`.
+    fn join(self, secured: &Values, conceded: &Values, request: Request) -> Values {
+        let (low, high) = self.agent.pick((conceded, secured), (secured, conceded));
         let lower = self.mdp.states().map(|state| low.bounds(state).0).collect();
         let upper = self.mdp.states().map(|state| high.bounds(state).1).collect();
         Values::new(lower, upper, None, request)

@@ -5,11 +5,14 @@ use itertools::Itertools;
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use super::Problem;
+use crate::base::limits::Deadline;
 use crate::base::number::Rational;
+use crate::mdp::objective::{Certainty, Objective, Owners, Side};
 use crate::mdp::rewards::{Column, RewardModel};
 use crate::mdp::uncertainty::{Distribution, Shape, UncertaintySet, dot};
 use crate::mdp::{Choice, Mdp, SetId, StateId, StateSet, Strategy, Transitions};
 use crate::solve::derived::Halt;
+use crate::solve::qualitative::{self, Settings};
 use crate::solve::values::arithmetic::Row;
 use crate::solve::values::{Direction, Environment};
 
@@ -17,7 +20,7 @@ pub(super) struct Part {
     /// The states of the part come first. The others are successors outside it, which only loop.
     pub mdp: Mdp,
     pub inside: usize,
-    pub state_set: StateSet,
+    state_set: StateSet,
     /// States have none, and transitions only where the environment has a say.
     pub rewards: RewardModel,
     /// For each choice inside, its position among those of its state in the whole model.
@@ -109,6 +112,25 @@ impl Part {
     /// The environment, which is confined to the part.
     pub fn environment(&self, pushes: Direction) -> Environment<'_> {
         Environment::confined(&self.mdp, &self.rewards, pushes, &self.state_set)
+    }
+
+    /// For each state of an end component, the position of a choice: that of `core` in its states,
+    /// and elsewhere one by which the agent's side reaches them almost surely.
+    pub fn lead_into(
+        &self,
+        core: &[(StateId, usize)],
+        deadline: Deadline,
+    ) -> Result<Vec<usize>, Halt> {
+        let goal = &StateSet::of(self.mdp.state_count(), core.iter().map(|&(state, _)| state));
+        let owners = Owners { agent: Side::For, environment: Side::For };
+        let settings = Settings { wants_strategy: true, deadline, ..Settings::default() };
+        let until = Objective::Until { stay: &self.state_set, goal };
+        let leading =
+            qualitative::solve(&self.mdp, until, owners, Certainty::AlmostSure, settings)?;
+        let lead = |state| leading.strategy.as_ref().and_then(|it| it.get(state)).unwrap_or(0);
+        let mut choices = self.states().map(lead).collect_vec();
+        core.iter().for_each(|&(state, position)| choices[state.index()] = position);
+        Ok(choices)
     }
 
     /// Whether neither player has a say.

@@ -204,12 +204,17 @@ impl<'a, N: Scalar> PolicyIteration<'a, N> {
         self.moves.iter().map(|made| made.position)
     }
 
-    /// Goes on with the policy so far. If none has been evaluated, a guess at the bias gives one.
-    pub fn optimise_from(&mut self, guess: &[f64]) -> Result<(), Stop> {
+    /// Goes on with the policy so far. If none has been evaluated, a guess at the bias gives one,
+    /// which leads every state to `start`.
+    pub fn optimise_from(&mut self, guess: &[f64], start: StateId) -> Result<(), Stop> {
         if self.magnitudes.is_empty() {
             self.bias = guess.iter().copied().map(N::of_float).collect();
             N::refresh(&mut self.environment, &self.bias);
             self.moves = self.part.states().map(|state| self.best_move(state)).try_collect()?;
+            if self.discount_rate.is_none() {
+                self.reference = start.index();
+                self.keep_one_class(false)?;
+            }
         }
         self.optimise()
     }
@@ -218,7 +223,7 @@ impl<'a, N: Scalar> PolicyIteration<'a, N> {
         let Problem { agent, environment, .. } = self.problem;
         for _ in 0..MOST_ROUNDS {
             if self.discount_rate.is_none() {
-                self.keep_one_class()?;
+                self.keep_one_class(true)?;
                 self.find_frequent_reference()?;
             }
             self.evaluate()?;
@@ -310,9 +315,9 @@ impl<'a, N: Scalar> PolicyIteration<'a, N> {
         Ok(())
     }
 
-    /// Makes the reference a recurrent state that every state reaches. If the old one no longer is
-    /// that, the new one lies in a class that the last switches have closed.
-    fn keep_one_class(&mut self) -> Result<(), Stop> {
+    /// Makes the reference a recurrent state that every state reaches. If it `may_move`, and the old
+    /// one no longer is that, the new one lies in a class that the last switches have closed.
+    fn keep_one_class(&mut self, may_move: bool) -> Result<(), Stop> {
         let inside = self.part.inside;
         let mut predecessors = vec![Vec::new(); inside];
         for (node, made) in self.moves.iter().enumerate() {
@@ -331,7 +336,7 @@ impl<'a, N: Scalar> PolicyIteration<'a, N> {
         };
         // The last root of the backward searches leads to no state that does not lead back to it.
         let mut is_marked = vec![false; inside];
-        for root in [self.reference].into_iter().chain(0..inside) {
+        for root in [self.reference].into_iter().chain(0..inside).filter(|_| may_move) {
             if !is_marked[root] {
                 mark_ancestors(root, &mut is_marked);
                 self.reference = root;

@@ -186,6 +186,30 @@ fn a_chain_that_mixes_slowly_needs_no_fractions() {
 }
 
 #[test]
+fn a_way_that_is_too_long_for_any_discount_is_still_taken() {
+    // The player of the ladder may rest for 1 in its first state, or climb to a sink that pays 2.
+    // It falls back nine times in ten, so the way takes 10^300 steps, and L2 rules out fractions.
+    const RUNGS: usize = 300;
+    let radius = Radius::new(number::ratio(1, 1)).unwrap();
+    let round = UncertaintySet::ball(weighted([1, 1, 1]), Norm::L2, radius, SupportKind::Fixed);
+    let anything = crate::mdp::uncertainty::Interval { low: Rational::ZERO, high: Rational::ONE };
+    let either = UncertaintySet::intervals(vec![anything; 2]).unwrap();
+    let points = [vec![1], vec![9, 1]].map(|it| UncertaintySet::point(weighted(it)));
+    let sets = points.into_iter().chain([round, either]).collect_vec();
+    let rewards = on_states(
+        (0..=RUNGS + 1).map(|state| i64::from(state == 0) + 2 * i64::from(state == RUNGS)),
+    );
+    let firsts = [(vec![(0, vec![0]), (0, vec![1])], 0), (vec![(3, vec![0, 1])], 2)];
+    for (first, owners) in firsts {
+        let rungs = (1..RUNGS).map(|rung| vec![(1, vec![0, rung + 1])]);
+        let others = [vec![(0, vec![RUNGS])], vec![(2, vec![0, 1, 2]), (0, vec![0])]];
+        let mdp = mdp_of(sets.clone(), [first].into_iter().chain(rungs).chain(others));
+        let values = solve(&mdp, &rewards, ALL_OWNERS[owners], true);
+        assert!(values.is_precise() && encloses(&values, &[2.0; RUNGS + 2]), "{values:?}");
+    }
+}
+
+#[test]
 fn rewards_that_cancel_give_exactly_0() {
     const LENGTH: i64 = 101;
     let (mdp, rewards) =

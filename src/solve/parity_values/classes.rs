@@ -9,13 +9,13 @@
 use itertools::Itertools;
 use rustc_hash::FxHashMap;
 
-use super::{ParityGame, bound};
+use super::ParityGame;
 use crate::base::limits::Timeout;
 use crate::base::number::Rational;
 use crate::mdp::choice_set::ChoiceSet;
 use crate::mdp::uncertainty::{Shape, Support};
 use crate::mdp::{Choice, StateId, StateSet, Strategy};
-use crate::solve::derived::{Extension, Halt, Reachability};
+use crate::solve::derived::{Extension, Halt, Reachability, bound};
 use crate::solve::qualitative::{self, Settings, Solution};
 use crate::solve::values::{Direction, Values};
 
@@ -96,7 +96,7 @@ impl<'a> ValueClasses<'a> {
             match hubs.get(&state) {
                 Some(&hub) => model.push_edge(hub),
                 None if !game.between.contains(state) => model.push_edge(state),
-                None => mdp.choices(state).for_each(|it| model.push_choice(it.set, it.successors)),
+                None => model.push_choices(mdp.choices(state)),
             }
             model.end_state(state)?;
         }
@@ -115,9 +115,7 @@ impl<'a> ValueClasses<'a> {
             model.end_state(StateId::default())?;
         }
         for state in copies {
-            mdp.choices(state)
-                .filter(is_exit)
-                .for_each(|it| model.push_choice(it.set, it.successors));
+            model.push_choices(mdp.choices(state).filter(is_exit));
             model.end_state(state)?;
         }
         let model = model.finish();

@@ -20,14 +20,14 @@ use itertools::Itertools;
 use rustc_hash::{FxBuildHasher, FxHashSet};
 
 use self::classes::ValueClasses;
-use super::derived::{Halt, Reachability, conclude, unless_halted};
+use super::derived::{Halt, Reachability, bound, conclude, unless_halted};
 use super::qualitative::{self, Regions, Settings};
 use super::values::{Direction, Environment, ExactValues, Request, ValueError, Values};
 use crate::base::limits::{Deadline, Timeout};
 use crate::mdp::choice_set::ChoiceSet;
 use crate::mdp::objective::{Objective, Owners, Side};
 use crate::mdp::rewards::RewardModel;
-use crate::mdp::{Mdp, StateId, StateSet, Strategy};
+use crate::mdp::{Mdp, StateSet, Strategy};
 
 /// The relative precisions at which values are told apart. The second is tried if the first fails.
 const RESOLUTIONS: [f64; 2] = [1e-9, 1e-13];
@@ -271,9 +271,4 @@ impl<'a> ParityGame<'a> {
         }
         Ok(has_switched)
     }
-}
-
-fn bound(values: &Values, state: StateId, side: Direction) -> f64 {
-    let (lower, upper) = values.bounds(state);
-    side.pick(lower, upper)
 }

@@ -2,6 +2,7 @@ use fastrand::Rng;
 
 use super::*;
 use crate::base::number;
+use crate::mdp::StateId;
 use crate::mdp::uncertainty::{Interval, Norm, Radius, SupportKind, UncertaintySet};
 use crate::solve::qualitative::testing::{ALL_OWNERS, mdp_of, scale, weighted};
 use crate::solve::testing::{Move, brute_force, chain_count, encloses, random_game};
