@@ -16,14 +16,83 @@ pub(crate) struct Components {
 }
 
 impl Components {
-    /// Each component comes after all that it can reach. Its states are in descending order.
+    /// Each component comes after all that it can reach.
     pub fn iter(&self) -> impl DoubleEndedIterator<Item = &[StateId]> + ExactSizeIterator {
         self.bounds.windows(2).map(|bounds| &self.states[bounds[0] as usize..bounds[1] as usize])
+    }
+
+    /// Those of all components, one component after another.
+    pub fn states(&self) -> &[StateId] {
+        &self.states
+    }
+
+    /// Where each component begins among [`Self::states`], and where the last one ends.
+    pub fn bounds(&self) -> &[u32] {
+        &self.bounds
+    }
+}
+
+/// [`components`], with the states of each in the order in which a depth-first search leaves them.
+/// Only an edge that closes a cycle leads to a later state, so a sweep carries values a long way.
+pub(crate) fn sweep_order(mdp: &Mdp, within: &StateSet) -> Components {
+    if mdp.has_free_sets() {
+        return components(mdp, within);
+    }
+    // States are numbered breadth-first, so one scan from the end settles most that lie on no cycle.
+    let (mut left, mut states) = (within.clone(), Vec::with_capacity(within.count()));
+    for state in within.iter().rev() {
+        if mdp.successors(state).iter().all(|&to| to == state || !left.contains(to)) {
+            left.remove(state);
+            states.push(state);
+        }
+    }
+    let mut found = Components { bounds: (0..=states.len() as u32).collect(), states };
+    add_by_pearce(mdp, left, &mut found);
+    found
+}
+
+/// Pearce's variant of Tarjan's algorithm (Information Processing Letters, 2016).
+fn add_by_pearce(mdp: &Mdp, mut left: StateSet, found: &mut Components) {
+    // For each state that has been entered, the least number of an open state that it is known to reach.
+    let mut lowest = vec![0u32; mdp.state_count()];
+    let (mut path, mut finished, mut entered) = (Vec::new(), Vec::<StateId>::new(), 0);
+    for start in left.clone().iter() {
+        let mut next = (lowest[start.index()] == 0).then_some(start);
+        loop {
+            if let Some(state) = next.take() {
+                entered += 1;
+                lowest[state.index()] = entered;
+                path.push((state, entered, mdp.successors(state)));
+            }
+            let Some((state, number, successors)) = path.last_mut() else { break };
+            let (state, number) = (*state, *number);
+            while let [successor, rest @ ..] = *successors {
+                if left.contains(*successor) {
+                    if lowest[successor.index()] == 0 {
+                        next = Some(*successor);
+                        break;
+                    }
+                    lowest[state.index()] = lowest[state.index()].min(lowest[successor.index()]);
+                }
+                *successors = rest;
+            }
+            if next.is_none() {
+                path.pop();
+                finished.push(state);
+                if lowest[state.index()] == number {
+                    let size =
+                        finished.iter().rev().take_while(|s| lowest[s.index()] >= number).count();
+                    let members = finished.drain(finished.len() - size..);
+                    found.states.extend(members.inspect(|&member| left.remove(member)));
+                    found.bounds.push(found.states.len() as u32);
+                }
+            }
+        }
     }
 }
 
 /// The components of the states `within`. A choice leads to its listed successors,
-/// and under free support to all its free targets.
+/// and under free support to all its free targets. The states of each are in descending order.
 pub(crate) fn components(mdp: &Mdp, within: &StateSet) -> Components {
     let mut states: Vec<StateId> = within.iter().rev().collect();
     let bounds = Splitter::default().split(mdp, &ChoiceSet::none(mdp), &mut states);

@@ -7,7 +7,7 @@ use super::induction::Phase;
 use super::inner::StepRewards;
 use super::problem::Problem;
 use super::sub_mdp::{SubMdpBuilder, reachable};
-use super::{Goal, Request, ValueError, Values, reach};
+use super::{Goal, Request, ValueError, Values, fast_steps, reach};
 use crate::base::limits::Timeout;
 use crate::base::number::Rational;
 use crate::mdp::objective::{Objective, Owners, Side, Window};
@@ -130,6 +130,10 @@ pub(crate) fn bounded(
             outcome => outcome?,
         };
     }
+    let is_plain = window.from == 0 && window.to.is_some() && changes.is_none();
+    if is_plain && fast_steps::narrow(&open, &mut values, request).map_err(timed_out)? {
+        return values.finish(request, Ok(()));
+    }
     for phase in [open, waiting] {
         phase.bound(&mut values.bounds, &mut changes, request.deadline).map_err(timed_out)?;
     }
@@ -146,21 +150,8 @@ pub(crate) fn bounded(
     values.with_changes(changes).finish(request, Ok(()))
 }
 
-/// The exact values of `states`. None if that takes too much work, or a set has no corners.
-pub(crate) fn exact_bounded(
-    mdp: &Mdp,
-    stay: &StateSet,
-    goal: &StateSet,
-    window: Window,
-    owners: Owners,
-    states: &StateSet,
-    settings: Settings,
-) -> Result<Option<ExactValues>, Timeout> {
-    let request = Request::new(states, 0.0, settings.deadline);
-    exact_bounded_for(mdp, stay, goal, window, owners, request, settings)
-}
-
-/// [`exact_bounded`] for the states of a request, and the strategy that it follows.
+/// The exact values of the requested states. None if that takes too much work, or a set has no
+/// corners.
 pub(crate) fn exact_bounded_for(
     mdp: &Mdp,
     stay: &StateSet,

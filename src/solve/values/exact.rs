@@ -12,7 +12,7 @@ use super::strategy_iteration::StrategyIteration;
 use super::sub_mdp::{SubMdp, SubMdpBuilder, reachable};
 use crate::base::limits::{Deadline, Timeout};
 use crate::base::number::Rational;
-use crate::mdp::components::components;
+use crate::mdp::components::sweep_order;
 use crate::mdp::{Mdp, StateId, StateSet};
 
 /// A few seconds of work on fractions.
@@ -51,9 +51,9 @@ pub(super) fn exact_values(
     meter: &mut Meter,
 ) -> Result<ExactValues, Stop> {
     let mut values: ExactValues = states.iter().map(|state| (state, terminal(state))).collect();
-    let relevant = components(problem.mdp, &reachable(problem.mdp, states, undecided));
+    let relevant = sweep_order(problem.mdp, &reachable(problem.mdp, states, undecided));
     let inside: Vec<_> = relevant.iter().flatten().copied().collect();
-    let part = SubMdpBuilder::new(problem).build(&inside).ok().filter(|part| !part.has_lp_ball());
+    let part = SubMdpBuilder::new(problem).build(&inside).ok().filter(|part| !part.has_lp_ball);
     let part = part.ok_or(Stop::Stuck)?;
     let exits = part.states[part.inside..].iter().copied().map(terminal);
     let search = solve(&part, Direction::Down, exits, meter.clone())?;

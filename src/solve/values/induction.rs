@@ -173,7 +173,7 @@ impl Phase<'_> {
     /// [`Self::bound`] in fractions. States without a value have the value 0.
     pub fn exactly(&self, known: &mut ExactValues, meter: &mut Meter) -> Result<(), Stop> {
         let (part, agent) = (&self.part, self.part.roles.agent);
-        if part.has_lp_ball() {
+        if part.has_lp_ball {
             return Err(Stop::Stuck);
         }
         let (mut response, mut made) = (part.response(), Move::default());

@@ -15,7 +15,7 @@ use super::arithmetic::{Meter, Number, Stop};
 use super::direction::Direction;
 use super::eliminate::{Chain, Eliminator};
 use super::inner::{BestResponse, Move};
-use super::strategy_iteration::{StrategyIteration, most_rounds, unless_stuck};
+use super::strategy_iteration::{most_rounds, unless_stuck};
 use super::sub_mdp::SubMdp;
 use crate::mdp::StateId;
 
@@ -81,21 +81,23 @@ struct BonusGame<'a> {
     meter: &'a mut Meter,
 }
 
-/// The values that `search` has found, with a relative `bonus` for each step and these `exits`.
+/// The values that strategy iteration has `found` for its `moves`, with a relative `bonus` for each step and these `exits`.
 pub(super) fn with_step_bonus(
     part: &SubMdp,
-    search: &mut StrategyIteration<f64>,
+    moves: Vec<Move<f64>>,
+    found: &[f64],
     bonus: f64,
     exits: &[f64],
+    meter: &mut Meter,
 ) -> Result<Vec<f64>, Stop> {
     let goal = part.roles.goal;
-    let node = |(made, value): (&Move<f64>, &f64)| {
-        Node::new(made.clone(), goal.sign() * bonus * (value.abs() + part.floor), None, false)
+    let node = |(made, value): (Move<f64>, &f64)| {
+        Node::new(made, goal.sign() * bonus * (value.abs() + part.floor), None, false)
     };
-    let nodes = search.moves().iter().zip(&search.values).map(node).collect();
+    let nodes = moves.into_iter().zip(found).map(node).collect();
     let ending = part.problem.rewards.discount.as_ref().map(|discount| discount.ending.rounded);
-    let values = [&search.values[..part.inside], exits].concat();
-    let (found, meter, response) = (&search.values, &mut search.meter, part.response());
+    let values = [&found[..part.inside], exits].concat();
+    let response = part.response();
     let chain = Nodes { nodes, ending };
     let mut game = BonusGame { part, goal, chain, found, values, response, meter };
     unless_stuck(game.run())?;

@@ -12,6 +12,7 @@ mod direction;
 pub(super) mod eliminate;
 mod environment;
 mod exact;
+mod fast_steps;
 mod induction;
 mod inductive_bound;
 mod inner;
@@ -22,18 +23,18 @@ mod reward_regions;
 mod schedule;
 mod strategy_iteration;
 mod sub_mdp;
+mod sweeps;
 #[cfg(test)]
 mod tests;
 mod unbounded;
 
-#[allow(unused_imports)]
 pub(crate) use self::{
-    bounded::{bounded, exact_bounded, exact_bounded_for},
+    bounded::{bounded, exact_bounded_for},
     direction::{Direction, Pair},
     environment::Environment,
     exact::{ExactValues, exact_reach},
     inner::Unsupported,
-    reward::{exact_reward, exact_reward_for, reward},
+    reward::{exact_reward_for, reward},
     reward_bounded::{BoundedGoal, RewardBound, exact_reward_bounded, reward_bounded},
     reward_regions::finite_region,
     unbounded::reach,

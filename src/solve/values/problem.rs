@@ -87,7 +87,7 @@ impl<'a> Problem<'a> {
         let size = self.mdp.layer_size();
         let states =
             (layer * size..self.mdp.state_count().min((layer + 1) * size)).map(StateId::new);
-        states.filter(|&state| self.confinement.as_ref().is_none_or(|c| c.region.contains(state)))
+        states.filter(|&state| self.allows(state))
     }
 
     /// The choices of a state in order, with None for one that is dropped. A successor outside the
@@ -97,24 +97,41 @@ impl<'a> Problem<'a> {
         &self,
         state: StateId,
     ) -> impl Iterator<Item = Result<Option<Step<'_>>, ValueError>> {
-        let (layer, mut end) = (self.layer(state), self.mdp.transition_indices(state).start);
+        let mut end = self.mdp.transition_indices(state).start;
         self.mdp.choices(state).map(move |choice| {
-            let transitions = end..end + choice.successors.len();
-            end = transitions.end;
-            Ok(self.inner(choice)?.map(|problem| Step {
-                problem,
-                targets: choice.successors,
-                layer,
-                rewards: &self.rewards,
-                reward: self.rewards.of((state, choice.index)),
-                transitions: self.rewards.entries(transitions),
-                origin: (state, choice.index),
-            }))
+            end += choice.successors.len();
+            self.step(state, choice, end).map_err(ValueError::Unsupported)
         })
     }
 
+    /// One of [`Self::steps`], whose transitions end at the index `end`.
+    #[inline(always)]
+    pub fn step<'s>(
+        &'s self,
+        state: StateId,
+        choice: Choice<'s>,
+        end: usize,
+    ) -> Result<Option<Step<'s>>, Unsupported> {
+        let Some(problem) = self.inner(choice)? else { return Ok(None) };
+        Ok(Some(Step {
+            problem,
+            targets: choice.successors,
+            layer: self.layer(state),
+            rewards: &self.rewards,
+            reward: self.rewards.of((state, choice.index)),
+            transitions: self.rewards.entries(end - choice.successors.len()..end),
+            origin: (state, choice.index),
+        }))
+    }
+
+    /// Whether runs may enter the state.
     #[inline]
-    fn inner(&self, choice: Choice) -> Result<Option<&InnerProblem>, ValueError> {
+    pub fn allows(&self, state: StateId) -> bool {
+        self.confinement.as_ref().is_none_or(|confinement| confinement.region.contains(state))
+    }
+
+    #[inline(always)]
+    fn inner(&self, choice: Choice) -> Result<Option<&InnerProblem>, Unsupported> {
         let changed = self.confinement.as_ref().and_then(|confinement| {
             Some(confinement.changed.get(&choice.index)?.map(|face| &confinement.faces[face]))
         });
@@ -125,6 +142,6 @@ impl<'a> Problem<'a> {
                 InnerProblem::new(self.mdp.set(choice.set), &Support::all(choice.successors.len()))
             }),
         };
-        problem.as_ref().map(Some).map_err(|&reason| ValueError::Unsupported(reason))
+        problem.as_ref().map(Some).map_err(|&reason| reason)
     }
 }

@@ -14,10 +14,10 @@ use super::problem::Problem;
 use super::reward_regions::{first_negative, surely_arrive, zero_region};
 use super::schedule::Methods;
 use super::sub_mdp::{SubMdpBuilder, reachable};
-use super::{Request, RewardGoal, Sum, ValueError, Values, unbounded};
+use super::{Request, RewardGoal, Sum, ValueError, Values, fast_steps, unbounded};
 use crate::base::limits::{Deadline, Timeout};
 use crate::base::number::{self, Rational};
-use crate::mdp::components::components;
+use crate::mdp::components::sweep_order;
 use crate::mdp::objective::Side;
 use crate::mdp::rewards::RewardModel;
 use crate::mdp::{Mdp, StateId, StateSet, Strategy};
@@ -62,19 +62,8 @@ pub(super) fn reward_by(
     Ok(values)
 }
 
-/// The exact values of those `states` in which they are finite. None if that takes too much work,
-/// or a set has no corners.
-pub(crate) fn exact_reward(
-    mdp: &Mdp,
-    goal: RewardGoal,
-    finite: &Solution,
-    states: &StateSet,
-    deadline: Deadline,
-) -> Result<Option<ExactValues>, Timeout> {
-    exact_reward_for(mdp, goal, finite, Request::new(states, 0.0, deadline))
-}
-
-/// [`exact_reward`] for the states of a request, and the strategy that it follows.
+/// The exact values of those requested states in which they are finite. None if that takes too much
+/// work, or a set has no corners.
 pub(crate) fn exact_reward_for(
     mdp: &Mdp,
     goal: RewardGoal,
@@ -165,7 +154,7 @@ impl<'a> Query<'a> {
         if let Sum::Until(target) = self.goal.sum {
             values.fill(target, 0.0);
         }
-        let components = components(mdp, &(&self.relevant - &zero.region));
+        let components = sweep_order(mdp, &(&self.relevant - &zero.region));
         let precision = request.precision * if self.is_signed() { SIGNED_SHARE } else { 1.0 };
         let finer = Request { precision, ..request };
         let outcome = unbounded::solve(&self.problem, &components, &mut values, finer, methods)?;
@@ -205,8 +194,17 @@ impl<'a> Query<'a> {
             values.set(state, number::enclose(reward));
         }
         let mut changes = (request.wants_strategy && request.follows.is_none()).then(Vec::new);
-        match self.phase(steps, request)?.bound(&mut values.bounds, &mut changes, request.deadline)
-        {
+        let phase = self.phase(steps, request)?;
+        let is_done = if changes.is_none() {
+            fast_steps::narrow(&phase, &mut values, request)
+        } else {
+            Ok(false)
+        };
+        let outcome = is_done.and_then(|is_done| match is_done {
+            true => Ok(()),
+            false => phase.bound(&mut values.bounds, &mut changes, request.deadline),
+        });
+        match outcome {
             Ok(()) => values.with_changes(changes).finish(request, Ok(())),
             Err(Timeout) => self.unknown().finish(request, Err(Timeout)),
         }

@@ -22,7 +22,7 @@ use super::schedule::Methods;
 use super::{Request, ValueError, Values, unbounded};
 use crate::base::limits::{Deadline, Timeout};
 use crate::base::number::Rational;
-use crate::mdp::components::components;
+use crate::mdp::components::sweep_order;
 use crate::mdp::objective::{Certainty, Objective, Owners};
 use crate::mdp::rewards::RewardModel;
 use crate::mdp::{Mdp, StateId, StateSet};
@@ -228,7 +228,7 @@ pub(crate) fn reward_bounded(
     let (roles, deadline) =
         (Roles::of_probability(goal.owners, request.complement), request.deadline);
     let (unfolding, timed_out) = (Unfolding::new(mdp, goal, deadline)?, |Timeout| timed_out(mdp));
-    let prepare = |stage: &'_ Stage| components(&stage.detours.mdp, &stage.undecided);
+    let prepare = |stage: &'_ Stage| sweep_order(&stage.detours.mdp, &stage.undecided);
     let problems = unfolding
         .stages
         .iter()
@@ -263,7 +263,7 @@ pub(crate) fn reward_bounded(
                 values.fill(&(&stage.undecided - &positive), lost[0]);
                 values.fill(&sure, won[0]);
                 let open = if request.states.is_empty() { &sure } else { &positive };
-                between = components(problem.mdp, &(&(open & &stage.undecided) - &sure));
+                between = sweep_order(problem.mdp, &(&(open & &stage.undecided) - &sure));
                 &between
             }
         };

@@ -19,8 +19,6 @@ impl Methods {
     pub const ALL: Self = Self { sweeps: true, strategies: true, fractions: true };
 }
 
-/// A component whose sweep costs no more is solved directly at once, which gives closer bounds.
-const SMALL_WORK: u64 = 20_000;
 /// The sweeps of the first round, in a small component and in any other. Each round doubles them.
 const SMALL_FIRST_SWEEPS: u64 = 2;
 const FIRST_SWEEPS: u64 = 8;
@@ -43,6 +41,7 @@ const MOST_SLACK_CUT: f64 = 1e3;
 
 pub(super) struct Schedule {
     methods: Methods,
+    is_small: bool,
     /// What one sweep costs, and its relative rounding error.
     work: u64,
     noise: f64,
@@ -65,9 +64,10 @@ impl Schedule {
         let work = part.work as u64;
         Self {
             methods,
+            is_small: part.is_small(),
             work,
             noise: part.noise,
-            sweeps: if work <= SMALL_WORK { SMALL_FIRST_SWEEPS } else { FIRST_SWEEPS },
+            sweeps: if part.is_small() { SMALL_FIRST_SWEEPS } else { FIRST_SWEEPS },
             slack: (tolerance * FIRST_SLACK).max(part.noise),
             changes: [1.0; 2],
             last_budget: 0,
@@ -123,7 +123,7 @@ impl Schedule {
 
     /// The work that strategy iteration may do, if it is its turn.
     pub fn strategy_budget(&self) -> Option<u64> {
-        let is_turn = self.work <= SMALL_WORK || !self.has_sweeps() || !self.sweeps_are_promising();
+        let is_turn = self.is_small || !self.has_sweeps() || !self.sweeps_are_promising();
         let budget = self.budget();
         (self.has_strategies() && is_turn && budget >= BUDGET_GROWTH * self.last_budget)
             .then_some(budget)

@@ -379,6 +379,47 @@ impl<'a, N: Respond> StrategyIteration<'a, N> {
 }
 
 impl StrategyIteration<'_, f64> {
+    /// Lets both players switch at once, wherever that changes a node by more than the relative
+    /// `threshold`, and returns in how many nodes they did. This is Newton's method (Pollatschek and
+    /// Avi-Itzhak, 1969): mostly much faster than taking turns, but with no guarantee of progress.
+    pub fn switch_together(&mut self, threshold: f64) -> Result<usize, Stop> {
+        self.response.refresh(&self.values);
+        let mut switches = 0;
+        for node in 0..self.part.inside {
+            let current = self.profile.moves[node].worth(&self.values, &mut self.meter);
+            let best = self.part.estimate(node, &mut self.response, &self.values);
+            if (best - current).abs() > current.noise_above(threshold, self.part.floor) {
+                self.adopt_best(node, Pass::Greedy)?;
+                switches += 1;
+            }
+        }
+        if switches > 0 && self.profile.ending.is_none() && !self.is_total() {
+            self.attract(self.profile.trapped(), Pass::Progress)?;
+        }
+        Ok(switches)
+    }
+
+    /// Lets the environment hold its best response in the choices that the agent does not take.
+    pub fn refresh_held(&mut self) -> Result<(), Stop> {
+        for node in 0..if self.held.is_empty() { 0 } else { self.part.inside } {
+            for choice in
+                self.part.choices(node).filter(|&at| at != self.profile.moves[node].choice)
+            {
+                let step = self.part.step(node, choice);
+                if step.problem.is_uncertain(step.targets.len()) {
+                    self.response.reply(
+                        step,
+                        &self.values,
+                        self.side,
+                        &mut self.held[choice],
+                        &mut self.meter,
+                    )?;
+                }
+            }
+        }
+        Ok(())
+    }
+
     /// A guess at the bound short of the goal: the values if each step has a relative `cost`.
     pub fn with_step_cost(&mut self, cost: f64, tolerance: f64) -> Result<Vec<f64>, Stop> {
         let (part, short) = (self.part, self.roles.goal.opposite());

@@ -2,8 +2,6 @@
 
 use std::ops::Range;
 
-use itertools::Itertools;
-
 use super::ValueError;
 use super::arithmetic::Number;
 use super::direction::{Direction, FLOOR, Roles};
@@ -13,6 +11,7 @@ use crate::mdp::{Mdp, StateId, StateSet};
 
 /// Where rewards can cancel, values below this share of the largest reward count as that much.
 const SIGNED_FLOOR: f64 = 1e-3;
+const SMALL_WORK: usize = 20_000;
 
 /// Its nodes are the states inside it, and then the exits: the other states that those can reach.
 pub(super) struct SubMdp<'a> {
@@ -31,6 +30,9 @@ pub(super) struct SubMdp<'a> {
     /// What one sweep costs.
     pub work: usize,
     pub has_uncertainty: bool,
+    pub has_lp_ball: bool,
+    /// There is no discount, no free support, and no reward on a transition.
+    is_plain: bool,
     /// A discount counts as one, since it too takes a value outside those of its successors.
     pub has_rewards: bool,
     /// For each node inside, and one that ends the last: its first choice, and its successors' layer.
@@ -63,29 +65,6 @@ impl<'a> SubMdpBuilder<'a> {
         Self { problem, nodes: vec![0; problem.mdp.state_count()] }
     }
 
-    /// The states in the order in which a depth-first search leaves them. Only an edge that closes
-    /// a cycle leads to a later one, so a sweep carries values a long way.
-    pub fn successors_first(&mut self, states: &[StateId]) -> Vec<StateId> {
-        const UNSEEN: u32 = 1;
-        let mdp = self.problem.mdp;
-        states.iter().for_each(|state| self.nodes[state.index()] = UNSEEN);
-        let mut is_new = |state: &StateId| std::mem::take(&mut self.nodes[state.index()]) == UNSEEN;
-        let (mut order, mut path) = (Vec::with_capacity(states.len()), Vec::new());
-        for &start in states.iter().rev() {
-            path.extend(is_new(&start).then(|| (start, mdp.successors(start).iter())));
-            while let Some((state, successors)) = path.last_mut() {
-                match successors.find(|successor| is_new(successor)) {
-                    Some(&next) => path.push((next, mdp.successors(next).iter())),
-                    None => {
-                        order.push(*state);
-                        path.pop();
-                    }
-                }
-            }
-        }
-        order
-    }
-
     pub fn build(&mut self, inside: &[StateId]) -> Result<SubMdp<'a>, ValueError> {
         let (problem, mdp) = (self.problem, self.problem.mdp);
         let mut states = Vec::with_capacity(inside.len());
@@ -109,6 +88,8 @@ impl<'a> SubMdpBuilder<'a> {
             floor: FLOOR + if is_signed { SIGNED_FLOOR * problem.rewards.largest() } else { 0.0 },
             work: 0,
             has_uncertainty: false,
+            has_lp_ball: false,
+            is_plain: false,
             has_rewards: problem.rewards.discount.is_some(),
             heads: Vec::with_capacity(inside.len() + 1),
             choices: Vec::with_capacity(
@@ -122,8 +103,14 @@ impl<'a> SubMdpBuilder<'a> {
             let is_free = problem.has_free_sets && has_free_choice(mdp, state);
             let layer = if is_free { layers.insert_full(problem.layer(state)).0 } else { 0 };
             part.heads.push((part.choices.len() as u32, layer as u32));
-            for step in problem.steps(state) {
-                let Some(step) = step? else { continue };
+            let mut end = mdp.transition_indices(state).start;
+            for choice in mdp.choices(state) {
+                end += choice.successors.len();
+                let Some(step) =
+                    problem.step(state, choice, end).map_err(ValueError::Unsupported)?
+                else {
+                    continue;
+                };
                 part.push(step);
                 part.targets.extend(step.targets.iter().map(|&target| node_of(target)));
             }
@@ -139,7 +126,10 @@ impl<'a> SubMdpBuilder<'a> {
             part.layers.push(problem.free_targets(layer).map(&mut node_of).collect());
         }
         states.iter().for_each(|state| self.nodes[state.index()] = 0);
-        Ok(SubMdp { states, ..part })
+        let is_plain = part.layers.is_empty()
+            && part.transitions.is_empty()
+            && problem.rewards.discount.is_none();
+        Ok(SubMdp { states, is_plain, ..part })
     }
 }
 
@@ -156,7 +146,18 @@ impl<'a> SubMdp<'a> {
         self.noise = self.noise.max(problem.noise(width));
         self.work += 1 + problem.work(width);
         self.has_uncertainty |= problem.is_uncertain(width);
+        self.has_lp_ball |= matches!(problem, InnerProblem::LpBall(_));
         self.has_rewards |= reward != 0.0 || !transitions.is_empty();
+    }
+
+    /// A small one is solved by elimination at once, which gives closer bounds than sweeps do.
+    pub fn is_small(&self) -> bool {
+        self.work <= SMALL_WORK
+    }
+
+    /// Whether neither player has anything to choose.
+    pub fn is_chain(&self) -> bool {
+        self.choice_count() == self.inside && !self.has_uncertainty
     }
 
     pub fn choice_count(&self) -> usize {
@@ -216,12 +217,46 @@ impl<'a> SubMdp<'a> {
         best
     }
 
-    pub fn response<N: Number>(&self) -> BestResponse<N> {
-        BestResponse::new(self.roles, &self.layers)
+    /// The value of a node after one step, within [`Self::estimate_error`].
+    #[inline(always)]
+    pub fn estimate(&self, node: usize, response: &mut BestResponse<f64>, values: &[f64]) -> f64 {
+        let Roles { agent, environment, .. } = self.roles;
+        let (choices, value) = (self.choices(node), |target: &StateId| values[target.index()]);
+        // Turning the sign makes every agent a maximiser, so that the loop need not ask.
+        let (sign, mut best) = (agent.sign(), f64::NEG_INFINITY);
+        for (pair, choice) in self.choices[choices.start..=choices.end].windows(2).zip(choices) {
+            let targets =
+                &self.targets[pair[0].first_target as usize..pair[1].first_target as usize];
+            let worth = match targets {
+                [target] if self.is_plain => pair[0].reward + value(target),
+                _ => match pair[0].problem.narrow_mean(targets, values, environment) {
+                    Some(mean) if self.is_plain => pair[0].reward + mean,
+                    _ => self.estimate_step(node, choice, response, values),
+                },
+            };
+            best = Direction::Up.furthest(best, sign * worth);
+        }
+        sign * best
     }
 
-    pub fn has_lp_ball(&self) -> bool {
-        self.choices.iter().any(|entry| matches!(entry.problem, InnerProblem::LpBall(_)))
+    #[inline(never)]
+    fn estimate_step(
+        &self,
+        node: usize,
+        choice: usize,
+        response: &mut BestResponse<f64>,
+        values: &[f64],
+    ) -> f64 {
+        response.estimate(self.step(node, choice), values)
+    }
+
+    /// A bound on the relative error of an estimate. None if terms can cancel, or a set is an Lp ball.
+    pub fn estimate_error(&self) -> Option<f64> {
+        (self.roles.range[Direction::Down] == 0.0 && !self.has_lp_ball).then_some(3.0 * self.noise)
+    }
+
+    pub fn response<N: Number>(&self) -> BestResponse<N> {
+        BestResponse::new(self.roles, &self.layers)
     }
 
     pub fn has_transition_rewards(&self) -> bool {
@@ -235,17 +270,24 @@ pub(super) fn has_free_choice(mdp: &Mdp, state: StateId) -> bool {
 
 /// The states of `within` that those of `starts` can reach without leaving it.
 pub(super) fn reachable(mdp: &Mdp, starts: &StateSet, within: &StateSet) -> StateSet {
-    let mut unseen = within - starts;
-    let mut pending = (starts & within).iter().collect_vec();
-    let has_free_sets = mdp.has_free_sets();
-    let mut layers = rustc_hash::FxHashSet::default();
-    while let Some(state) = pending.pop() {
-        let layer = (has_free_sets && has_free_choice(mdp, state)).then(|| mdp.free_targets(state));
-        let layer = layer.filter(|layer| layers.insert(layer.start)).unwrap_or_default();
-        for target in mdp.successors(state).iter().copied().chain(layer.map(StateId::new)) {
-            if unseen.contains(target) {
-                unseen.remove(target);
-                pending.push(target);
+    let (mut unseen, has_free_sets) = (within - starts, mdp.has_free_sets());
+    let (mut layers, mut pending) = (rustc_hash::FxHashSet::default(), Vec::new());
+    // Most edges lead to later states, which the scan meets anyway, in the order of the memory.
+    for scanned in within.iter() {
+        pending.extend((!unseen.contains(scanned)).then_some(scanned));
+        while let Some(state) = pending.pop() {
+            let mut visit = |target: StateId| {
+                if unseen.contains(target) {
+                    unseen.remove(target);
+                    pending.extend((target < scanned).then_some(target));
+                }
+            };
+            mdp.successors(state).iter().copied().for_each(&mut visit);
+            if has_free_sets
+                && has_free_choice(mdp, state)
+                && layers.insert(mdp.free_targets(state))
+            {
+                mdp.free_targets(state).map(StateId::new).for_each(visit);
             }
         }
     }

@@ -11,12 +11,12 @@ use super::problem::Problem;
 use super::schedule::Methods;
 use super::sub_mdp::{SubMdpBuilder, has_free_choice, reachable};
 use super::{Goal, Request, ValueError, Values};
-use crate::base::limits::Timeout;
-use crate::mdp::components::{Components, components};
+use crate::base::limits::{Deadline, Timeout};
+use crate::mdp::components::{Components, sweep_order};
 use crate::mdp::{Mdp, StateId, Strategy};
 
-/// A component with more states spends its time in sweeps, so it is worth ordering for them.
-const LARGE: usize = 100_000;
+/// Two threads share a run of at least this many components of one state.
+const LONG_RUN: usize = 4_096;
 /// Few of very many components lie on one path, so none needs a tolerance below this, or below
 /// `LEAST_SHARE` of the precision.
 const EASY_TOLERANCE: f64 = 1e-11;
@@ -38,7 +38,7 @@ pub(super) fn reach_by(
     let roles = Roles::of_probability(goal.owners, request.complement);
     let mut values = Values::from_regions(goal.zero, goal.one, roles);
     let problem = Problem::new(mdp, roles, StepRewards::default());
-    let components = components(mdp, &reachable(mdp, request.states, &goal.undecided()));
+    let components = sweep_order(mdp, &reachable(mdp, request.states, &goal.undecided()));
     let outcome = solve(&problem, &components, &mut values, request, methods)?;
     values.finish(request, outcome)
 }
@@ -59,7 +59,7 @@ pub(super) fn solve(
     let mut solver = TopologicalSolver {
         problem,
         builder: SubMdpBuilder::new(problem),
-        response: BestResponse::new(problem.roles, &[]),
+        responses: Pair::from_fn(|_| BestResponse::new(problem.roles, &[])),
         request,
         methods,
         values,
@@ -106,7 +106,7 @@ impl From<ValueError> for Halt {
 struct TopologicalSolver<'a> {
     problem: &'a Problem<'a>,
     builder: SubMdpBuilder<'a>,
-    response: BestResponse<f64>,
+    responses: Pair<BestResponse<f64>>,
     request: Request<'a>,
     methods: Methods,
     values: &'a mut Values,
@@ -120,57 +120,46 @@ impl TopologicalSolver<'_> {
             // Each sub-MDP sorts all the states that it may reach, so there is only one.
             return self.solve_component(&all().collect::<Vec<_>>(), 1.0);
         }
+        self.request.deadline.check().map_err(|Timeout| Halt::Timeout)?;
         let larger: usize = components.iter().map(<[_]>::len).filter(|&size| size > 1).sum();
-        for (count, states) in components.iter().enumerate() {
-            poll(self.request.deadline, count).map_err(|Timeout| Halt::Timeout)?;
-            match states {
-                &[state] if self.solve_state(state)? => {}
-                [_] => self.solve_component(states, 0.0)?,
-                _ => self.solve_component(states, states.len() as f64 / larger as f64)?,
+        let (states, mut bounds) = (components.states(), components.bounds());
+        // A run that was cut short is likely to be so again, so the next one is not counted far.
+        let mut most = usize::MAX;
+        while let [start, end, ..] = *bounds {
+            let singles =
+                bounds.windows(2).take(most).take_while(|pair| pair[1] - pair[0] == 1).count();
+            let solved = self.solve_singles(&states[start as usize..][..singles])?;
+            if solved == 0 {
+                let share = if singles == 0 { (end - start) as f64 / larger as f64 } else { 0.0 };
+                self.solve_component(&states[start as usize..end as usize], share)?;
             }
+            most = if solved < singles { 2 * solved + 1 } else { most.saturating_mul(2) };
+            bounds = &bounds[solved.max(1)..];
         }
         Ok(())
     }
 
-    /// Solves a component of one state in one step. False if it has a loop without a closed form.
-    #[inline]
-    fn solve_state(&mut self, state: StateId) -> Result<bool, Halt> {
-        let (roles, agent) = (self.problem.roles, self.problem.roles.agent);
-        let mut best = Pair::from_fn(|_| agent.opposite().infinity());
-        let mut chosen = 0;
-        for (position, step) in self.problem.steps(state).enumerate() {
-            let Some(step) = step? else { continue };
-            let loops = step.targets.contains(&state);
-            for side in Direction::BOTH {
-                let values = &self.values.bounds[side];
-                let bound = match loops {
-                    false => self.response.bound(step, values, Rounding::tight(side)),
-                    true => match after_loop(step, values, side, roles) {
-                        Some(bound) => bound,
-                        None => return Ok(false),
-                    },
-                };
-                if agent.is_beyond(&bound, &best[side]) {
-                    best[side] = bound;
-                    chosen = if side == agent { chosen } else { position };
-                }
-            }
-        }
-        if !best.0.iter().all(|bound| bound.abs() <= CEILING) {
-            return Err(Halt::Unbounded);
-        }
-        for side in Direction::BOTH {
-            self.values.bounds[side][state.index()] = best[side];
-        }
-        self.values.strategy.iter_mut().for_each(|strategy| strategy.set(state, chosen));
-        Ok(true)
+    /// Solves components of one state, up to the first with a loop that has no closed form, and
+    /// returns their number. The two bounds do not depend on each other.
+    fn solve_singles(&mut self, states: &[StateId]) -> Result<usize, Halt> {
+        let (problem, deadline) = (self.problem, self.request.deadline);
+        let Values { bounds: Pair([lower, upper]), strategy, .. } = &mut *self.values;
+        let Pair([below, above]) = &mut self.responses;
+        let (of_lower, of_upper) = match problem.roles.agent {
+            Direction::Up => (strategy.as_mut(), None),
+            Direction::Down => (None, strategy.as_mut()),
+        };
+        let down =
+            || bound_singles(problem, states, Direction::Down, lower, of_lower, below, deadline);
+        let up = || bound_singles(problem, states, Direction::Up, upper, of_upper, above, deadline);
+        let (down, up) =
+            if states.len() >= LONG_RUN { rayon::join(down, up) } else { (down(), up()) };
+        down.and(up)
     }
 
     /// Errors add up along a path, so each component gets a `share` of the precision.
     fn solve_component(&mut self, states: &[StateId], share: f64) -> Result<(), Halt> {
         let Request { precision, deadline, guess, .. } = self.request;
-        let reordered = (states.len() > LARGE).then(|| self.builder.successors_first(states));
-        let states = reordered.as_deref().unwrap_or(states);
         let part = self.builder.build(states)?;
         let gather = |values: &Values, side, states: &[StateId]| -> Vec<f64> {
             states.iter().map(|state| values.bounds[side][state.index()]).collect()
@@ -195,6 +184,54 @@ impl TopologicalSolver<'_> {
             if is_finite { Ok(()) } else { Err(Halt::Unbounded) }
         })
     }
+}
+
+/// One side of [`TopologicalSolver::solve_singles`], with the choices that secure it.
+fn bound_singles(
+    problem: &Problem,
+    states: &[StateId],
+    side: Direction,
+    values: &mut [f64],
+    mut strategy: Option<&mut Strategy>,
+    response: &mut BestResponse<f64>,
+    deadline: Deadline,
+) -> Result<usize, Halt> {
+    let (roles, agent) = (problem.roles, problem.roles.agent);
+    let (rounding, is_plain) = (Rounding::tight(side), problem.rewards.are_plain());
+    for (count, &state) in states.iter().enumerate() {
+        poll(deadline, count + 1).map_err(|Timeout| Halt::Timeout)?;
+        let mut best = (agent.opposite().infinity(), 0);
+        let mut end = problem.mdp.transition_indices(state).start;
+        for (position, choice) in problem.mdp.choices(state).enumerate() {
+            end += choice.successors.len();
+            let bound = match *choice.successors {
+                // Most choices of real models are of this kind.
+                [target] if is_plain && target != state && problem.allows(target) => {
+                    let reward = problem.rewards.of((state, choice.index));
+                    rounding.after_reward(reward, None, values[target.index()], roles.range)
+                }
+                _ => match problem.step(state, choice, end).map_err(ValueError::Unsupported)? {
+                    None => continue,
+                    Some(step) if step.targets.iter().all(|&to| to != state) => {
+                        response.bound(step, values, rounding)
+                    }
+                    Some(step) => match after_loop(step, values, side, roles) {
+                        Some(bound) => bound,
+                        None => return Ok(count),
+                    },
+                },
+            };
+            if agent.is_beyond(&bound, &best.0) {
+                best = (bound, position);
+            }
+        }
+        if best.0.abs() > CEILING {
+            return Err(Halt::Unbounded);
+        }
+        values[state.index()] = best.0;
+        strategy.iter_mut().for_each(|strategy| strategy.set(state, best.1));
+    }
+    Ok(states.len())
 }
 
 /// A bound on the value of repeating a step until it leaves its state. The environment does best by
@@ -224,10 +261,10 @@ fn after_loop(step: Step, values: &[f64], side: Direction, roles: Roles) -> Opti
                 (sum, size) = (sum + p * value, size + p * value.abs());
                 furthest = side.furthest(furthest, value);
             }
-            if size > CEILING {
-                return None;
-            }
-            let bound = roles.range.widen(side, sum, size, 2.0 * rounding_error(corner.len()));
+            let bound = match size > CEILING {
+                true => roles.range[side],
+                false => roles.range.widen(side, sum, size, 2.0 * rounding_error(corner.len())),
+            };
             if step.reward == 0.0 { side.nearest(bound, furthest) } else { bound }
         };
         best = roles.environment.furthest(best, bound);

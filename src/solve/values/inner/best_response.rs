@@ -24,6 +24,21 @@ impl Rounding {
     pub fn tight(side: Direction) -> Self {
         Self { side, slack: 0.0, is_clamped: true }
     }
+
+    /// A bound on a reward plus a discounted mean, from one on the mean.
+    #[inline(always)]
+    pub fn after_reward(self, reward: f64, factor: Option<f64>, mean: f64, range: Range) -> f64 {
+        if reward == 0.0 && (factor.is_none() || mean == 0.0) {
+            return mean;
+        }
+        let later = factor.map_or(mean, |factor| factor * mean);
+        range.widen(
+            self.side,
+            reward + later,
+            reward.abs() + later.abs(),
+            rounding_error(0) + self.slack,
+        )
+    }
 }
 
 /// A sum of products of probabilities and values, with what is needed to bound it.
@@ -76,6 +91,7 @@ pub(in crate::solve::values) struct BestResponse<N> {
     /// For each successor of the step at hand, its value plus the reward of its transition.
     pub(super) listed: Vec<N>,
     pub(super) order: Vec<usize>,
+    pub(super) ranked: Vec<(f64, u32)>,
     pub(super) optimum: Optimum,
 }
 
@@ -88,6 +104,7 @@ impl<N: Number> BestResponse<N> {
             sorted: SortedTargets::new(layers),
             listed: Vec::new(),
             order: Vec::new(),
+            ranked: Vec::new(),
             optimum: Optimum::default(),
         }
     }
@@ -129,24 +146,23 @@ impl BestResponse<f64> {
             _ if !step.transitions.is_empty() => self.optimise(step, values, rounding),
             InnerProblem::Certain if rounding.is_clamped => values[step.targets[0].index()],
             InnerProblem::Certain => Mean::of(&[1.0], listed(), rounding).bound(range),
-            InnerProblem::Corners { rounded, .. } => {
-                let corners = rounded.chunks_exact(step.targets.len());
-                let bounds = corners.map(|p| Mean::of(p, listed(), rounding).bound(range));
-                bounds.fold(environment.opposite().infinity(), |a, b| environment.furthest(a, b))
+            InnerProblem::Corners { is_rigid: true, .. }
+                if range[Direction::Down] == 0.0
+                    && let Some(sum) =
+                        step.problem.narrow_mean(step.targets, values, environment) =>
+            {
+                let side = rounding.side;
+                let furthest =
+                    listed().fold(side.opposite().infinity(), |a, b| side.furthest(a, b));
+                Mean { sum, size: sum, terms: step.targets.len(), furthest, rounding }.bound(range)
             }
             _ => self.optimise(step, values, rounding),
         };
-        let discount = step.rewards.discount.as_ref();
-        if step.reward == 0.0 && (discount.is_none() || mean == 0.0) {
-            return mean;
-        }
-        let later = discount.map_or(mean, |discount| discount.factor.rounded * mean);
-        let (sum, size) = (step.reward + later, step.reward.abs() + later.abs());
-        range.widen(rounding.side, sum, size, rounding_error(0) + rounding.slack)
+        let factor = step.rewards.discount.as_ref().map(|discount| discount.factor.rounded);
+        rounding.after_reward(step.reward, factor, mean, range)
     }
 
-    /// What a step is worth, up to rounding. Where no term is negative and the set is no Lp ball,
-    /// the relative error is less than twice [`InnerProblem::noise`], unless something underflows.
+    /// What a step is worth, up to rounding.
     #[inline(always)]
     pub fn estimate(&mut self, step: Step, values: &[f64]) -> f64 {
         let environment = self.environment;
@@ -154,21 +170,12 @@ impl BestResponse<f64> {
         let mean = match (step.problem, step.targets) {
             _ if !step.transitions.is_empty() => self.optimise_roughly(step, values),
             (InnerProblem::Certain, [target]) => value(target),
-            (InnerProblem::Corners { rounded, .. }, [first, second]) => {
-                // A segment has one corner or two.
-                let (x, y, last) = (value(first), value(second), rounded.len() - 2);
-                let at = |corner: usize| rounded[corner] * x + rounded[corner + 1] * y;
-                environment.furthest(at(0), at(last))
-            }
-            (InnerProblem::Corners { rounded, .. }, [first, second, third]) => {
-                let (x, y, z) = (value(first), value(second), value(third));
-                let means = rounded.as_chunks().0.iter().map(|[p, q, r]| p * x + q * y + r * z);
-                means.fold(environment.opposite().infinity(), |a, b| environment.furthest(a, b))
-            }
             (InnerProblem::Corners { rounded, .. }, targets) if rounded.len() == targets.len() => {
                 rounded.iter().zip(targets).map(|(p, target)| p * value(target)).sum()
             }
-            _ => self.optimise_roughly(step, values),
+            (problem, targets) => problem
+                .narrow_mean(targets, values, environment)
+                .unwrap_or_else(|| self.optimise_roughly(step, values)),
         };
         let discount = step.rewards.discount.as_ref();
         step.reward + discount.map_or(mean, |discount| discount.factor.rounded * mean)
@@ -179,6 +186,7 @@ impl BestResponse<f64> {
     }
 
     /// A bound on the environment's best mean, for any set.
+    #[inline(never)]
     fn optimise(&mut self, step: Step, values: &[f64], rounding: Rounding) -> f64 {
         let (environment, range) = (self.environment, self.range);
         self.listed.clear();
@@ -199,6 +207,13 @@ impl BestResponse<f64> {
                 bounds.fold(environment.opposite().infinity(), |a, b| environment.furthest(a, b))
             }
             InnerProblem::Program(program) => at(&self.rounded_simplex(program)),
+            InnerProblem::Greedy(greedy) if let Some(small) = &greedy.small => {
+                let mut mean = Mean::new(rounding);
+                small.fill(&self.listed, environment, &mut self.ranked, |_, value, p| {
+                    mean.add(p, value)
+                });
+                mean.bound(range)
+            }
             InnerProblem::Greedy(greedy) => {
                 let mut mean = Mean::new(rounding);
                 let add = |_, &value: &f64, mass| mean.add(greedy.rounded(mass), value);

@@ -23,6 +23,56 @@ pub(in crate::solve::values) struct Greedy {
     spare: UBig,
     whole: UBig,
     rounded_whole: f64,
+    pub small: Option<SmallGreedy>,
+}
+
+/// The same for a set of fixed support whose masses floats hold exactly, which is much faster.
+#[derive(Debug)]
+pub(in crate::solve::values) struct SmallGreedy {
+    listed: Vec<(usize, f64, f64)>,
+    extra_room: f64,
+    spare: f64,
+    whole: f64,
+}
+
+impl SmallGreedy {
+    fn new(greedy: &Greedy) -> Option<Self> {
+        // No sum of two such numbers is rounded.
+        let float =
+            |mass: &UBig| u64::try_from(mass).ok().filter(|&m| m < 1 << 52).map(|m| m as f64);
+        let listed =
+            greedy.listed.iter().map(|(at, low, room)| Some((*at, float(low)?, float(room)?)));
+        Some(Self {
+            listed: listed.collect::<Option<_>>().filter(|_| greedy.unlisted_room.is_none())?,
+            extra_room: float(&greedy.extra_room)?,
+            spare: float(&greedy.spare)?,
+            whole: float(&greedy.whole)?,
+        })
+    }
+
+    /// Gives `emit` each position of the best distribution, with its value and its probability.
+    #[inline]
+    pub(super) fn fill(
+        &self,
+        listed: &[f64],
+        environment: Direction,
+        ranked: &mut Vec<(f64, u32)>,
+        mut emit: impl FnMut(usize, f64, f64),
+    ) {
+        let sign = -environment.sign();
+        ranked.clear();
+        ranked.extend(
+            self.listed.iter().zip(0..).map(|((at, ..), index)| (sign * listed[*at], index)),
+        );
+        ranked.sort_unstable_by(|a, b| Direction::Down.order(&a.0, &b.0));
+        let (mut spare, mut extra) = (self.spare, self.extra_room);
+        for &(_, index) in ranked.iter() {
+            let (position, low, room) = self.listed[index as usize];
+            let taken = spare.min(room + std::mem::take(&mut extra));
+            spare -= taken;
+            emit(position, listed[position], (low + taken) / self.whole);
+        }
+    }
 }
 
 impl Greedy {
@@ -51,13 +101,13 @@ impl Greedy {
             .collect();
         let spare = listed.iter().fold(whole.clone(), |spare, (_, low, _)| spare - low);
         let rounded_whole = whole.to_f64().value();
-        Self { listed, extra_room, unlisted_room, spare, whole, rounded_whole }
+        Self { listed, extra_room, unlisted_room, spare, whole, rounded_whole, small: None }
     }
 
     /// Leaves out the other successors, which must be able to do without mass.
     pub fn within(mut self, allowed: &Support) -> Self {
         self.listed.retain(|(position, ..)| allowed.contains(*position));
-        self
+        Self { small: SmallGreedy::new(&self), ..self }
     }
 
     /// Gives each place of the best distribution to `emit`, with its value and its whole mass.

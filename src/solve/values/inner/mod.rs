@@ -17,7 +17,7 @@ use self::greedy::Greedy;
 use self::lp_ball::LpBall;
 pub(super) use self::moves::{Move, Respond};
 pub(super) use self::rewards::StepRewards;
-use super::direction::rounding_error;
+use super::direction::{Direction, rounding_error};
 use crate::base::number::{self, Rational};
 use crate::mdp::StateId;
 use crate::mdp::uncertainty::{Norm, Polytope, Shape, Support, UncertaintySet};
@@ -31,6 +31,11 @@ pub(super) enum InnerProblem {
     Corners {
         rounded: Box<[f64]>,
         exact: Box<[Rational]>,
+        /// Whether each gives mass to all the listed successors.
+        is_rigid: bool,
+        /// For three successors and at most six corners: the probabilities of each successor, with
+        /// corners repeated to fill the rows. The compiler turns their sum into vector instructions.
+        lanes: Option<Box<[[f64; 6]; 3]>>,
     },
     Greedy(Box<Greedy>),
     LpBall(Box<LpBall>),
@@ -109,7 +114,15 @@ impl InnerProblem {
         debug_assert!(!exact.is_empty());
         match width {
             1 => Self::Certain,
-            _ => Self::Corners { rounded: exact.iter().map(rounded).collect(), exact },
+            _ => {
+                let is_rigid = !exact.iter().any(Rational::is_zero);
+                let rounded: Box<[f64]> = exact.iter().map(rounded).collect();
+                let row =
+                    |at| std::array::from_fn(|corner| rounded[(3 * corner + at) % rounded.len()]);
+                let lanes =
+                    (width == 3 && rounded.len() <= 18).then(|| Box::new(std::array::from_fn(row)));
+                Self::Corners { rounded, exact, is_rigid, lanes }
+            }
         }
     }
 
@@ -122,11 +135,43 @@ impl InnerProblem {
         }
     }
 
+    /// The best mean over the corners of a simple set of two or three successors, up to rounding.
+    #[inline(always)]
+    pub fn narrow_mean(
+        &self,
+        targets: &[StateId],
+        values: &[f64],
+        environment: Direction,
+    ) -> Option<f64> {
+        let Self::Corners { rounded, lanes, .. } = self else { return None };
+        // Turning the sign makes every environment a maximiser.
+        let sign = environment.sign();
+        let value = |target: &StateId| sign * values[target.index()];
+        let best = match (targets, &**rounded) {
+            // A segment has one corner or two.
+            ([first, second], corners) => {
+                let ([p, q], [r, s]) = (corners.first_chunk()?, corners.last_chunk()?);
+                let (x, y) = (value(first), value(second));
+                Direction::Up.furthest(p * x + q * y, r * x + s * y)
+            }
+            ([first, second, third], _) => {
+                let (x, y, z) = (value(first), value(second), value(third));
+                let ([p, q, r], max) = (lanes.as_deref()?, |a, b| Direction::Up.furthest(a, b));
+                let means: [f64; 6] = std::array::from_fn(|at| p[at] * x + q[at] * y + r[at] * z);
+                let [even, odd] =
+                    [0, 1].map(|at| max(max(means[at], means[at + 2]), means[at + 4]));
+                max(even, odd)
+            }
+            _ => return None,
+        };
+        Some(sign * best)
+    }
+
     /// False only if all its distributions give mass to all the listed successors.
     pub fn may_omit_a_successor(&self) -> bool {
         match self {
             Self::Certain => false,
-            Self::Corners { rounded, .. } => rounded.contains(&0.0),
+            Self::Corners { is_rigid, .. } => !is_rigid,
             _ => true,
         }
     }

@@ -159,6 +159,12 @@ impl Respond for f64 {
             InnerProblem::Program(program) => {
                 response.emit_listed(&response.rounded_simplex(program), emit);
             }
+            InnerProblem::Greedy(greedy) if let Some(small) = &greedy.small => {
+                let BestResponse { listed, sorted, ranked, .. } = response;
+                small.fill(listed, environment, ranked, |at, _, p| {
+                    emit(sorted, Place::Listed(at), p)
+                });
+            }
             InnerProblem::Greedy(greedy) => {
                 let BestResponse { listed, sorted, order, .. } = response;
                 greedy.fill(step, listed, environment, sorted, order, |place, _, mass| {

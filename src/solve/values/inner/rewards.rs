@@ -62,17 +62,27 @@ impl<'a> StepRewards<'a> {
     }
 
     /// The reward of a state and a choice, within two roundings.
-    #[inline]
+    #[inline(always)]
     pub fn of(&self, (state, choice): (StateId, usize)) -> f64 {
         let Some(model) = self.model else { return 0.0 };
         let of_state = model.states.entries.get(state.index());
         let of_state = of_state.map_or(0.0, |&entry| self.states[entry as usize]);
         let of_choice = model.choices.entries.get(choice);
         let of_choice = of_choice.map_or(0.0, |&entry| self.choices[entry as usize]);
-        match of_state.min(of_choice) < 0.0 && of_state.max(of_choice) > 0.0 {
-            true => rounded(&self.exactly((state, choice))),
+        match (of_state < 0.0) != (of_choice < 0.0) {
+            true => self.of_cancelling((state, choice)),
             false => of_state + of_choice,
         }
+    }
+
+    #[cold]
+    fn of_cancelling(&self, origin: (StateId, usize)) -> f64 {
+        rounded(&self.exactly(origin))
+    }
+
+    /// Whether there is no discount, and no reward on a transition.
+    pub fn are_plain(&self) -> bool {
+        self.discount.is_none() && self.transitions.iter().all(|reward| reward.rounded == 0.0)
     }
 
     pub fn exactly(&self, (state, choice): (StateId, usize)) -> Rational {
@@ -82,7 +92,7 @@ impl<'a> StepRewards<'a> {
     }
 
     /// The entries of some transitions, or nothing if none of them has a reward.
-    #[inline]
+    #[inline(always)]
     pub fn entries(&self, transitions: std::ops::Range<usize>) -> &'a [u32] {
         let entries = self.model.and_then(|model| model.transitions.entries.get(transitions));
         let earns = |entry: &u32| self.transitions[*entry as usize].rounded != 0.0;

@@ -355,6 +355,38 @@ fn a_slippery_grid_in_which_the_agent_can_dawdle_needs_no_fractions() {
     }
 }
 
+/// A ring of many states, from each of which the run may also jump far, or end.
+fn wide_ring(count: usize) -> Example {
+    let set = ball(distribution(&[4, 4, 1]), Norm::L1, ratio(1, 50), SupportKind::Fixed);
+    let choice = |at: usize, jump: usize| {
+        (
+            set.clone(),
+            vec![
+                2 + (at + 1) % count,
+                2 + (at + jump) % count,
+                usize::from((at + jump).is_multiple_of(3)),
+            ],
+        )
+    };
+    let mut ring =
+        Example::new((0..count).map(|at| vec![choice(at, count / 3), choice(at, count / 2)]));
+    ring.mdp = ring.mdp.with_choice_sets(
+        vec![UncertaintySet::point(distribution(&[1])), set.clone()],
+        |state, _, _| Some(SetId::new(usize::from(state.index() >= 2))),
+    );
+    ring
+}
+
+#[test]
+fn sweeps_in_blocks_prove_bounds_that_repeat_with_the_model() {
+    // Both rings repeat every three states, so they have the same values.
+    let (small, large) = (wide_ring(18), wide_ring(18 * 800));
+    let (truth, values) = (small.exact(OWNERS[1]), large.values(OWNERS[1], false, SWEEPS));
+    (2..large.states.len())
+        .step_by(97)
+        .for_each(|state| assert_near(&values, state, &truth[2 + (state - 2) % 3]));
+}
+
 #[test]
 fn a_long_fair_walk_needs_no_sweeps() {
     const LENGTH: usize = 20_000;
@@ -369,10 +401,21 @@ fn bounded_values(
     owners: Owners,
     complement: bool,
 ) -> (Values, Vec<Rational>) {
-    let Example { mdp, stay, goal, all, .. } = example;
+    let Example { mdp, stay, goal, .. } = example;
     let (request, settings) = (example.request(complement), Settings::default());
-    let exact = exact_bounded(mdp, stay, goal, window, owners, all, settings).unwrap().unwrap();
-    (bounded(mdp, stay, goal, window, owners, request, settings).unwrap(), example.in_order(exact))
+    let exact =
+        exact_bounded_for(mdp, stay, goal, window, owners, request, settings).unwrap().unwrap();
+    let exact = example.in_order(exact);
+    // The strategy attains the bounds, also where the agent would rather miss them.
+    let timed = bounded(mdp, stay, goal, window, owners, request, settings).unwrap();
+    let following = Request { follows: timed.timed_strategy.as_ref(), ..request };
+    let worst = Owners { agent: owners.agent.opposite(), ..owners };
+    let played =
+        exact_bounded_for(mdp, stay, goal, window, worst, following, settings).unwrap().unwrap();
+    assert_encloses(&timed, &exact, complement);
+    assert_encloses(&timed, &example.in_order(played), complement);
+    let request = Request { wants_strategy: false, ..request };
+    (bounded(mdp, stay, goal, window, owners, request, settings).unwrap(), exact)
 }
 
 #[test]

@@ -73,7 +73,7 @@ impl Example {
 
     fn exact_rewards(&self, goal: RewardGoal) -> Vec<Worth> {
         let finite = self.finite(goal).unwrap();
-        let values = exact_reward(&self.mdp, goal, &finite, &self.all, Deadline::default());
+        let values = exact_reward_for(&self.mdp, goal, &finite, self.request(false));
         let mut values = values.unwrap().unwrap();
         self.all.iter().map(|state| values.remove(&state)).collect()
     }
@@ -256,6 +256,23 @@ fn the_steps_of_a_very_slow_chain_are_bounded_by_elimination() {
     let values =
         reward_by(&chain.mdp, goal, &chain.finite(goal).unwrap(), chain.request(false), STRATEGIES);
     assert_near(&values.unwrap(), 2, &(ratio(3, 1) * ratio(2, 1).pow(300) - ratio(2, 1)));
+}
+
+#[test]
+fn a_large_component_gets_the_rewards_of_a_small_one_like_it() {
+    let mut ring = [18, 1_800].map(wide_ring);
+    ring.iter_mut().for_each(|ring| ring.goal.insert(StateId::new(1)));
+    let mut rewards = RewardModel::default();
+    ring[1].mdp.states().for_each(|state| rewards.states.push((state.index() % 3).into()));
+    let sums = ring.each_ref().map(|ring| Sum::Until(ring.goal.clone()));
+    let [small, large] =
+        sums.each_ref().map(|sum| RewardGoal { rewards: &rewards, sum, owners: OWNERS[2] });
+    let (truth, finite) = (ring[0].exact_rewards(small), ring[1].finite(large).unwrap());
+    for methods in [SWEEPS, STRATEGIES] {
+        let values =
+            reward_by(&ring[1].mdp, large, &finite, ring[1].request(false), methods).unwrap();
+        assert_near(&values, 902, truth[2].as_ref().unwrap());
+    }
 }
 
 /// One step back from the worths that `later` gives to each successor and its reward.

@@ -7,24 +7,19 @@
 //! - On the other side: one step leads strictly beyond it everywhere. Then no end component
 //!   can hold it up, and the choices that do so make progress.
 
-use super::arithmetic::{Meter, Stop, poll};
-use super::direction::{CEILING, Direction, Pair, Roles};
-use super::exact::{self, EXACT_WORK, unless_stopped};
-use super::inductive_bound::with_step_bonus;
-use super::inner::{BestResponse, Move, Rounding};
-use super::schedule::{Methods, Schedule};
-use super::strategy_iteration::{StrategyIteration, unless_stuck};
-use super::sub_mdp::SubMdp;
-use crate::base::limits::{Deadline, Timeout};
-use crate::base::number;
+mod strategies;
 
-/// The step bonus of strategy iteration is this share of the tolerance, and at most `MOST_BONUS`.
-const BONUS_SHARE: f64 = 1e-5;
-const MOST_BONUS: f64 = 1e-12;
-/// A guess from strategy iteration may need this many sweeps to be confirmed.
-const REPAIR_SWEEPS: u64 = 512;
-/// The error bound of an elimination is of the first order, so it is trusted only up to here.
-const MOST_ELIMINATION_ERROR: f64 = 1e-3;
+use super::direction::{CEILING, Direction, Pair, Roles};
+use super::exact::unless_stopped;
+use super::inner::{BestResponse, Rounding};
+use super::schedule::{Methods, Schedule};
+use super::sub_mdp::SubMdp;
+use super::sweeps::Sweeper;
+use crate::base::limits::{Deadline, Timeout};
+
+/// Values are scaled by this share of the tolerance, and get so many sweeps to be confirmed.
+const SCALE_SHARE: f64 = 0.25;
+const SCALED_SWEEPS: u64 = 12;
 /// Sweeps from above start this many times higher than anything known.
 const HEADROOM: f64 = 1024.0;
 /// The search for a cycle without reward gives up after so many passes.
@@ -53,7 +48,7 @@ pub(super) struct Component<'a> {
     /// The relative gap that comes from the exits, and how much may be added to it.
     inherited: f64,
     tolerance: f64,
-    response: BestResponse<f64>,
+    sweeper: Sweeper<'a>,
     /// Fractions prove bounds that one step in floats cannot confirm, so they bring their strategy.
     exact_strategy: Option<Vec<usize>>,
 }
@@ -79,7 +74,7 @@ impl<'a> Component<'a> {
             iterate: Iterate::Bound(goal.opposite()),
             inherited: 0.0,
             tolerance,
-            response: part.response(),
+            sweeper: Sweeper::new(part, deadline),
             exact_strategy: None,
         };
         component.inherited = component.gap(part.inside..part.states.len());
@@ -217,31 +212,31 @@ impl<'a> Component<'a> {
         enough: f64,
     ) -> Result<f64, Timeout> {
         let (part, rounding) = (self.part, self.rounding(side.unwrap_or(self.roles.goal)));
-        let mut change = 1.0;
-        for _ in 0..sweeps {
-            self.response.refresh(values);
-            change = 0.0;
-            for node in 0..part.inside {
-                poll(self.deadline, node)?;
-                let (old, (new, _)) =
-                    (values[node], part.best(node, &mut self.response, values, rounding));
-                let new = side.map_or(new, |side| side.nearest(new, old));
-                if old != new {
-                    let moved = (new - old).abs() / (new.abs() + old.abs() + part.floor);
-                    change = Direction::Up.furthest(change, moved);
-                    values[node] = new;
+        let (error, range) = (part.estimate_error(), self.roles.range);
+        let update = |node, response: &mut BestResponse<f64>, values: &[f64]| {
+            let Some(side) = side else { return part.estimate(node, response, values) };
+            let image = match error {
+                Some(error) => {
+                    let estimate = part.estimate(node, response, values);
+                    range.widen(side, estimate, estimate, error)
                 }
-            }
-            if change <= enough {
-                break;
-            }
-        }
-        Ok(change)
+                None => part.best(node, response, values, rounding).0,
+            };
+            side.nearest(image, values[node])
+        };
+        self.sweeper.run(values, sweeps, enough, update)
     }
 
     /// Takes what the sweeps have found as a guess at each bound that they do not move.
     fn prove_iterate(&mut self, slack: f64, sweeps: u64) -> Result<bool, Timeout> {
         let (inside, mut is_proven) = (..self.part.inside, true);
+        if let Some(residual) = self.scaled_residual(self.iterate()) {
+            self.sweep_iterate(sweeps / 4, residual)?;
+            let estimate = self.iterate().to_vec();
+            if self.prove_scaled(&estimate)? {
+                return Ok(true);
+            }
+        }
         for side in Direction::BOTH {
             if !matches!(self.iterate, Iterate::Bound(swept) if swept == side) {
                 let mut guess = self.bounds[side].clone();
@@ -266,130 +261,48 @@ impl<'a> Component<'a> {
         if !guess.iter().all(|value| value.abs() <= CEILING) {
             return Ok(false);
         }
-        for _ in 0..sweeps {
-            self.response.refresh(&guess);
-            let mut is_proven = true;
-            for node in 0..part.inside {
-                poll(self.deadline, node)?;
-                let (image, _) = part.best(node, &mut self.response, &guess, rounding);
-                if side.is_beyond(&image, &guess[node]) {
-                    let rounding = Rounding { slack, ..rounding };
-                    (guess[node], _) = part.best(node, &mut self.response, &guess, rounding);
-                    is_proven = false;
-                }
-            }
-            if is_proven {
-                self.keep(side, guess);
-                return Ok(true);
+        let update = |node, response: &mut BestResponse<f64>, values: &[f64]| match side
+            .is_beyond(&part.best(node, response, values, rounding).0, &values[node])
+        {
+            true => part.best(node, response, values, Rounding { slack, ..rounding }).0,
+            false => values[node],
+        };
+        let is_proven = self.sweeper.run(&mut guess, sweeps, 0.0, update)? == 0.0;
+        if is_proven {
+            self.keep(side, guess);
+        }
+        Ok(is_proven)
+    }
+
+    /// The relative change in a sweep below which [`Self::prove_scaled`] is worth trying, if it is.
+    fn scaled_residual(&self, estimate: &[f64]) -> Option<f64> {
+        let part = self.part;
+        if !part.has_rewards || part.is_small() || self.roles.range[Direction::Down] < 0.0 {
+            return None;
+        }
+        let highest = estimate[..part.inside].iter().copied().fold(part.floor, f64::max);
+        let share = (part.problem.rewards.largest() / highest).min(1.0);
+        Some(self.tolerance * SCALE_SHARE * share / 4.0).filter(|&residual| residual > part.noise)
+    }
+
+    /// Where most steps earn something, values that are scaled a little are already bounds: a step
+    /// scales the values but not its reward, which leaves a margin. True if they are precise.
+    fn prove_scaled(&mut self, estimate: &[f64]) -> Result<bool, Timeout> {
+        let (part, margin) = (self.part, self.tolerance * SCALE_SHARE);
+        for side in Direction::BOTH {
+            let scaled =
+                estimate[..part.inside].iter().map(|value| value * (1.0 + side.sign() * margin));
+            let guess = scaled.chain(self.bounds[side][part.inside..].iter().copied()).collect();
+            if !self.prove(side, guess, 4.0 * part.noise, SCALED_SWEEPS)? {
+                return Ok(false);
             }
         }
-        Ok(false)
+        Ok(self.is_precise())
     }
 
     fn keep(&mut self, side: Direction, proven: impl IntoIterator<Item = f64>) {
         let bounds = self.bounds[side][..self.part.inside].iter_mut();
         bounds.zip(proven).for_each(|(bound, proven)| *bound = side.nearest(*bound, proven));
-    }
-
-    /// Only the bound short of the goal is sure to give a good start, but any iterate is likely to.
-    fn iterate_strategies_from_sweeps(&mut self, budget: u64) -> Result<(), Stop> {
-        if !matches!(self.iterate, Iterate::Bound(side) if side != self.roles.goal) {
-            let guess = self.iterate()[..self.part.inside].to_vec();
-            unless_stuck(self.iterate_strategies(Some(&guess), budget))?;
-        }
-        if self.is_precise() { Ok(()) } else { self.iterate_strategies(None, budget) }
-    }
-
-    /// Strategy iteration in floats, from a `guess` or from the bound short of the goal.
-    fn iterate_strategies(&mut self, guess: Option<&[f64]>, budget: u64) -> Result<(), Stop> {
-        let (part, short) = (self.part, self.roles.goal.opposite());
-        let (mut hint, unknown) = (self.bounds[short].clone(), self.roles.of_staying());
-        let is_blank = guess.is_none() && !self.is_finite(short);
-        match guess {
-            Some(guess) => hint[..part.inside].copy_from_slice(guess),
-            None if is_blank => hint[..part.inside].fill(0.0),
-            None => {}
-        }
-        let is_hinted = |value: &f64| !is_blank && *value != unknown;
-        let meter = Meter::new(budget, self.deadline);
-        let mut search = StrategyIteration::start(part, short, hint, is_hinted, meter)?;
-        let is_chain = part.choice_count() == part.inside && !part.has_uncertainty;
-        if is_chain && self.roles.range[Direction::Down] == 0.0 && self.solve_chain(&mut search)? {
-            return Ok(());
-        }
-        let least = 16.0 * part.noise;
-        let usual = (self.tolerance * BONUS_SHARE).clamp(least, least.max(MOST_BONUS));
-        for bonus in [usual, least, 256.0 * usual] {
-            match search.optimise(bonus / 4.0) {
-                outcome if guess.is_some() => outcome?,
-                outcome => unless_stuck(outcome)?,
-            }
-            // What is left is a few rounds, for which it is worth going over the budget.
-            search.meter.budget += budget;
-            for side in [short, self.roles.goal] {
-                let exits = &self.bounds[side][part.inside..];
-                let guess = match side == short {
-                    true => search.with_step_cost(bonus, self.tolerance / 4.0)?,
-                    false => with_step_bonus(part, &mut search, bonus, exits)?,
-                };
-                self.prove(side, guess, bonus / 16.0, REPAIR_SWEEPS)?;
-            }
-            if self.is_precise() || guess.is_some() {
-                break;
-            }
-        }
-        Ok(())
-    }
-
-    /// In a Markov chain without negative terms, elimination bounds its own error. True if that is
-    /// precise.
-    fn solve_chain(&mut self, search: &mut StrategyIteration<f64>) -> Result<bool, Stop> {
-        let (inside, range) = (self.part.inside, self.roles.range);
-        // The moves hold products of probabilities and rewards, or a discount factor.
-        let rewards = &self.part.problem.rewards;
-        let has_products = self.part.has_transition_rewards() || rewards.discount.is_some();
-        search.meter.has_underflowed &= has_products;
-        for side in Direction::BOTH {
-            search.values[inside..].copy_from_slice(&self.bounds[side][inside..]);
-            let error = search.evaluate()?;
-            let has_overflowed = !search.values.iter().all(|value| *value <= CEILING);
-            if search.meter.has_underflowed || has_overflowed || error > MOST_ELIMINATION_ERROR {
-                return Ok(false);
-            }
-            self.keep(
-                side,
-                search.values.iter().map(|&value| range.widen(side, value, value, error)),
-            );
-            search.meter.budget += search.meter.spent;
-        }
-        Ok(self.is_precise())
-    }
-
-    /// Strategy iteration in fractions. False if that takes too much work.
-    fn solve_exactly(&mut self) -> Result<bool, Timeout> {
-        let part = self.part;
-        let mut solved = Vec::new();
-        for side in Direction::BOTH {
-            let exits = self.bounds[side][part.inside..].iter();
-            let exits = exits.map(|&bound| bound.try_into().unwrap_or_default());
-            let meter = Meter::new(EXACT_WORK, self.deadline);
-            let Some(search) = unless_stopped(exact::solve(part, side, exits, meter))? else {
-                return Ok(false);
-            };
-            solved.push((side, search));
-        }
-        for (side, search) in solved {
-            for (bound, value) in self.bounds[side].iter_mut().zip(&search.values) {
-                let (below, above) = number::enclose(value);
-                *bound = side.pick(below, above);
-            }
-            if side != self.roles.agent {
-                let position = |(node, made): (_, &Move<_>)| part.position(node, made.choice);
-                self.exact_strategy =
-                    Some(search.moves().iter().enumerate().map(position).collect());
-            }
-        }
-        Ok(true)
     }
 
     /// For each node, the position of a choice by which the agent secures its bound. Nothing if that
@@ -400,9 +313,9 @@ impl<'a> Component<'a> {
             return Vec::new();
         }
         let (rounding, values) = (self.rounding(side), &self.bounds[side]);
-        self.response.refresh(values);
-        let choose =
-            |node| part.position(node, part.best(node, &mut self.response, values, rounding).1);
+        let mut response = part.response();
+        response.refresh(values);
+        let choose = |node| part.position(node, part.best(node, &mut response, values, rounding).1);
         self.exact_strategy.take().unwrap_or_else(|| (0..part.inside).map(choose).collect())
     }
 }

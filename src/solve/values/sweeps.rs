@@ -1,0 +1,146 @@
+//! Gauss-Seidel sweeps over a sub-MDP, on all cores.
+//!
+//! A large sub-MDP is cut into blocks, each of which sees the others as they were after the last
+//! sweep. The blocks depend only on the model, so the values do not depend on the threads.
+
+use std::ops::Range;
+
+use itertools::Itertools;
+use rayon::prelude::*;
+
+use super::inner::BestResponse;
+use super::sub_mdp::SubMdp;
+use crate::base::limits::{Deadline, Timeout};
+
+/// The least work of a block, and the most blocks.
+const BLOCK_WORK: usize = 1 << 18;
+const MOST_BLOCKS: usize = 16;
+/// A value takes a sweep to cross from one block to the next, which pays only in a long iteration.
+/// So the first sweeps are not cut.
+const WHOLE_SWEEPS: u64 = 48;
+const NODES_PER_POLL: usize = 256;
+
+/// Gives a node its new value.
+pub(super) trait Update: Fn(usize, &mut BestResponse<f64>, &[f64]) -> f64 + Sync {}
+
+impl<F: Fn(usize, &mut BestResponse<f64>, &[f64]) -> f64 + Sync> Update for F {}
+
+pub(super) struct Sweeper<'a> {
+    part: &'a SubMdp<'a>,
+    deadline: Deadline,
+    response: BestResponse<f64>,
+    whole_sweeps: u64,
+    blocks: Vec<Block>,
+}
+
+struct Block {
+    nodes: Range<usize>,
+    /// The other nodes that it reads, and those of its own that other blocks read.
+    imports: Vec<usize>,
+    exports: Vec<usize>,
+    /// For all nodes, but only its own and its imports are ever touched.
+    values: Vec<f64>,
+    response: BestResponse<f64>,
+}
+
+impl<'a> Sweeper<'a> {
+    pub fn new(part: &'a SubMdp<'a>, deadline: Deadline) -> Self {
+        Self { part, deadline, response: part.response(), whole_sweeps: 0, blocks: Vec::new() }
+    }
+
+    /// Sweeps until no node moves by more than the relative `enough`, and returns the largest move of
+    /// the last sweep. That is 0 only if nothing changed.
+    pub fn run(
+        &mut self,
+        values: &mut [f64],
+        mut sweeps: u64,
+        enough: f64,
+        update: impl Update,
+    ) -> Result<f64, Timeout> {
+        let (part, deadline, mut change) = (self.part, self.deadline, 1.0);
+        // Free support reads all nodes.
+        let count =
+            if part.layers.is_empty() { (part.work / BLOCK_WORK).min(MOST_BLOCKS) } else { 0 };
+        while sweeps > 0 && change > enough && (count < 2 || self.whole_sweeps < WHOLE_SWEEPS) {
+            self.response.refresh(values);
+            change = sweep(part, 0..part.inside, values, &mut self.response, &update, deadline)?;
+            (sweeps, self.whole_sweeps) = (sweeps - 1, self.whole_sweeps + 1);
+        }
+        if sweeps == 0 || change <= enough {
+            return Ok(change);
+        }
+        if self.blocks.is_empty() {
+            self.blocks = blocks(part, 1 << count.ilog2());
+        }
+        for Block { nodes, values: own, .. } in &mut self.blocks {
+            own[nodes.clone()].copy_from_slice(&values[nodes.clone()]);
+        }
+        while sweeps > 0 && change > enough {
+            let of_block = |block: &mut Block| {
+                block.imports.iter().for_each(|&node| block.values[node] = values[node]);
+                sweep(
+                    part,
+                    block.nodes.clone(),
+                    &mut block.values,
+                    &mut block.response,
+                    &update,
+                    deadline,
+                )
+            };
+            change =
+                self.blocks.par_iter_mut().map(of_block).try_reduce(|| 0.0, |a, b| Ok(a.max(b)))?;
+            for block in &self.blocks {
+                block.exports.iter().for_each(|&node| values[node] = block.values[node]);
+            }
+            sweeps -= 1;
+        }
+        for Block { nodes, values: own, .. } in &self.blocks {
+            values[nodes.clone()].copy_from_slice(&own[nodes.clone()]);
+        }
+        Ok(change)
+    }
+}
+
+fn blocks(part: &SubMdp, count: usize) -> Vec<Block> {
+    let size = part.inside.div_ceil(count);
+    let block = |start: usize| {
+        let nodes = start..part.inside.min(start + size);
+        let read =
+            nodes.clone().flat_map(|node| part.successors(node)).map(|target| target.index());
+        let imports = read.filter(|node| !nodes.contains(node)).sorted_unstable().dedup().collect();
+        let (values, response) = (vec![0.0; part.states.len()], part.response());
+        Block { nodes, imports, exports: Vec::new(), values, response }
+    };
+    let mut blocks = (0..part.inside).step_by(size).map(block).collect_vec();
+    let imported =
+        blocks.iter().flat_map(|block| &block.imports).copied().sorted_unstable().dedup();
+    imported
+        .filter(|&node| node < part.inside)
+        .for_each(|node| blocks[node / size].exports.push(node));
+    blocks
+}
+
+#[inline]
+fn sweep(
+    part: &SubMdp,
+    nodes: Range<usize>,
+    values: &mut [f64],
+    response: &mut BestResponse<f64>,
+    update: &impl Update,
+    deadline: Deadline,
+) -> Result<f64, Timeout> {
+    let mut change = 0.0;
+    for start in nodes.clone().step_by(NODES_PER_POLL) {
+        deadline.check()?;
+        for node in start..nodes.end.min(start + NODES_PER_POLL) {
+            let (old, new) = (values[node], update(node, response, values));
+            values[node] = new;
+            let (moved, size) = ((new - old).abs(), new.abs() + old.abs() + part.floor);
+            // An overflow gives no number, and must not pass for rest.
+            if moved > change * size || !moved.is_finite() {
+                change = (moved / size).min(1.0);
+            }
+        }
+    }
+    Ok(change)
+}
