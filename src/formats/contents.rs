@@ -24,7 +24,8 @@ pub(super) struct Contents<'a> {
     /// With the sets that are to be written.
     pub mdp: Mdp,
     pub names: Names,
-    /// The variables that are written start here. A file numbers its states anyway.
+    /// The variables that are written start here. A file numbers its states anyway, so `state`
+    /// is left out if there are others.
     pub first_variable: usize,
     pub initial: StateSet,
     /// The model's own, without the initial states and the deadlocks.
@@ -48,13 +49,17 @@ impl<'a> Contents<'a> {
         };
         let names = Names::of(model, format, notes);
         let mut labels = Vec::new();
-        for (label, name) in model.labels.iter().zip(&names.labels) {
+        for (label, name) in
+            model.labels.iter().zip(&names.labels).filter(|_| format != Listing::Csv)
+        {
             labels.push((name.clone(), space.satisfying(&label.body, &model.sources)?));
         }
 
         let (initial, actions, rewards) = (space.initial_set(), space.actions(), Vec::new());
         let is_implied = |listed: &Arc<ListedStates>| {
-            listed.names.are_positions() && !matches!(format, Listing::Dot | Listing::Game)
+            listed.names.are_positions()
+                && model.variables.len() > 1
+                && !matches!(format, Listing::Dot | Listing::Game)
         };
         let first_variable = usize::from(model.listed.as_ref().is_some_and(is_implied));
         let mut contents =

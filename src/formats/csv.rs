@@ -30,7 +30,7 @@ pub(super) fn prepare<'a>(
     let model = contents.space.model();
     let names = model.listed.as_ref().map(|listed| listed.names.clone()).unwrap_or_default();
     let lost = [
-        (contents.labels.len() > names.texts.len(), "the labels"),
+        (model.labels.len() > names.texts.len(), "the labels"),
         (model.variables.len() > usize::from(model.listed.is_some()), "the variables"),
         (contents.initial.count() > 1, "all initial states but the first"),
         (contents.rewards.len() > 1, "all reward structures but the first"),

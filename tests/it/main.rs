@@ -3,8 +3,10 @@
 mod batch;
 mod command_line;
 mod explain;
+mod explicit_models;
 mod exploration_errors;
 mod layers;
+mod learning;
 mod library;
 mod manual;
 mod policies;

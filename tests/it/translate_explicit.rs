@@ -11,7 +11,7 @@ use rprism::{ExploreOptions, Model};
 use serde_json::{Value, json};
 
 /// Actions, one of them twice in a state; a deadlock; a negative range; all kinds of reward.
-const ROBOT: &str = r#"mdp
+pub const ROBOT: &str = r#"mdp
 module robot
   x : [-1..2] init 0;
   wet : bool;
@@ -27,7 +27,7 @@ rewards wet : -1; endrewards
 "#;
 
 /// A mixture of two actions, and two initial states.
-const COINS: &str = r#"dtmc
+pub const COINS: &str = r#"dtmc
 module coins
   n : [0..3];
   [toss] n<2 -> 0.5:(n'=2) + 0.5:(n'=3);
@@ -85,30 +85,30 @@ fn odd_names() -> String {
     format!("{model:#}")
 }
 
-struct Folder(tempfile::TempDir);
+pub struct Folder(tempfile::TempDir);
 
-struct Run {
-    status: i32,
-    stdout: String,
-    stderr: String,
+pub struct Run {
+    pub status: i32,
+    pub stdout: String,
+    pub stderr: String,
 }
 
 impl Folder {
-    fn with(model: &str) -> Self {
+    pub fn with(model: &str) -> Self {
         let folder = Self(tempfile::tempdir().unwrap());
         folder.write("m", model);
         folder
     }
 
-    fn write(&self, name: &str, text: &str) {
+    pub fn write(&self, name: &str, text: impl AsRef<[u8]>) {
         std::fs::write(self.0.path().join(name), text).unwrap();
     }
 
-    fn bytes(&self, name: &str) -> Vec<u8> {
+    pub fn bytes(&self, name: &str) -> Vec<u8> {
         std::fs::read(self.0.path().join(name)).unwrap()
     }
 
-    fn text(&self, name: &str) -> String {
+    pub fn text(&self, name: &str) -> String {
         String::from_utf8(self.bytes(name)).unwrap()
     }
 
@@ -118,7 +118,7 @@ impl Folder {
     }
 
     /// What follows a `--prop` is one argument.
-    fn run(&self, call: &str) -> Run {
+    pub fn run(&self, call: &str) -> Run {
         let mut parts = call.split(" --prop ");
         let mut command = Command::new(env!("CARGO_BIN_EXE_rprism"));
         command
@@ -131,7 +131,7 @@ impl Folder {
     }
 
     /// The notes and the output of a translation that succeeds.
-    fn translate(&self, options: &str) -> String {
+    pub fn translate(&self, options: &str) -> String {
         let Run { status, stdout, stderr } = self.run(&format!("translate m {options}"));
         assert_eq!(status, 0, "{stderr}");
         stderr + &stdout
@@ -145,11 +145,11 @@ impl Folder {
         format!("$ {options}\n{stderr}")
     }
 
-    fn json(&self, call: &str) -> Value {
+    pub fn json(&self, call: &str) -> Value {
         serde_json::from_str(&self.run(call).stdout).unwrap()
     }
 
-    fn archive(&self, name: &str) -> BTreeMap<String, Vec<u8>> {
+    pub fn archive(&self, name: &str) -> BTreeMap<String, Vec<u8>> {
         let bytes = self.bytes(name);
         let mut archive = tar::Archive::new(flate2::read::GzDecoder::new(&bytes[..]));
         let entries = archive.entries().unwrap().map(Result::unwrap).map(|mut entry| {
@@ -286,7 +286,7 @@ fn what_a_format_cannot_hold_is_refused() {
         Folder::with(&odd_names()).refuse("-o m.drn --robust Linf:0.1"),
         Folder::with(&COINS.replace("true : 1;", "true : 3/n;")).refuse("-o m.drn"),
         tiny.refuse("-o m.umb"),
-        coins.refuse("-o m.dot --prop R=? [F n=2]"),
+        coins.refuse("-o m.dot --prop P=? [F n=2 || F n=3]"),
     ];
     assert_snapshot!(reports.join(""));
 }
@@ -358,7 +358,7 @@ fn the_game_has_the_values_of_the_model() {
         folder.translate(&format!("--const N=5 --robust {ball} -o m.game"));
         let game = folder.text("m.game");
         let mut lines = game.lines().skip(1).filter(|line| !line.starts_with("player"));
-        folder.write("joint", &format!("mdp{}", lines.join("\n")));
+        folder.write("joint", format!("mdp{}", lines.join("\n")));
         for (side, goal) in [("max", "\"edge\""), ("min", "x=5 & y=5 | x=2")] {
             let value = |call: String| folder.json(&call)["results"][0]["value"].as_f64().unwrap();
             let path = format!("=? [y!=2 | x=0 U {goal}]");

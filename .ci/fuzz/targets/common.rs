@@ -16,7 +16,7 @@ pub static MODEL: LazyLock<Model> =
 pub static SPACE: LazyLock<StateSpace> =
     LazyLock::new(|| MODEL.explore(&explore_options().robust("L1:0.4")).unwrap());
 
-fn explore_options() -> ExploreOptions {
+pub fn explore_options() -> ExploreOptions {
     ExploreOptions::new().threads(NonZeroUsize::MIN).max_states(200).timeout(PATIENCE)
 }
 

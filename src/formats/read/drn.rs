@@ -33,6 +33,7 @@ pub(super) fn read(input: &Input) -> Result<Model, Error> {
     drn.promised_states.check(input, "state", drn.states)?;
     drn.promised_choices.map(|promise| promise.check(input, "choice", drn.choices)).transpose()?;
     drn.declare_rewards(0);
+    drn.variables.retain(|variable| !variable.name.is_empty());
     let warning = variables::declare(drn.variables, drn.states, &mut drn.builder);
     super::finish(drn.builder, drn.states, warning.into_iter().collect())
 }
@@ -171,21 +172,27 @@ impl Drn {
         Ok(())
     }
 
-    /// `//[x=2 & !done]`. The first state gives the names and their order.
+    /// `//[x=2 & !done]`, in the same order for each state. For a bool that is true, Storm may
+    /// leave its place empty, so the name comes from a state in which it is false.
     fn read_valuation(&mut self, comment: &str) {
         self.awaits_valuation = false;
         let Some(list) = comment["//[".len()..].strip_suffix(']') else { return };
-        let parts = list.split('&').map(str::trim_ascii).filter(|part| !part.is_empty());
-        for (position, part) in parts.enumerate() {
+        for (position, part) in list.split('&').map(str::trim_ascii).enumerate() {
             let (name, value) = match part.bytes().position(|byte| byte == b'=') {
                 Some(sign) => (part[..sign].trim_ascii(), Some(part[sign + 1..].trim_ascii())),
                 None => (part.strip_prefix('!').unwrap_or(part), None),
             };
-            self.variables.extend((self.states == 1).then(|| Variable::new(name)));
-            match (self.variables.get_mut(position).filter(|known| known.name == name), value) {
-                (Some(variable), Some(text)) => variable.push_text(text),
-                (Some(variable), None) => variable.push(Type::Bool, (name == part).into()),
-                (None, _) => {}
+            if position == self.variables.len() {
+                self.variables.push(Variable::new(name));
+            }
+            let variable = &mut self.variables[position];
+            if variable.name.is_empty() {
+                variable.name.push_str(name);
+            }
+            match value {
+                _ if !name.is_empty() && variable.name != name => {}
+                Some(text) => variable.push_text(text),
+                None => variable.push(Type::Bool, (name.len() == part.len()).into()),
             }
         }
     }

@@ -66,6 +66,13 @@ pub(super) enum ImportError {
     #[error("left out of the model: {0}")]
     #[diagnostic(code(rprism::import::left_out), severity(Warning))]
     LeftOut(String),
+    #[error("`{0}` and `{1}` are taken to be different")]
+    #[diagnostic(
+        code(rprism::import::alike),
+        severity(Warning),
+        help("if they mean the same, spell them the same")
+    )]
+    Alike(String, String),
     #[error("rows of the same step have different rewards, so their mean is taken")]
     #[diagnostic(
         code(rprism::import::mean_reward),

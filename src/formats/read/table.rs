@@ -7,9 +7,10 @@ use itertools::Itertools;
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use super::error::ImportError;
-use crate::base::error::Error;
+use crate::base::error::{Error, Problem};
 use crate::base::input::{Input, Lines};
 use crate::base::number::Rational;
+use crate::base::source::Sources;
 use crate::base::table::numerals::DecimalSigns;
 use crate::base::table::records::{self, Record, Records};
 use crate::base::table::{Row, Table, plain_name, unguarded};
@@ -262,5 +263,20 @@ pub(super) fn read(input: &Input) -> Result<Model, Error> {
     }
     let mean =
         all.first_surplus.map(|offset| input.warning(ImportError::MeanReward, offset..offset));
-    super::finish(builder, states, records.unused().into_iter().chain(mean).collect())
+    let mut model =
+        super::finish(builder, states, records.unused().into_iter().chain(mean).collect())?;
+    let actions = alike(model.actions.iter().map(String::as_str));
+    model.warnings.extend(actions.into_iter().chain(alike(all.states.iter().map(|text| &**text))));
+    Ok(model)
+}
+
+/// A warning of two names that look like one, typed twice. Each would get a part of its rows.
+fn alike<'a>(mut names: impl Iterator<Item = &'a str>) -> Option<Problem> {
+    let mut seen = FxHashMap::default();
+    let (one, other) = names.find_map(|name| {
+        let is_word = name.contains(char::is_alphabetic);
+        let earlier = is_word.then(|| seen.insert(name.trim_end_matches('.').to_lowercase(), name));
+        Some((earlier.flatten()?, name))
+    })?;
+    Some(Problem::new(ImportError::Alike(one.into(), other.into()), &Sources::default()))
 }

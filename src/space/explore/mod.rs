@@ -36,7 +36,7 @@ pub(crate) use error::{ExploreError, Fault, Warning};
 pub(crate) use origin::Firing;
 pub(crate) use space::{ExplicitModel, Origins};
 pub(crate) use valuations::{StateIndex, pack_valuations};
-pub(crate) use weights::{Described, Weighed, Weights, describe, weigh};
+pub(crate) use weights::{Described, Weights, describe, weigh};
 
 use self::initial::{Refusal, initial_states};
 use self::layout::{Exactly, Layout};
@@ -162,6 +162,7 @@ pub(crate) fn explore(model: Model, settings: &Settings) -> Result<ExplicitModel
 
     let registry = registry.into_inner().unwrap_or_else(PoisonError::into_inner);
     let mdp = Mdp::new(found.transitions, registry.sets);
+    let infinity = program.infinity_warning(&found.states);
     let mut explored = ExplicitModel {
         deadlocks: StateSet::of(mdp.state_count(), found.deadlocks.iter().copied()),
         valuations: Valuations {
@@ -180,7 +181,7 @@ pub(crate) fn explore(model: Model, settings: &Settings) -> Result<ExplicitModel
         count: found.deadlocks.len(),
         first: explored.describe(first),
     });
-    let warnings = registry.warning.into_iter().chain(deadlocks);
+    let warnings = registry.warning.into_iter().chain(infinity).chain(deadlocks);
     explored.warnings = warnings.map(|warning| Problem::new(warning, &sources)).collect();
     Ok(explored)
 }

@@ -38,7 +38,7 @@ impl ExplicitModel {
 
     /// Gives each choice that has a key a new set, which `make` builds from the old one and the
     /// key, once for each distinct pair. The sets get new ids.
-    pub fn with_choice_sets<K: Hash + Eq + Sync>(
+    fn with_choice_sets<K: Hash + Eq + Sync>(
         &self,
         key_of: impl FnMut(StateId, Choice) -> Option<K>,
         make: impl Fn(&UncertaintySet, &K) -> UncertaintySet + Sync,

@@ -51,6 +51,9 @@ impl Transitions {
                     promises.push(Promise::read(cursor)?);
                 }
                 let counted = match promises.len() {
+                    _ if promises[0].count == 0 => {
+                        return Err(cursor.error(ImportError::Expected(HEADER)));
+                    }
                     2 => ModelKind::Dtmc,
                     3 => ModelKind::Mdp,
                     4 => kind(cursor, "pomdp")?,
