@@ -138,7 +138,7 @@ fn sweep(
             let (moved, size) = ((new - old).abs(), new.abs() + old.abs() + part.floor);
             // An overflow gives no number, and must not pass for rest.
             if moved > change * size || !moved.is_finite() {
-                change = (moved / size).min(1.0);
+                change = if moved < size { (moved / size).max(f64::MIN_POSITIVE) } else { 1.0 };
             }
         }
     }

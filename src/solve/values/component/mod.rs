@@ -229,7 +229,7 @@ impl<'a> Component<'a> {
 
     /// Takes what the sweeps have found as a guess at each bound that they do not move.
     fn prove_iterate(&mut self, slack: f64, sweeps: u64) -> Result<bool, Timeout> {
-        let (inside, mut is_proven) = (..self.part.inside, true);
+        let mut is_proven = true;
         if let Some(residual) = self.scaled_residual(self.iterate()) {
             self.sweep_iterate(sweeps / 4, residual)?;
             let estimate = self.iterate().to_vec();
@@ -239,15 +239,14 @@ impl<'a> Component<'a> {
         }
         for side in Direction::BOTH {
             if !matches!(self.iterate, Iterate::Bound(swept) if swept == side) {
-                let mut guess = self.bounds[side].clone();
-                guess[inside].copy_from_slice(&self.iterate()[inside]);
-                is_proven &= self.prove(side, guess, slack, sweeps)?;
+                is_proven &= self.prove(side, self.iterate().to_vec(), slack, sweeps)?;
             }
         }
         Ok(is_proven)
     }
 
     /// Widens a guess wherever one step leads beyond it. If that ends, it is a bound, and is kept.
+    /// Whatever the guess has for the exits, the proof uses their bounds on the same side.
     fn prove(
         &mut self,
         side: Direction,
@@ -257,6 +256,7 @@ impl<'a> Component<'a> {
     ) -> Result<bool, Timeout> {
         let (part, rounding, Pair([least, most])) =
             (self.part, self.rounding(side), self.roles.range);
+        guess[part.inside..].copy_from_slice(&self.bounds[side][part.inside..]);
         guess.iter_mut().for_each(|value| *value = value.clamp(least, most));
         if !guess.iter().all(|value| value.abs() <= CEILING) {
             return Ok(false);
@@ -290,9 +290,7 @@ impl<'a> Component<'a> {
     fn prove_scaled(&mut self, estimate: &[f64]) -> Result<bool, Timeout> {
         let (part, margin) = (self.part, self.tolerance * SCALE_SHARE);
         for side in Direction::BOTH {
-            let scaled =
-                estimate[..part.inside].iter().map(|value| value * (1.0 + side.sign() * margin));
-            let guess = scaled.chain(self.bounds[side][part.inside..].iter().copied()).collect();
+            let guess = estimate.iter().map(|value| value * (1.0 + side.sign() * margin)).collect();
             if !self.prove(side, guess, 4.0 * part.noise, SCALED_SWEEPS)? {
                 return Ok(false);
             }

@@ -62,6 +62,7 @@ impl Component<'_> {
         {
             return Ok(());
         }
+        search.values[part.inside..].copy_from_slice(&self.bounds[short][part.inside..]);
         let least = 16.0 * part.noise;
         let usual = (self.tolerance * BONUS_SHARE).clamp(least, least.max(MOST_BONUS));
         if guess.is_some() {

@@ -300,6 +300,26 @@ fn slow_chains_come_out_right() {
 }
 
 #[test]
+fn a_proof_keeps_the_whole_gap_of_the_exits() {
+    // The chain's weights underflow, so its elimination gives way to a proof by one step.
+    let rare = Rational::ONE / ratio(10, 1).pow(200);
+    let weights = Distribution::normalised(vec![rare, Rational::ONE, Rational::ONE]).unwrap();
+    let choice = |next| vec![(UncertaintySet::point(weights.clone()), vec![next, 1, 0])];
+    let chain = Example::new([choice(3), choice(4), choice(2)]);
+    for complement in [false, true] {
+        let roles = Roles::of_probability(OWNERS[0], complement);
+        let problem = problem::Problem::new(&chain.mdp, roles, inner::StepRewards::default());
+        let mut values = Values::unknown(5, roles.range);
+        (0..2).for_each(|exit| values.set(StateId::new(exit), (0.25, 0.5)));
+        let inside = crate::mdp::components::sweep_order(&chain.mdp, &(&chain.stay - &chain.goal));
+        let request = Request { precision: 1e-30, ..chain.request(complement) };
+        unbounded::solve(&problem, &inside, &mut values, request, STRATEGIES).unwrap().unwrap();
+        let (lower, upper) = values.bounds(StateId::new(2));
+        assert!((0.24..=0.25).contains(&lower) && (0.5..0.51).contains(&upper), "{lower} {upper}");
+    }
+}
+
+#[test]
 fn bounds_that_stop_improving_are_returned_as_imprecise() {
     let chain = slow_chain(2, vec![UncertaintySet::point(distribution(&[7, 3]))]);
     let request = Request { precision: 1e-30, ..chain.request(false) };
