@@ -26,7 +26,7 @@ pub(crate) fn bounded_until(
     let mut steps = Steps { arena: &arena, owners, certainty, deadline, counters };
     let region = match window.to.map(|to| to.checked_sub(window.from)) {
         Some(None) => StateSet::none(mdp.state_count()),
-        Some(Some(length)) => steps.back(goal.clone(), &(stay - goal), length)?,
+        Some(Some(length)) => steps.back(goal.clone(), stay - goal, length)?,
         None => {
             let settings = Settings { wants_strategy: false, ..settings };
             let until =
@@ -39,8 +39,8 @@ pub(crate) fn bounded_until(
         0 => region,
         from => {
             // Before the window, a state outside `stay` is lost even if it is a goal.
-            let first = &steps.back(region, stay, 1)? & stay;
-            steps.back(first, stay, from - 1)?
+            let first = &steps.back(region, stay.clone(), 1)? & stay;
+            steps.back(first, stay.clone(), from - 1)?
         }
     };
     Ok(Solution { region, strategy: None, counters: steps.counters })
@@ -62,10 +62,12 @@ impl Steps<'_> {
     fn back(
         &mut self,
         region: StateSet,
-        candidates: &StateSet,
+        mut candidates: StateSet,
         count: u64,
     ) -> Result<StateSet, Timeout> {
         let arena = self.arena;
+        // A step is monotone. So if no candidate wins at first, each that does wins from then on.
+        let only_grows = (&region & &candidates).is_empty();
         // A region is entered surely unless the opponent can miss it with positive probability.
         let (side, rest) = match self.certainty {
             Certainty::Positive => (Side::For, !&region),
@@ -91,6 +93,7 @@ impl Steps<'_> {
             for &state in &changed {
                 if rest.contains(state) { rest.remove(state) } else { rest.insert(state) }
             }
+            changed.iter().filter(|_| only_grows).for_each(|&state| candidates.remove(state));
             (taken, remaining) = (taken + 1, remaining - 1);
             if let Some(period) = cycle.period(&changed) {
                 remaining %= period;
@@ -98,10 +101,16 @@ impl Steps<'_> {
             if taken >= Self::FULL_STEPS && !arena.has_free_sets() {
                 let lists = arena.predecessors();
                 stale.clear();
-                let states = changed.iter().flat_map(|&state| lists.sources(state));
-                stale.extend(states.filter(|&state| candidates.contains(state)));
-                stale.sort_unstable();
-                stale.dedup();
+                // A state is taken out while it is listed, so that it is listed once.
+                for state in changed.iter().flat_map(|&state| lists.sources(state)) {
+                    if candidates.contains(state) {
+                        candidates.remove(state);
+                        stale.push(state);
+                    }
+                }
+                stale.iter().for_each(|&state| candidates.insert(state));
+            } else if only_grows {
+                stale.retain(|&state| candidates.contains(state));
             }
         }
         Ok(if side == Side::For { !&rest.to_set() } else { rest.to_set() })
