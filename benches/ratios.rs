@@ -87,6 +87,10 @@ fn comparisons(scratch: &Path) -> Fallible<Vec<(&'static str, Call, Call)>> {
             false => line.to_owned(),
         })?;
     let coin = Call::check("mdp/consensus/consensus.prism", "N=14,K=3", "P>=1 [F decided]");
+    // The threshold is about the value at radius 0.1, so that both calls solve games as hard.
+    let steps = lake(370, false).asking("Tmin=? [F goal]").with("--robust L1:0.1");
+    let deadline =
+        Call { command: "radius", ..steps.asking("Tmin<=3300 [F goal]").with("--norm L1") };
     let one_thread = "--robust L1:0.5 --threads 1";
     Ok(vec![
         ("lake: one thread / all", large.clone(), large.with(one_thread)),
@@ -101,6 +105,12 @@ fn comparisons(scratch: &Path) -> Fallible<Vec<(&'static str, Call, Call)>> {
             "LTL patrol / reachability",
             drift(700, false),
             drift(700, false).asking("P=1 [(G F left) & (G F right)]"),
+        ),
+        ("threshold radius / value", steps, deadline),
+        (
+            "patrol value / reach value",
+            drift(370, false).asking("Pmax=? [F goal]"),
+            drift(370, false).asking("Pmax=? [(G F left) & (G F right)]"),
         ),
         ("ten times the states", drift(1000, false), drift(3200, false)),
     ])

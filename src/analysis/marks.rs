@@ -5,7 +5,7 @@ use rustc_hash::FxHashMap;
 use crate::base::error::Error;
 use crate::base::limits::Stopped;
 use crate::check::Outcome;
-use crate::check::{self, Basis, CheckOptions, Checker, Evidence, Failure, Game, Quantity};
+use crate::check::{self, Basis, CheckOptions, Checker, Evidence, Failure, Game, Payoff, Quantity};
 use crate::formats::{ExportError, Marks};
 use crate::mdp::Strategy;
 use crate::mdp::objective::Side;
@@ -56,8 +56,16 @@ impl Marks {
                 (marks, policy)
             }
             Some(Evidence::Value(_, quantity)) => {
-                let (zero, one) = quantity.zero_and_one(&StateSet::all(mdp.state_count()));
-                let mut marks = marks(one, zero, "green: probability 1; red: probability 0");
+                let all = StateSet::all(mdp.state_count());
+                let ((zero, one), infinite) =
+                    (quantity.zero_and_one(&all), quantity.infinite(&all));
+                let mut marks = match quantity.game.target {
+                    Payoff::Share(_) => marks(one, zero, "green: share 1; red: share 0"),
+                    _ if quantity.is_reward() => {
+                        marks(!&infinite, infinite, "green: finite; red: infinite")
+                    }
+                    _ => marks(one, zero, "green: probability 1; red: probability 0"),
+                };
                 marks.follow_optimum(mdp, quantity);
                 (marks, "a policy that attains the value")
             }

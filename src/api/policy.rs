@@ -18,18 +18,20 @@ use crate::space::explore::ExplicitModel;
 
 /// What the agent does, in some states of one state space.
 ///
-/// It comes from [`StateSpace::policy`] or [`StateSpace::load_policy`].
+/// It comes from [`StateSpace::policy`] or [`StateSpace::load_policy`]. One from the symbolic
+/// engine numbers the states that it visits by itself, so go by [`Rule::values`] there.
 #[derive(Clone, Debug)]
 pub struct Policy<'a> {
-    space: &'a Arc<ExplicitModel>,
-    pool: &'a Arc<ThreadPool>,
-    table: Arc<RuleTable>,
+    model: &'a Model,
+    owned: OwnedPolicy,
 }
 
 /// A [`Policy`] that keeps its states alive, and so can outlive the [`StateSpace`].
 #[derive(Clone, Debug)]
 pub struct OwnedPolicy {
     space: Arc<ExplicitModel>,
+    /// `space` has only those states of a symbolic space that the policy visits.
+    is_fragment: bool,
     pool: Arc<ThreadPool>,
     table: Arc<RuleTable>,
 }
@@ -37,15 +39,25 @@ pub struct OwnedPolicy {
 impl OwnedPolicy {
     /// The policy, with all its methods. Nothing is copied.
     pub fn as_policy(&self) -> Policy<'_> {
-        Policy { space: &self.space, pool: &self.pool, table: Arc::clone(&self.table) }
+        Policy { model: self.space.model(), owned: self.clone() }
     }
 }
 
+#[derive(Debug, thiserror::Error, miette::Diagnostic)]
+#[error("a policy of the symbolic engine knows only the states that it visits")]
+#[diagnostic(
+    code(rprism::policy::fragment),
+    help("save it, and verify it with the explicit engine")
+)]
+struct VerifiesFragment;
+
 impl Model {
     /// Opens a policy for this model: JSON, a table, or PRISM's action list. Its content tells which.
+    ///
+    /// The model gains the constants and labels that the policy took from a property file.
     pub fn open_policy(&mut self, path: impl AsRef<Path>) -> Result<PolicyFile, Error> {
         let path = path.as_ref();
-        on_deep_stack(|| PolicyFile::open(path, self))
+        on_deep_stack(|| PolicyFile::open_and_define(path, self))
     }
 }
 
@@ -80,11 +92,14 @@ impl StateSpace {
         outcome: &Outcome,
         options: &CheckOptions,
     ) -> Result<Policy<'_>, NoPolicy> {
+        if let Some(space) = self.symbolic() {
+            let found = self.pool.install(|| RuleTable::behind_symbolic(outcome, space, options));
+            return found.map(|(fragment, table)| self.policy_on(Arc::new(fragment), table));
+        }
         let space = self.explicit().map_err(|_| NoPolicy::Algorithm)?;
         let outcome = self.with_evidence(outcome, options).map_err(|_| NoPolicy::Undecided)?;
-        let options = options.clone().evidence(true);
-        let table = self.pool.install(|| RuleTable::behind(&outcome, space, &options))?;
-        Ok(Policy { space, pool: &self.pool, table: Arc::new(table) })
+        let table = self.pool.install(|| RuleTable::behind(&outcome, space, options))?;
+        Ok(self.policy_on(Arc::clone(space), table))
     }
 
     /// Reads a policy for this model: JSON, a table, or PRISM's action list. Its content tells which.
@@ -108,70 +123,80 @@ impl StateSpace {
         make: impl FnOnce(&ExplicitModel) -> Result<RuleTable, Error> + Send,
     ) -> Result<Policy<'_>, Error> {
         let space = self.explicit()?;
-        Ok(Policy { space, pool: &self.pool, table: Arc::new(self.pool.install(|| make(space))?) })
+        Ok(self.policy_on(Arc::clone(space), self.pool.install(|| make(space))?))
+    }
+
+    fn policy_on(&self, space: Arc<ExplicitModel>, table: RuleTable) -> Policy<'_> {
+        let (is_fragment, pool) = (self.symbolic().is_some(), Arc::clone(&self.pool));
+        Policy {
+            model: self.model(),
+            owned: OwnedPolicy { space, is_fragment, pool, table: Arc::new(table) },
+        }
     }
 }
 
 impl<'a> Policy<'a> {
     /// The same policy, no longer tied to the state space. Nothing is copied.
     pub fn into_owned(self) -> OwnedPolicy {
-        OwnedPolicy {
-            space: Arc::clone(self.space),
-            pool: Arc::clone(self.pool),
-            table: self.table,
-        }
+        self.owned
     }
 
     /// The property that it was made for, if that is known.
     pub fn property(&self) -> Option<&str> {
-        self.table.property.as_deref()
+        self.owned.table.property.as_deref()
     }
 
     /// What it does for that property. `None` for a policy that was loaded.
     pub fn purpose(&self) -> Option<Purpose> {
-        self.table.purpose
+        self.owned.table.purpose
     }
 
     /// Whether its rules depend on the run so far, as for LTL. The memory starts at 0.
     pub fn has_memory(&self) -> bool {
-        self.table.has_memory()
+        self.owned.table.has_memory()
+    }
+
+    /// Whether its memory is the number of steps so far, as for `F<=k`. Then [`rules`](Self::rules)
+    /// lists only the steps at which a state's choice changes.
+    pub fn counts_steps(&self) -> bool {
+        self.owned.table.counts_steps()
     }
 
     /// What was odd about the file that it was loaded from.
     pub fn warnings(&self) -> &[Problem] {
-        &self.table.warnings
+        &self.owned.table.warnings
     }
 
     /// Its rules, in the order of the states.
     pub fn rules(&self) -> impl ExactSizeIterator<Item = Rule<'a>> {
-        self.table.rules(self.space)
+        self.owned.table.rules(&self.owned.space, self.model)
     }
 
     /// Its rule for a state and a memory. A policy without memory has 0 for it throughout.
     pub fn rule(&self, state: StateId, memory: u32) -> Option<Rule<'a>> {
-        self.table.rule(self.space, state, memory)
+        self.owned.table.rule(&self.owned.space, self.model, (state, memory))
     }
 
     /// [`Rule::choice`] of that rule, found without naming it.
     pub fn choice(&self, state: StateId, memory: u32) -> Option<usize> {
-        self.table.choices(state, memory).next()
+        self.owned.table.choices(state, memory).next()
     }
 
     /// Its choice in each state, with memory 0.
     pub fn choices(&self) -> Vec<Option<usize>> {
-        self.space.mdp().states().map(|state| self.choice(state, 0)).collect()
+        self.owned.space.mdp().states().map(|state| self.choice(state, 0)).collect()
     }
 
     /// The memory once `state` is left. `None` if the policy does not say; no rule applies after that.
     pub fn next_memory(&self, state: StateId, memory: u32) -> Option<u32> {
-        self.table.next_memory(state, memory)
+        self.owned.table.next_memory(state, memory)
     }
 
     /// Writes it whole or not at all: as a table if the name ends in `.csv`, as PRISM's action
     /// list for `.txt`, and else as JSON. It returns warnings about what the file cannot hold.
     pub fn save(&self, path: impl AsRef<Path>) -> Result<Vec<Problem>, Error> {
         let path = path.as_ref();
-        self.pool.install(|| self.table.save(self.space, path))
+        self.owned.pool.install(|| self.owned.table.save(&self.owned.space, path))
     }
 
     /// Checks a property that is one operator, with the agent held to this policy.
@@ -181,6 +206,9 @@ impl<'a> Policy<'a> {
         property: &Property,
         options: &CheckOptions,
     ) -> Result<Verification, Error> {
-        self.pool.install(|| self.table.verify(self.space, property, options))
+        if self.owned.is_fragment {
+            return Err(Error::plain(VerifiesFragment));
+        }
+        self.owned.pool.install(|| self.owned.table.verify(&self.owned.space, property, options))
     }
 }

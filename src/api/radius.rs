@@ -2,7 +2,7 @@
 
 use super::state_space::StateSpace;
 use crate::analysis::radius;
-pub use crate::analysis::radius::{CriticalRadius, Robustness};
+pub use crate::analysis::radius::{CriticalRadius, CurvePoint, Robustness};
 use crate::base::error::Error;
 use crate::check::CheckOptions;
 use crate::mdp::uncertainty::{Norm, SupportKind};
@@ -66,14 +66,24 @@ impl StateSpace {
         options: &RadiusOptions,
     ) -> Result<Robustness, Error> {
         let RadiusOptions { norm, support, wants_curve, ref check } = *options;
-        let space = self.explicit()?;
-        let ball = Some((norm, support));
-        self.pool.install(|| radius::robustness(space, property, check, ball, wants_curve))
+        self.robustness(property, check, Some((norm, support)), wants_curve)
     }
 
     /// The same, with the norm and the support of the ball that the model was explored with.
     pub fn radius(&self, property: &Property, options: &CheckOptions) -> Result<Robustness, Error> {
-        let space = self.explicit()?;
-        self.pool.install(|| radius::robustness(space, property, options, None, false))
+        self.robustness(property, options, None, false)
+    }
+
+    fn robustness(
+        &self,
+        property: &Property,
+        options: &CheckOptions,
+        ball: Option<(Norm, SupportKind)>,
+        wants_curve: bool,
+    ) -> Result<Robustness, Error> {
+        self.pool.install(|| match self.symbolic() {
+            Some(space) => radius::symbolic_robustness(space, property, options, ball),
+            None => radius::robustness(self.explicit()?, property, options, ball, wants_curve),
+        })
     }
 }

@@ -12,7 +12,7 @@ struct NothingToExplain;
 #[derive(clap::Args)]
 #[group(id = "explain_options")]
 pub(super) struct Args {
-    /// Show why a property is false: a path, the trap, and what the environment bends
+    /// Show why a property is false, and which commands' uncertainty hurts a value
     #[arg(long)]
     explain: bool,
 }

@@ -8,7 +8,7 @@ use serde_json::json;
 use super::findings::Answer;
 use super::session::Session;
 use super::terminal::{OPEN, STRONG};
-use crate::api::{CheckOptions, Error, NoPolicy, Property, Purpose, StateSpace};
+use crate::api::{CheckOptions, Error, NoPolicy, Outcome, Property, Purpose, StateSpace};
 use crate::base::output::PendingFile;
 use crate::base::text::counted;
 
@@ -40,24 +40,33 @@ impl Args {
         self.policy.is_some()
     }
 
-    /// Refuses a call that cannot work, before the model is explored.
     pub fn validate(&self, properties: &[Property]) -> Result<(), Error> {
+        let sources = || properties.iter().flat_map(|property| property.sources.iter());
+        self.validate_with(properties, |path| {
+            let path = path.canonicalize().ok();
+            sources().any(|input| Path::new(&input.name).canonicalize().ok() == path)
+        })
+    }
+
+    /// Refuses a call that cannot work, before the model is explored.
+    pub fn validate_with(
+        &self,
+        properties: &[Property],
+        is_input: impl Fn(&Path) -> bool,
+    ) -> Result<(), Error> {
         let Some(path) = &self.policy else { return Ok(()) };
-        let [property] = properties else {
+        if properties.len() != 1 {
             return Err(Error::plain(CallError::Properties { count: properties.len() }));
-        };
+        }
         if path == Path::new("-") {
             return Err(Error::plain(CallError::StandardOutput));
         }
-        let Ok(existing) = path.canonicalize() else {
-            return PendingFile::create(path).map(drop).map_err(Error::plain);
-        };
-        let mut inputs = property.sources.iter();
-        match inputs
-            .find(|input| Path::new(&input.name).canonicalize().is_ok_and(|p| p == existing))
-        {
-            Some(input) => Err(Error::plain(CallError::Overwrites { name: input.name.clone() })),
-            None => Ok(()),
+        match path.exists() {
+            true if is_input(path) => {
+                Err(Error::plain(CallError::Overwrites { name: path.display().to_string() }))
+            }
+            true => Ok(()),
+            false => PendingFile::create(path).map(drop).map_err(Error::plain),
         }
     }
 
@@ -73,7 +82,8 @@ impl Args {
             Ok(policy) => {
                 session.warn(&policy.save(path)?);
                 let (file, rules) = (path.display().to_string(), policy.rules().len());
-                let (what, size) = (describe(policy.purpose()), counted(rules, "rule"));
+                let (what, size) =
+                    (describe(policy.purpose(), &answer.outcome), counted(rules, "rule"));
                 let line = format!("Wrote a policy {what} to {STRONG}{file}{STRONG:#} ({size}).");
                 (json!({"file": file, "purpose": policy.purpose(), "rules": rules}), line)
             }
@@ -85,10 +95,14 @@ impl Args {
     }
 }
 
-fn describe(purpose: Option<Purpose>) -> &'static str {
+fn describe(purpose: Option<Purpose>, outcome: &Outcome) -> &'static str {
     match purpose {
         Some(Purpose::Wins) | None => "that wins",
         Some(Purpose::Refutes) => "that refutes the property",
+        Some(Purpose::AttainsBounds) if outcome.class().is_none() => "that attains this value",
+        Some(Purpose::AttainsClass) if outcome.class().is_none() => {
+            "under which the value is finite"
+        }
         Some(Purpose::AttainsBounds) => "that attains this probability",
         Some(Purpose::AttainsClass) => "that attains the class of the probability",
     }

@@ -4,8 +4,10 @@
 
 use std::process::Command;
 
-use rprism::Rational;
+use rprism::{CheckOptions, ExploreOptions, Model, Rational};
 use serde_json::{Value, json};
+
+use crate::policies::{is_close, random_ball, random_model, value_of};
 
 const ROVER: &str = r#"mdp
 module rover
@@ -36,7 +38,7 @@ label "vault" = room=2;
 const RECURRENCE: &str = r#"HOA: v1 States: 1 Start: 0 AP: 1 "vault" Acceptance: 1 Inf(0)
 --BODY-- State: 0 [0] 0 {0} [!0] 0 --END--"#;
 
-/// The standard output of a check that finds a property false.
+/// The standard output of a check that decides all properties.
 fn explain(model: &str, arguments: &[&str], properties: &[&str]) -> String {
     let folder = tempfile::tempdir().unwrap();
     std::fs::write(folder.path().join("m.prism"), model).unwrap();
@@ -49,7 +51,11 @@ fn explain(model: &str, arguments: &[&str], properties: &[&str]) -> String {
         .env("NO_COLOR", "1")
         .output()
         .unwrap();
-    assert_eq!(output.status.code(), Some(1), "{}", String::from_utf8_lossy(&output.stderr));
+    assert!(
+        matches!(output.status.code(), Some(0 | 1)),
+        "{}",
+        String::from_utf8_lossy(&output.stderr)
+    );
     String::from_utf8(output.stdout).unwrap()
 }
 
@@ -164,4 +170,115 @@ fn a_large_model_with_long_names_fits_on_one_screen() {
     assert!(text.lines().all(|line| line.chars().count() <= 100), "{text}");
     let explanation = in_json(&model, &["--robust", "L1:0.1"], "P=1 [F n=3001]");
     assert!(explanation["path"].as_array().unwrap().len() <= 201);
+}
+
+/// The best policy takes the bridge and the gate. The ford is worse even if it is certain.
+const COURIER: &str = r#"mdp
+module courier
+  at : [0..4];
+  [bridge] at=0 -> 0.98:(at'=1) + 0.02:(at'=4);
+  [ford]   at=0 -> 0.5:(at'=1) + 0.5:(at'=4);
+  [walk]   at=1 -> 0.5:(at'=2) + 0.5:true;
+  [gate]   at=2 -> 0.49:(at'=3) + 0.01:(at'=4) + 0.5:true;
+  []       at>2 -> true;
+endmodule
+label "there" = at=3;
+"#;
+
+#[test]
+fn values_and_thresholds() {
+    let properties = [
+        "Pmax>=0.95 [F there]",
+        "Pmax>=0.99 [F there]",
+        "Pmaxmax=? [F there]",
+        "Pmax>=0.5 [F<=6 there]",
+        "Tmin=? [F at>2]",
+        "Smax=? [there]",
+        "Pmax=? [F at>2]",
+    ];
+    insta::assert_snapshot!(explain(COURIER, &["--robust", "L1:0.04"], &properties));
+    let explanation = in_json(COURIER, &["--robust", "L1:0.04"], properties[0]);
+    assert_eq!(
+        (&explanation["nominal"]["value"], &explanation["holds_nominally"]),
+        (&json!(0.9604), &json!(true))
+    );
+    let losses = explanation["losses"].as_array().unwrap();
+    assert_eq!(losses.iter().map(|loss| &loss["command"]["line"]).collect::<Vec<_>>(), [7, 4]);
+}
+
+#[test]
+fn an_infinite_reward() {
+    let properties = ["Tmin=? [F lab]", "Tmax<=9 [F lab]"];
+    insta::assert_snapshot!(explain(ROVER, &["--robust", "L1:0.2"], &properties));
+}
+
+#[test]
+fn each_confirmed_figure_is_what_robust_none_gives() {
+    let queries =
+        ["Pmax=? [F s=2]", "Pmin=? [F<=4 s=1]", "Rmin=? [F s=2]", "Rmax=? [S]", "Pmax=? [G F s=1]"];
+    let (mut confirmed, mut ranked, mut best_first) = (0, 0, 0);
+    for seed in 0..25 {
+        let rng = &mut fastrand::Rng::with_seed(seed);
+        let (text, ball) = (random_model(rng), random_ball(rng));
+        let check = |query: &str, certain: usize, ball: &ExploreOptions| {
+            let edit = |(at, line): (usize, &str)| match at + 1 == certain {
+                true => line.replace(';', " robust none;\n"),
+                false => format!("{line}\n"),
+            };
+            let model =
+                Model::parse("m", &text.lines().enumerate().map(edit).collect::<String>()).unwrap();
+            let space = model.explore(ball).unwrap();
+            (space.check(&model.property(query).unwrap()).unwrap(), space)
+        };
+        for query in queries {
+            let (outcome, space) = check(query, 0, &ball);
+            let Some(found) = space.explain(&outcome, &CheckOptions::new()).unwrap() else {
+                continue;
+            };
+            let Some(nominal) = found.nominal_value() else { continue };
+            let plain = value_of(&check(query, 0, &ExploreOptions::new()).0);
+            assert!(is_close(nominal.value, plain), "seed {seed}, {query}");
+            let robust = value_of(&outcome);
+            assert!(
+                is_close(plain, robust) || !found.losses().is_empty(),
+                "seed {seed}, {query}\n{text}"
+            );
+            for loss in found.losses() {
+                let Some(figure) = loss.if_certain else { continue };
+                let expected =
+                    value_of(&check(query, loss.command.as_ref().unwrap().line, &ball).0);
+                assert!(
+                    is_close(figure.value, expected),
+                    "seed {seed}, {query}: {figure:?}, {expected}"
+                );
+                confirmed += 1;
+            }
+            if let Some(first) = found.losses().first().filter(|_| robust.is_finite()) {
+                let gain = |line| (value_of(&check(query, line, &ball).0) - robust).abs();
+                let best = (3..text.lines().count() - 1).map(gain).fold(0.0, f64::max);
+                ranked += 1;
+                best_first += usize::from(
+                    (first.if_certain.unwrap().value - robust).abs() >= 0.99 * best - 1e-6,
+                );
+            }
+        }
+    }
+    assert!(
+        confirmed > 50 && best_first * 10 >= ranked * 9,
+        "{confirmed}, {best_first} of {ranked}"
+    );
+}
+
+#[test]
+fn the_worst_distributions_move_mass_to_the_worst_successor() -> Result<(), rprism::Error> {
+    let model = Model::parse("m", COURIER)?;
+    let space = model.explore(&ExploreOptions::new().robust("L1:0.04"))?;
+    let outcome = space.check(&model.property("Pmax=? [F there]")?)?;
+    let worst = space.worst_distributions(&outcome, &CheckOptions::new())?;
+    assert_eq!(worst.len(), space.choice_count());
+    let to_loss = worst[0].iter().find(|(to, _)| space.valuation(*to) == Some(vec![4]));
+    assert!(is_close(to_loss.unwrap().1, 0.04), "{worst:?}");
+    let bounded = space.check(&model.property("Pmax=? [F<=3 there]")?)?;
+    assert!(space.worst_distributions(&bounded, &CheckOptions::new()).is_err());
+    Ok(())
 }

@@ -2,6 +2,7 @@
 
 use std::process::Command;
 
+use rprism::{CheckOptions, ExploreOptions, Model, Outcome, SupportKind};
 use serde_json::{Value, json};
 
 const ROBOT: &str = r#"mdp
@@ -13,6 +14,7 @@ module robot
   [back] x=1 | x=2 -> (x'=x-1);
   [rust] x=3 -> true;
 endmodule
+rewards "steps" true : 1; endrewards
 label "home" = x=0;
 label "goal" = x=2;
 "#;
@@ -146,7 +148,7 @@ fn the_output_says_which_policy_was_written_or_why_none_was() {
         ("P=1 [F x=4]", "none.json"),
         ("P>=1 [G x<4]", "none.json"),
         ("x=0", "none.json"),
-        ("Pmax>0 [F<=5000 goal]", "none.json"),
+        ("Pmax>0 [F{\"steps\"}<=5 goal]", "none.json"),
         (PATROL, "none.txt"),
         ("", "none.json"),
         (REACH, "-"),
@@ -311,7 +313,7 @@ fn a_faulty_file_has_its_place_marked() {
         "(4,false)=step\n".to_owned(),
         "(4,false)=step\n(0,false)=dash\n".to_owned(),
         "x,lit,action,notes\n0,false,dash,risky\n".to_owned(),
-        "0=step\n".to_owned(),
+        "99=step\n".to_owned(),
         "(0,false),1=step\n".to_owned(),
     ];
     let folder = Folder::with(ROBOT);
@@ -382,4 +384,228 @@ fn the_library_finds_saves_loads_and_verifies_a_policy() -> Result<(), Box<dyn s
     let vague = nameless.load_policy(path("p.txt"))?.save(path("q.json")).unwrap_err();
     insta::assert_snapshot!(no_automaton.render(false) + &vague.render(false));
     Ok(())
+}
+
+const CLIMBER: &str = "mdp module climber at : [0..2];
+  [creep] at=0 -> 0.0005:(at'=1) + 0.9995:true;
+  [leap]  at=0 -> 0.5:(at'=1) + 0.5:(at'=2);
+  [rest]  at>0 -> true; endmodule";
+
+#[test]
+fn a_policy_for_a_long_deadline_has_only_the_steps_at_which_it_changes() {
+    let (folder, property) = (Folder::with(CLIMBER), "Pmax=? [F<=2000 at=1]");
+    for file in ["p.json", "p.csv"] {
+        assert_eq!(folder.result("check", property, file, &[])["policy"]["rules"], 3);
+        let value = folder.result("verify", property, file, &[])["value"].as_f64().unwrap();
+        assert!((value - (1.0 - 0.5 * 0.9995f64.powi(1999))).abs() < 1e-6, "{value}");
+    }
+    let table = "at,from_step,action,commands\n0,0,creep,climber.1\n0,1999,leap,climber.2\n2,0,rest,climber.3\n";
+    assert_eq!(folder.read("p.csv").unwrap(), table);
+    // Without a step bound, the counter becomes part of the states.
+    let value =
+        folder.result("verify", "Pmax=? [F at=2]", "p.json", &[])["value"].as_f64().unwrap();
+    assert!((value - 0.5 * 0.9995f64.powi(1999)).abs() < 1e-6, "{value}");
+}
+
+#[test]
+fn a_policy_carries_what_its_property_takes_from_a_property_file() {
+    let folder = Folder::with(ROBOT);
+    let file = r#"const int top; const int below = top - 1; formula near = x=below;
+        label "there" = x=top; label "unused" = lit; "first": Pmax>0 [X "there"];
+        "patrol": P=1 [(G F "there") & (G F near & "first")];
+        "soon": Pmax=? [F<=top "there"];"#;
+    folder.write("props", file);
+    for (name, member) in [("patrol", "holds"), ("soon", "value")] {
+        let checked = folder.result("check", name, "p.json", &["props", "--const", "top=2"]);
+        assert!(!folder.read("p.json").unwrap().contains("unused"));
+        for more in [&[][..], &["--const", "top=2"]] {
+            assert_eq!(folder.result("verify", "", "p.json", more)[member], checked[member]);
+        }
+        let again = folder.result("verify", name, "p.json", &["props", "--const", "top=2"]);
+        assert_eq!(again[member], checked[member]);
+    }
+}
+
+#[test]
+fn numbered_states_are_in_the_order_of_their_values() {
+    // The states are (0,false), (0,true), (1,false), (1,true), (2,false) and so on.
+    let folder = Folder::with(ROBOT);
+    folder.write("numbers.txt", "0=step\n1=dash\n3:back\n");
+    folder.write("values.txt", "(0,false)=step\n(0,true)=dash\n(1,true)=back\n");
+    for file in ["numbers.txt", "values.txt"] {
+        assert_eq!(folder.result("verify", "Pmax=? [F goal]", file, &[])["value"], 0.9);
+    }
+}
+
+/// Each command stands on a line of its own, from the third on, and has an action of its own.
+pub fn random_model(rng: &mut fastrand::Rng) -> String {
+    let (states, mut commands, mut rewards) = (rng.usize(3..=6), String::new(), String::new());
+    for state in 0..states {
+        for choice in 0..rng.usize(1..=2) {
+            let weights: Vec<u8> = (0..rng.usize(1..=3)).map(|_| rng.u8(1..=4)).collect();
+            let sum: u8 = weights.iter().sum();
+            let update = |weight| format!("{weight}/{sum}:(s'={})", rng.usize(..states));
+            let updates: Vec<String> = weights.iter().map(update).collect();
+            commands += &format!("[a{state}_{choice}] s={state} -> {};\n", updates.join(" + "));
+            rewards += &format!("[a{state}_{choice}] true : {}; ", rng.u8(..4).saturating_sub(1));
+        }
+    }
+    format!(
+        "mdp\nmodule m s : [0..{}];\n{commands}endmodule\nrewards s=1 : 1; {rewards}endrewards",
+        states - 1
+    )
+}
+
+pub fn random_ball(rng: &mut fastrand::Rng) -> ExploreOptions {
+    let ball = ["L1:0.1", "L1:0.5", "Linf:0.3", "L1:1"][rng.usize(..4)];
+    let support = if rng.u8(..5) == 0 { SupportKind::Free } else { SupportKind::Fixed };
+    ExploreOptions::new().robust(ball).support(support).threads(1.try_into().unwrap())
+}
+
+pub fn value_of(outcome: &Outcome) -> f64 {
+    let infinite = (outcome.is_infinite() == Some(true)).then_some(f64::INFINITY);
+    infinite.or(outcome.value()).unwrap_or_else(|| panic!("{:?}", outcome.skipped()))
+}
+
+pub fn is_close(left: f64, right: f64) -> bool {
+    left == right || (left - right).abs() <= 1e-5 * left.abs().min(right.abs()) + 1e-9
+}
+
+/// Each query has `{}` in place of its directions.
+fn assert_policies_attain(queries: &[&str]) {
+    let (options, file) = (CheckOptions::new(), tempfile::NamedTempFile::new().unwrap());
+    for seed in 0..25 {
+        let rng = &mut fastrand::Rng::with_seed(seed);
+        let model = Model::parse("m", &random_model(rng)).unwrap();
+        let space = model.explore(&random_ball(rng)).unwrap();
+        for query in queries {
+            let text =
+                query.replace("{}", ["maxmin", "minmax", "maxmax", "minmin"][rng.usize(..4)]);
+            let property = model.property(&text).unwrap();
+            let (outcome, policy) = space.synthesise(&property, &options).unwrap();
+            policy.unwrap_or_else(|why| panic!("seed {seed}, {text}: {why}")).save(&file).unwrap();
+            let verified = space.load_policy(&file).unwrap().verify(&property, &options).unwrap();
+            let (checked, verified) = (value_of(&outcome), value_of(verified.outcome()));
+            assert!(is_close(checked, verified), "seed {seed}, {text}: {checked}, {verified}");
+        }
+    }
+}
+
+#[test]
+fn policies_attain_probabilities_within_step_bounds() {
+    assert_policies_attain(&["P{}=? [F<=4 s=2]", "P{}=? [s!=1 U[2,5] s=2]", "P{}=? [G>=3 s!=2]"]);
+}
+
+#[test]
+fn policies_attain_rewards() {
+    assert_policies_attain(&[
+        "R{}=? [F s=2]",
+        "R{}=? [F (s=1 & X s=2)]",
+        "T{}=? [F s=2]",
+        "R{}=? [C]",
+        "R{}=? [C<=5]",
+        "R{}=? [I=3]",
+        "R{}=? [Cdiscount=0.9]",
+    ]);
+}
+
+#[test]
+fn policies_attain_averages() {
+    assert_policies_attain(&["R{}=? [S]", "S{}=? [s=1]"]);
+}
+
+#[test]
+fn policies_attain_parity_values() {
+    assert_policies_attain(&["P{}=? [parity(s)]", "P{}=? [(G F s=1) & (F G s!=2)]"]);
+}
+
+#[test]
+fn a_step_bounded_policy_wins_wherever_any_does() {
+    let (options, mut counting) = (CheckOptions::new(), 0);
+    for seed in 0..60 {
+        let rng = &mut fastrand::Rng::with_seed(seed);
+        let model = Model::parse("m", &random_model(rng)).unwrap();
+        let space = model.explore(&random_ball(rng)).unwrap();
+        for path in ["F<=3 s=2", "F=4 s=1", "s!=1 U>=2 s=2", "G[1,3] s!=2"] {
+            let bound = ["Pmax>=1", "Pmax>0", "Pmin<1", "Pmin<=0", "Pmaxmax>=1"][rng.usize(..5)];
+            let property = model.property(&format!("{bound} [{path}]")).unwrap();
+            let (outcome, Ok(policy)) = space.synthesise(&property, &options).unwrap() else {
+                continue;
+            };
+            let verified = policy.verify(&property, &options).unwrap();
+            assert_eq!(
+                verified.outcome().satisfying_states(),
+                outcome.satisfying_states(),
+                "seed {seed}"
+            );
+            counting += usize::from(policy.counts_steps());
+        }
+    }
+    assert!(counting > 5, "{counting}");
+}
+
+#[test]
+fn a_policy_that_idles_for_free_has_an_infinite_cost_and_a_trap() {
+    let folder = Folder::with(&ROBOT.replace("true : 1;", "[dash] true : 1;"));
+    folder.write("pace.txt", "(0,false)=step\n(0,true)=step\n(1,true)=back\n");
+    assert_eq!(folder.result("verify", "Rmin=? [F goal]", "pace.txt", &[])["infinite"], true);
+    let refuted = folder.result("verify", "Rmin<=5 [F goal]", "pace.txt", &[]);
+    assert_eq!(refuted["refutation"]["trap_states"], 2);
+}
+
+#[test]
+fn a_policy_outlives_its_state_space_and_is_an_array() -> Result<(), rprism::Error> {
+    let model = Model::parse("robot", ROBOT)?;
+    let (property, options) = (model.property(REACH)?, CheckOptions::new());
+    let owned = model.explore(&ExploreOptions::new())?.policy(&property, &options)?.into_owned();
+    let choices = owned.as_policy().choices();
+    assert_eq!(choices[0], Some(1));
+
+    let space = model.explore(&ExploreOptions::new())?;
+    let verified = space.policy_from_choices(&choices)?.verify(&property, &options)?;
+    assert_eq!(verified.outcome().holds(), Some(true));
+    assert!(space.policy_from_choices(&choices[1..]).is_err());
+    assert!(space.policy_from_choices(&vec![Some(2); choices.len()]).is_err());
+    assert!(space.policy(&model.property("P=1 [F x=4]")?, &options).is_err());
+    Ok(())
+}
+
+#[test]
+fn an_explicit_model_has_policies_radii_and_explanations_by_state_number() {
+    let table = "state,action,next,count\n0,dash,1,8\n0,dash,2,2\n0,step,3,400\n0,step,0,400\n\
+        3,on,1,19\n3,on,2,1\n1,rest,1,1\n2,rest,2,1\n";
+    let (folder, property) = (Folder::with(table), "Pmax=? [F state=1]");
+    let checked = folder.result("check", property, "p.csv", &["--explain"]);
+    assert!(folder.read("p.csv").unwrap().starts_with("state,action,commands\n0,step,choice.2\n"));
+    assert_eq!(folder.result("verify", property, "p.csv", &[])["value"], checked["value"]);
+    let first = &checked["explanation"]["choice_losses"][0];
+    assert_eq!((&first["example"]["action"], &first["observations"]), (&json!("on"), &json!(20)));
+    insta::assert_snapshot!(folder.run("check", property, "p.csv", &["--explain"]).1);
+
+    folder.write("model", "state,action,next,probability\n0,go,1,0.2\n0,go,0,0.8\n1,rest,1,1\n");
+    let (_, text, _) =
+        folder.run("check", "P=1 [F state=1]", "p.csv", &["--explain", "--robust", "L1:1"]);
+    assert!(text.contains("state=0  [go] at choice 1"), "{text}");
+    let model = Model::load(folder.0.path().join("model")).unwrap();
+    let (space, options) = (
+        model.explore(&ExploreOptions::new()).unwrap(),
+        rprism::RadiusOptions::new(rprism::Norm::L1),
+    );
+    let found = space.radius_with(&model.property("P=1 [F state=1]").unwrap(), &options).unwrap();
+    assert_eq!(found.value(), Some(0.4));
+}
+
+#[test]
+fn a_policy_of_the_symbolic_engine_passes_on_the_explicit_one() {
+    let folder = Folder::with(ROBOT);
+    for property in [REACH, PATROL] {
+        let checked = folder.result(
+            "check",
+            property,
+            "p.json",
+            &["--engine", "symbolic", "--robust", "L1:0.1"],
+        );
+        assert_eq!(checked["policy"]["purpose"], "wins", "{checked}");
+        assert_eq!(folder.result("verify", "", "p.json", &["--robust", "L1:0.1"])["holds"], true);
+    }
 }

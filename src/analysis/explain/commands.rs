@@ -1,11 +1,14 @@
-//! The commands behind a choice, as the user wrote them.
+//! States and the commands behind their choices, as the user wrote them.
 
 use itertools::Itertools;
 use serde::Serialize;
+use serde_json::{Map, Value};
 
+use crate::base::text::clip;
 use crate::lang::prism;
-use crate::model::{CommandId, Model};
-use crate::space::explore::Firing;
+use crate::mdp::StateId;
+use crate::model::{CommandId, Domain, Model};
+use crate::space::explore::{ExplicitModel, Firing};
 
 /// A command of a model, and where it stands.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize)]
@@ -49,7 +52,11 @@ impl SourceCommand {
 }
 
 /// Those of a choice's commands that give it its probabilities, in the model's order.
+/// An explicit model has none.
 pub(crate) fn deciding_commands(model: &Model, firings: &[Firing]) -> Vec<CommandId> {
+    if model.listed.is_some() {
+        return Vec::new();
+    }
     let is_random = |&id: &CommandId| model.command(id).updates.len() > 1;
     let deciding = firings.iter().flat_map(|firing| {
         let has_random = firing.commands.iter().any(is_random);
@@ -58,12 +65,24 @@ pub(crate) fn deciding_commands(model: &Model, firings: &[Firing]) -> Vec<Comman
     deciding.sorted().dedup().collect()
 }
 
-/// At most `width` characters, the last of which is `…` if some are missing.
-pub(crate) fn clip(text: &str, width: usize) -> String {
-    let is_hidden = |c: char| c.is_control() || matches!(c, '\u{fffe}' | '\u{ffff}');
-    let printable = text.chars().map(|c| if is_hidden(c) { ' ' } else { c });
-    match text.chars().nth(width) {
-        None => printable.collect(),
-        Some(_) => printable.take(width.saturating_sub(1)).chain(['…']).collect(),
-    }
+/// The action of a choice, unless it has none or mixes several.
+pub(super) fn action_of(model: &Model, firings: &[Firing]) -> Option<String> {
+    let action = firings.iter().map(|firing| firing.action).all_equal_value().ok().flatten();
+    action.map(|action| model.actions[action.index()].clone())
+}
+
+/// The value of each variable.
+pub(super) type Valuation = Map<String, Value>;
+
+pub(super) fn valuation(space: &ExplicitModel, state: StateId) -> Valuation {
+    named(space.model(), space.values(state))
+}
+
+pub(super) fn named(model: &Model, values: Vec<i64>) -> Valuation {
+    let entries =
+        model.variables.iter().zip(values).map(|(variable, value)| match variable.domain {
+            Domain::Bool => (variable.name.clone(), Value::from(value != 0)),
+            _ => (variable.name.clone(), Value::from(value)),
+        });
+    entries.collect()
 }

@@ -3,11 +3,11 @@
 
 use crate::base::limits::Timeout;
 use crate::base::text::grouped;
-use crate::check::{Claim, Failure, Game};
+use crate::check::{Claim, Failure, Game, Quantity};
 use crate::mdp::objective::{Certainty, Objective, Owners, Window};
 use crate::mdp::product::Product;
 use crate::mdp::product::product;
-use crate::mdp::{Mdp, StateId, StateSet};
+use crate::mdp::{Mdp, StateId, StateSet, Strategy};
 use crate::solve::qualitative::{self, Settings, Solution};
 
 /// A step bound is written out, as a copy of the model for each step, up to so many transitions.
@@ -26,8 +26,10 @@ pub(crate) struct QualitativeGame {
     pub starts: StateSet,
     /// Whether `mdp` has a copy of the model for each step.
     pub counts_steps: bool,
-    /// The model's state behind each of `mdp`.
-    origins: Vec<StateId>,
+    /// If the agent is held to a policy: which of its choices each state has kept.
+    pub fixed_choices: Option<Strategy>,
+    /// The model's state behind each of `mdp`, and the number of steps before it.
+    origins: Vec<(StateId, u32)>,
 }
 
 impl QualitativeGame {
@@ -45,7 +47,8 @@ impl QualitativeGame {
             Objective::Bounded { .. } | Objective::Parity(_) => StateSet::none(mdp.state_count()),
         };
         let settings = Settings { wants_strategy: true, ..settings };
-        let (starts, origins) = (StateSet::all(mdp.state_count()), mdp.states().collect());
+        let (starts, origins) =
+            (StateSet::all(mdp.state_count()), mdp.states().map(|state| (state, 0)).collect());
         Self {
             mdp,
             objective,
@@ -55,6 +58,7 @@ impl QualitativeGame {
             settings,
             starts,
             counts_steps: false,
+            fixed_choices: None,
             origins,
         }
     }
@@ -85,10 +89,10 @@ impl QualitativeGame {
         if let Some(counter) = counter {
             let entries = own.starts.iter().filter_map(|state| counter.entry(state));
             own.starts = StateSet::of(own.mdp.state_count(), entries);
-            own.origins.iter_mut().for_each(|state| *state = counter.origin(*state).0);
+            own.origins.iter_mut().for_each(|origin| *origin = counter.origin(origin.0));
             own.counts_steps = true;
         }
-        own.origins.iter_mut().for_each(|state| *state = game.origin(*state).0);
+        own.origins.iter_mut().for_each(|(state, _)| *state = game.origin(*state).0);
         if let (Objective::Parity(_), Some(memory)) = (&own.objective, &game.memory) {
             own.violating = StateSet::from_fn(game.mdp.state_count(), |state| {
                 let (state, current) = memory.product.origin(state);
@@ -100,7 +104,30 @@ impl QualitativeGame {
     }
 
     pub fn origin(&self, state: StateId) -> StateId {
-        self.origins[state.index()]
+        self.origins[state.index()].0
+    }
+
+    /// Holds the agent to the optimal policy of the `quantity` from which this game was made.
+    pub fn follow(&mut self, quantity: &Quantity) {
+        let timed = quantity.values.as_ref().and_then(|values| values.timed_strategy.as_ref());
+        self.fixed_choices = match self.counts_steps {
+            false => quantity.strategy(),
+            true => timed.map(|timed| {
+                let mut strategy = Strategy::undecided(self.mdp.state_count());
+                for (own, &(state, step)) in self.mdp.states().zip(&self.origins) {
+                    timed
+                        .get(state, step.into())
+                        .into_iter()
+                        .for_each(|choice| strategy.set(own, choice));
+                }
+                strategy
+            }),
+        };
+        if let Some(fixed) = &self.fixed_choices {
+            self.mdp = self
+                .mdp
+                .restrict(|state, position, _| fixed.get(state).is_none_or(|own| own == position));
+        }
     }
 
     /// `mdp` has this game's states, and perhaps other sets or fewer choices.

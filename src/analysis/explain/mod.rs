@@ -1,39 +1,43 @@
-//! Why a property is false: a counterexample, in the model's own names.
+//! Why a property is false, and where the uncertainty hurts a value, in the model's own names.
 //!
 //! `docs/explanations.md` has the method.
 
 mod commands;
 mod counterexample;
 mod game;
+mod losses;
 mod report;
+mod sensitivity;
 mod subgame;
 #[cfg(test)]
 mod tests;
 mod text;
 mod trace;
 mod trap;
+mod value;
 mod words;
 
 pub use commands::SourceCommand;
-pub(crate) use commands::{clip, deciding_commands};
+pub(crate) use commands::deciding_commands;
 pub(crate) use counterexample::{Baseline, CounterexampleSearch};
 pub(crate) use game::QualitativeGame;
+pub use losses::{BoundedValue, Loss};
 pub use report::Explanation;
-pub(crate) use text::{WIDTH, paragraph};
+pub(crate) use sensitivity::Solved;
+pub(crate) use subgame::Subgame;
+pub(crate) use text::{WIDTH, paragraph, rounded, table};
 
 use rustc_hash::FxHashSet;
 
 use self::report::Reporter;
-use self::subgame::Subgame;
 use self::trace::{PathSearch, Trace};
 use self::words::Wording;
 use crate::base::error::Error;
 use crate::base::limits::Timeout;
 use crate::base::source::Sources;
-use crate::check::Payoff;
 use crate::check::{
-    Ask, Basis, CheckOptions, Checker, Evidence, Failure, Game, Outcome, Question, probability_of,
-    without_initial_filter,
+    Ask, Basis, CheckOptions, Checker, Evidence, Failure, Game, Outcome, Quantity, Question,
+    Subject, operator_of, without_initial_filter,
 };
 use crate::mdp::objective::{Certainty, Owners, Side};
 use crate::mdp::uncertainty::UncertaintySet;
@@ -41,24 +45,30 @@ use crate::mdp::{Mdp, StateId, StateSet};
 use crate::model::{Expr, FilterOperator, Kind, Path, Quantifier, Query, Type};
 use crate::space::explore::ExplicitModel;
 
-/// None unless the outcome is false.
+/// None unless the outcome is false, or is about a value that the uncertainty or a trap explains.
 pub(crate) fn explain(
     space: &ExplicitModel,
     outcome: &Outcome,
     options: &CheckOptions,
 ) -> Result<Option<Explanation>, Error> {
-    if outcome.holds() != Some(false) {
+    let whole = without_initial_filter(&outcome.property.expr);
+    let is_infinite = outcome.is_infinite() == Some(true);
+    let has_value = outcome.bounds().is_some() && has_uncertainty(space.mdp());
+    let is_about_value = operator_of(whole).is_some() && (has_value || is_infinite);
+    if outcome.skipped().is_some() || (outcome.holds() != Some(false) && !is_about_value) {
         return Ok(None);
     }
+    let options = &options.clone().evidence(true);
     let mut explainer = Explainer {
         space,
         checker: Checker::new(space, &outcome.property, options)?,
-        whole: without_initial_filter(&outcome.property.expr),
+        precision: options.precision,
+        whole,
         sources: &outcome.property.sources,
         reporter: Reporter::new(space),
     };
     let reason = match explainer.property(outcome) {
-        Ok(()) => return Ok(Some(explainer.reporter.finish())),
+        Ok(()) => return Ok(Some(explainer.reporter.finish()).filter(|found| !found.is_empty())),
         Err(Failure::Wrong(error)) => return Err(error),
         Err(Failure::Skipped(reason)) => reason,
         Err(Failure::Stopped(limit)) => format!("stopped at {limit}"),
@@ -70,29 +80,39 @@ pub(crate) fn explain(
 struct Explainer<'a> {
     space: &'a ExplicitModel,
     checker: Checker<'a>,
+    precision: f64,
     /// The property, without a filter over the initial states.
     whole: &'a Expr,
     sources: &'a Sources,
     reporter: Reporter<'a>,
 }
 
+/// What a counterexample is to show.
+#[derive(Clone, Copy)]
+enum Purpose<'q> {
+    Verdict,
+    /// How the optimal policy for this probability misses its threshold.
+    Threshold(&'q Quantity),
+    /// How the target of a reward is missed.
+    InfiniteReward,
+}
+
 impl Explainer<'_> {
     fn property(&mut self, outcome: &Outcome) -> Result<(), Failure> {
         let (expr, initial) = (self.whole, self.space.initial_set());
-        if let Some((_, path)) = probability_of(expr)
-            && let Some(Evidence::Decision(decision)) = outcome.evidence.as_deref()
-        {
-            let game = match &decision.basis {
-                Basis::Qualitative(game, ..) => game,
-                Basis::Numeric(quantity) => match &quantity.game.target {
-                    Payoff::Probability(objective) => {
-                        &quantity.game.clone().map(|_| objective.clone())
+        match (operator_of(expr), outcome.evidence.as_deref()) {
+            (Some((_, subject)), Some(Evidence::Decision(decision))) => {
+                let is_false = outcome.holds() == Some(false);
+                let starts = if is_false { &initial & &decision.truths.fails } else { initial };
+                return match (&decision.basis, subject) {
+                    (Basis::Qualitative(game, ..), Subject::Probability(path)) => {
+                        self.probability(&decision.question, path, game, &starts, Purpose::Verdict)
                     }
-                    _ => return Err(Failure::skipped("it has a reward bound")),
-                },
-            };
-            let starts = &initial & &decision.truths.fails;
-            return self.probability(&decision.question, path, game, &starts);
+                    _ => self.value(expr, &starts, outcome.holds()),
+                };
+            }
+            (Some(_), Some(Evidence::Value(..))) => return self.value(expr, &initial, None),
+            _ => {}
         }
         let failing = &initial - &self.checker.region(expr)?;
         match failing.iter().next() {
@@ -140,8 +160,18 @@ impl Explainer<'_> {
         state: StateId,
         start: &StateSet,
     ) -> Result<(), Failure> {
+        if !matches!(query, Query::Filter(_)) && expr.identity() != self.whole.unfolded().identity()
+        {
+            self.reporter.judge_from(state, expr);
+        }
         let (question, path) = match query {
-            Query::Probability(measure, path) => (self.checker.question(measure, expr)?, path),
+            Query::Probability(measure, path) => match self.checker.question(measure, expr)? {
+                question if matches!(question.ask, Ask::Qualitative { .. }) => (question, path),
+                _ => return self.value(expr, start, Some(false)),
+            },
+            Query::Reward(..) | Query::SteadyState(..) => {
+                return self.value(expr, start, Some(false));
+            }
             Query::Paths(quantifier, path) => {
                 let (side, certainty) = match quantifier {
                     Quantifier::ForAll => (Side::Against, Certainty::AlmostSure),
@@ -167,11 +197,8 @@ impl Explainer<'_> {
             }
             _ => return Err(Failure::skipped("it is of a kind that is not checked")),
         };
-        if expr.identity() != self.whole.unfolded().identity() {
-            self.reporter.judge_from(state, expr);
-        }
         let game = self.checker.game(path, start)?;
-        self.probability(&question, path, &game, start)
+        self.probability(&question, path, &game, start, Purpose::Verdict)
     }
 
     /// A shortest path from an initial state, on the nominal model if it has one.
@@ -197,6 +224,7 @@ impl Explainer<'_> {
         path: &Path,
         game: &Game,
         starts: &StateSet,
+        purpose: Purpose,
     ) -> Result<(), Failure> {
         let Some(helper) = question.ask.helper() else {
             return Err(Failure::skipped("no path shows that a probability differs from a number"));
@@ -211,9 +239,12 @@ impl Explainer<'_> {
             _ => game.claim(question.owners, Certainty::Positive, false),
         };
         let atoms = self.atoms(path, game)?;
-        let game = QualitativeGame::of(game, claim, starts, self.checker.solver_settings())?;
-        let is_qualitative = matches!(question.ask, Ask::Qualitative { .. });
-        let is_uncertain = game.mdp.sets().iter().any(UncertaintySet::is_uncertain);
+        let mut game = QualitativeGame::of(game, claim, starts, self.checker.solver_settings())?;
+        if let Purpose::Threshold(quantity) = purpose {
+            game.follow(quantity);
+        }
+        let is_qualitative = matches!(purpose, Purpose::Verdict);
+        let is_uncertain = has_uncertainty(&game.mdp);
 
         let nominal = nominal(&game.mdp);
         let on_nominal = (is_uncertain && game.owners.environment == Side::Against)
@@ -240,7 +271,8 @@ impl Explainer<'_> {
             wants_formula,
             is_qualitative,
             is_uncertain,
-            holds_nominally: holds_nominally.filter(|_| !path.has_nested_operator()),
+            holds_nominally: holds_nominally
+                .filter(|_| !has_nested_operator(|visit| path.for_each_operand(visit))),
             atoms,
             ranks: self.ranks(path)?,
         };
@@ -288,19 +320,26 @@ fn nominal(mdp: &Mdp) -> Mdp {
     mdp.with_sets(|_, set| UncertaintySet::point(set.nominal().clone()))
 }
 
-impl Path {
-    /// Whether a state formula holds a query, whose answer may depend on the uncertainty.
-    pub(crate) fn has_nested_operator(&self) -> bool {
-        let (mut open, mut seen) = (Vec::new(), FxHashSet::default());
-        self.for_each_operand(&mut |operand| open.push(operand));
-        while let Some(expr) = open.pop().map(Expr::unfolded) {
-            if matches!(expr.kind(), Kind::Query(_)) {
-                return true;
-            }
-            if expr.needs_state_space() && expr.is_first_visit(&mut seen) {
-                expr.kind().for_each_operand(&mut |operand| open.push(operand));
-            }
+fn has_uncertainty(mdp: &Mdp) -> bool {
+    mdp.sets().iter().any(UncertaintySet::is_uncertain)
+}
+
+/// Whether a formula in the brackets of an operator has another operator, whose answer may depend
+/// on the uncertainty.
+pub(crate) fn is_nested(operator: &Expr) -> bool {
+    has_nested_operator(|visit| operator.unfolded().kind().for_each_operand(visit))
+}
+
+fn has_nested_operator<'e>(for_each_operand: impl FnOnce(&mut dyn FnMut(&'e Expr))) -> bool {
+    let (mut open, mut seen) = (Vec::new(), FxHashSet::default());
+    for_each_operand(&mut |operand| open.push(operand));
+    while let Some(expr) = open.pop().map(Expr::unfolded) {
+        if matches!(expr.kind(), Kind::Query(_)) {
+            return true;
         }
-        false
+        if expr.needs_state_space() && expr.is_first_visit(&mut seen) {
+            expr.kind().for_each_operand(&mut |operand| open.push(operand));
+        }
     }
+    false
 }

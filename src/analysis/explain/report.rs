@@ -4,19 +4,20 @@ use indexmap::IndexMap;
 use itertools::Itertools;
 use rustc_hash::FxHashMap;
 use serde::Serialize;
-use serde_json::{Map, Value};
 
-use super::commands::{SourceCommand, clip, deciding_commands};
+use super::commands::{SourceCommand, Valuation, action_of, deciding_commands, named, valuation};
+use super::losses::{BoundedValue, Loss};
 use super::subgame::{Move, Response};
 use super::trace::Trace;
 use super::trap::Trap;
 use super::words::Wording;
 use crate::base::number::{self, Rational};
 use crate::base::source::Span;
+use crate::base::text::clip;
 use crate::lang::prism;
 use crate::mdp::uncertainty::{Shape, Support, UncertaintySet, Witness};
-use crate::mdp::{Mdp, StateId, StateSet};
-use crate::model::{CommandId, Domain, Expr};
+use crate::mdp::{Mdp, StateId, StateSet, Strategy};
+use crate::model::{CommandId, Expr};
 use crate::space::explore::{ExplicitModel, Firing, Origins};
 
 /// How many states of a path are listed from each of its ends, and how many bent ones between.
@@ -24,10 +25,7 @@ const PATH_ENDS: usize = 100;
 /// How many states, bends and exits of a trap are listed, and how many successors of a bend.
 const LISTED: usize = 20;
 
-/// The value of each variable.
-pub(super) type Valuation = Map<String, Value>;
-
-/// Why a property has its outcome: the answer of [`StateSpace::explain`](crate::StateSpace::explain).
+/// Why a property is false, or where the uncertainty hurts a value: the answer of [`StateSpace::explain`](crate::StateSpace::explain).
 ///
 /// It displays as `rprism check --explain` prints it, and serialises to that command's JSON.
 #[derive(Debug, Default, Serialize)]
@@ -35,6 +33,19 @@ pub struct Explanation {
     pub(super) summary: Vec<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(super) holds_nominally: Option<bool>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) nominal: Option<BoundedValue>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) robust: Option<BoundedValue>,
+    /// The state that has those values, if it is not the one initial state.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) state: Option<Valuation>,
+    #[serde(skip)]
+    pub(super) environment_helps: bool,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub(super) losses: Vec<Loss>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub(super) choice_losses: Vec<Loss>,
     /// It may omit steps in its middle.
     pub(super) path: Vec<Visit>,
     /// The step from which a path formula is judged, if a filter has moved it.
@@ -50,6 +61,10 @@ pub struct Explanation {
 }
 
 impl Explanation {
+    pub(super) fn is_empty(&self) -> bool {
+        self.summary.is_empty() && self.path.is_empty()
+    }
+
     /// Sentences about the cause.
     pub fn summary(&self) -> &[String] {
         &self.summary
@@ -58,6 +73,27 @@ impl Explanation {
     /// The verdict on the nominal model, where the environment works against the property.
     pub fn holds_nominally(&self) -> Option<bool> {
         self.holds_nominally
+    }
+
+    /// For a value or a threshold, the value if every choice were certain.
+    pub fn nominal_value(&self) -> Option<BoundedValue> {
+        self.nominal
+    }
+
+    /// The value with the uncertainty, in the same state.
+    pub fn robust_value(&self) -> Option<BoundedValue> {
+        self.robust
+    }
+
+    /// The commands whose uncertainty moves the value most, the first most of all.
+    pub fn losses(&self) -> &[Loss] {
+        &self.losses
+    }
+
+    /// The same for single choices, in a model that is explicit or whose sets were learned.
+    /// These are the choices that most need more observations.
+    pub fn choice_losses(&self) -> &[Loss] {
+        &self.choice_losses
     }
 }
 
@@ -76,8 +112,11 @@ pub(super) struct Visit {
 #[derive(Debug, Serialize)]
 pub(super) struct ChoiceReport {
     pub action: Option<String>,
-    /// Those that give it its probabilities. The loop of a deadlock has none.
+    /// Those that give it its probabilities. An explicit model has none.
     pub commands: Vec<SourceCommand>,
+    /// Its place among the choices of the state, from 1. None for the loop of a deadlock.
+    #[serde(skip)]
+    pub number: Option<usize>,
 }
 
 /// A distribution of a choice's set, beside the nominal one.
@@ -145,7 +184,9 @@ pub(super) struct Reporter<'a> {
     space: &'a ExplicitModel,
     origins: Origins<'a>,
     commands: FxHashMap<CommandId, SourceCommand>,
-    explanation: Explanation,
+    pub explanation: Explanation,
+    /// The choices to which the agent is held in the game of the counterexample.
+    fixed_choices: Option<Strategy>,
     steps: usize,
     /// The model's state in which the path ends so far.
     end: Option<StateId>,
@@ -154,7 +195,15 @@ pub(super) struct Reporter<'a> {
 impl<'a> Reporter<'a> {
     pub fn new(space: &'a ExplicitModel) -> Self {
         let (commands, explanation) = Default::default();
-        Self { space, origins: space.origins(), commands, explanation, steps: 0, end: None }
+        Self {
+            space,
+            origins: space.origins(),
+            commands,
+            explanation,
+            fixed_choices: None,
+            steps: 0,
+            end: None,
+        }
     }
 
     pub fn finish(mut self) -> Explanation {
@@ -207,8 +256,10 @@ impl<'a> Reporter<'a> {
     pub fn tell(&mut self, wording: &Wording, mdp: &Mdp) {
         let trace = &wording.counterexample.trace;
         self.explanation.summary.extend(wording.cause());
-        self.explanation.holds_nominally =
-            wording.holds_nominally.filter(|_| wording.is_qualitative);
+        if wording.is_qualitative {
+            self.explanation.holds_nominally = wording.holds_nominally;
+        }
+        self.fixed_choices.clone_from(&wording.game.fixed_choices);
         self.explanation.choices =
             wording.choices().filter(|_| self.steps == 0 && wording.is_qualitative);
         self.follow(trace, mdp, &|state| wording.origin(state));
@@ -282,7 +333,7 @@ impl<'a> Reporter<'a> {
     ) -> Vec<Visit> {
         let mut groups: IndexMap<Vec<Span>, (Move, usize)> = IndexMap::new();
         for step in moves.unique_by(|step| (origin(step.state), step.position)) {
-            let firings = self.firings(origin(step.state), step.position);
+            let firings = self.firings(origin(step.state), &step);
             let model = self.space.model();
             let commands = deciding_commands(model, &firings);
             let places = commands.iter().map(|&id| model.command(id).span).sorted().dedup();
@@ -304,24 +355,21 @@ impl<'a> Reporter<'a> {
                 (least[at], greatest[at]) = (least[at].min(value), greatest[at].max(value));
             }
         }
-        [least, greatest].map(|values| self.valuation(values))
-    }
-
-    fn valuation(&self, values: Vec<i64>) -> Valuation {
-        let variables = self.space.model().variables.iter().zip(values);
-        let entries = variables.map(|(variable, value)| match variable.domain {
-            Domain::Bool => (variable.name.clone(), Value::from(value != 0)),
-            _ => (variable.name.clone(), Value::from(value)),
-        });
-        entries.collect()
+        [least, greatest].map(|values| named(self.space.model(), values))
     }
 
     fn visit(&self, state: StateId) -> Visit {
-        let state = self.valuation(self.space.values(state));
+        let state = valuation(self.space, state);
         Visit { step: None, state, choice: None, bend: None }
     }
 
-    fn firings(&mut self, state: StateId, position: usize) -> Vec<Firing> {
+    /// The position of a move's choice among those of the model's state.
+    fn position(&self, step: &Move) -> usize {
+        self.fixed_choices.as_ref().and_then(|fixed| fixed.get(step.state)).unwrap_or(step.position)
+    }
+
+    fn firings(&mut self, state: StateId, step: &Move) -> Vec<Firing> {
+        let position = self.position(step);
         self.origins.of(state).into_iter().nth(position).unwrap_or_default()
     }
 
@@ -333,13 +381,14 @@ impl<'a> Reporter<'a> {
         mdp: &Mdp,
         origin: &dyn Fn(StateId) -> StateId,
     ) -> Visit {
-        let (model, firings) =
-            (self.space.model(), self.firings(origin(step.state), step.position));
-        let action = firings.iter().map(|firing| firing.action).all_equal_value().ok().flatten();
+        let (model, firings) = (self.space.model(), self.firings(origin(step.state), step));
+        let is_deadlock = self.space.deadlocks().contains(origin(step.state));
+        let number = (!is_deadlock).then(|| self.position(step) + 1);
         let command =
             |id| self.commands.entry(id).or_insert_with(|| SourceCommand::of(model, id)).clone();
         let choice = Some(ChoiceReport {
-            action: action.map(|action| model.actions[action.index()].clone()),
+            action: action_of(model, &firings),
+            number,
             commands: deciding_commands(model, &firings).into_iter().map(command).collect(),
         });
         Visit { choice, bend: self.bend(step, next, mdp, origin), ..self.visit(origin(step.state)) }

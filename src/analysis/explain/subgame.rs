@@ -21,7 +21,7 @@ pub(crate) struct Move {
 
 /// Which of the distributions that stay in a subgame the environment takes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Preference {
+pub(crate) enum Preference {
     /// The nominal one if it can, and else one without new successors if it can.
     Nominal,
     /// One that reaches all it can.
@@ -61,7 +61,7 @@ impl Move {
 }
 
 /// A set of states of one model, within which the environment tries to stay.
-pub(super) struct Subgame<'a> {
+pub(crate) struct Subgame<'a> {
     pub mdp: &'a Mdp,
     pub states: StateSet,
     /// How many of them lie in each layer.
@@ -119,6 +119,11 @@ impl<'a> Subgame<'a> {
         let stays = |at| self.states.contains(choice.successors[at]);
         self.holds_listed(choice)
             || set.widest(&Support::all(set.width())).is_some_and(|all| all.members().all(stays))
+    }
+
+    /// Whether some distribution of the choice stays in the subgame.
+    pub fn can_confine(&self, state: StateId, choice: Choice) -> bool {
+        self.confine(state, choice, Preference::Nominal).is_some()
     }
 
     /// None if every distribution of the choice leaves the subgame.

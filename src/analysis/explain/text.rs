@@ -5,11 +5,13 @@ use std::fmt;
 
 use itertools::Itertools;
 
-use super::commands::clip;
-use super::report::{Bend, ChoiceReport, Explanation, Mass, TrapReport, Valuation, Visit};
+use super::commands::Valuation;
+use super::losses::{Loss, Shift};
+use super::report::{Bend, ChoiceReport, Explanation, Mass, TrapReport, Visit};
 use super::words::listed;
 use crate::base::number::{self, Rational};
-use crate::base::text::{counted, grouped};
+use crate::base::text::{clip, counted, grouped};
+use crate::check::Number;
 
 /// The columns of a screen, and its lines less those of the verdict.
 pub(crate) const WIDTH: usize = 100;
@@ -24,15 +26,16 @@ struct Detail {
     states: usize,
     bends: usize,
     successors: usize,
+    losses: usize,
 }
 
 /// From the most to the least.
 const DETAILS: [Detail; 5] = [
-    Detail { steps: 20, states: 8, bends: 4, successors: 6 },
-    Detail { steps: 12, states: 5, bends: 2, successors: 5 },
-    Detail { steps: 12, states: 5, bends: 1, successors: 5 },
-    Detail { steps: 8, states: 3, bends: 1, successors: 4 },
-    Detail { steps: 5, states: 1, bends: 1, successors: 3 },
+    Detail { steps: 20, states: 8, bends: 4, successors: 6, losses: 6 },
+    Detail { steps: 12, states: 5, bends: 2, successors: 5, losses: 4 },
+    Detail { steps: 12, states: 5, bends: 1, successors: 5, losses: 3 },
+    Detail { steps: 8, states: 3, bends: 1, successors: 4, losses: 3 },
+    Detail { steps: 5, states: 1, bends: 1, successors: 3, losses: 1 },
 ];
 
 /// A text violating into indented lines.
@@ -47,12 +50,20 @@ pub(crate) fn paragraph(text: &str) -> Vec<String> {
     lines
 }
 
+/// A value with six digits at most.
+pub(crate) fn rounded(value: f64) -> String {
+    match format!("{value:.5e}").parse() {
+        Ok(short) if value.is_finite() => Number::Real(short).to_string(),
+        _ => "infinite".to_owned(),
+    }
+}
+
 fn width(text: &str) -> usize {
     text.chars().count()
 }
 
 /// Indented lines in which the cells stand in columns.
-fn table<const N: usize>(rows: &[[String; N]]) -> Vec<String> {
+pub(crate) fn table<const N: usize>(rows: &[[String; N]]) -> Vec<String> {
     let widths: [usize; N] =
         std::array::from_fn(|at| rows.iter().map(|row| width(&row[at])).max().unwrap_or(0));
     let line = |row: &[String; N]| {
@@ -98,7 +109,53 @@ impl Explanation {
         if !others.is_empty() {
             blocks.push(paragraph(&format!("It also bends {}.", choices(others.iter().copied()))));
         }
+        blocks.extend([&self.losses, &self.choice_losses].map(|all| self.loss_lines(all, detail)));
         blocks
+    }
+
+    fn loss_lines(&self, losses: &[Loss], detail: Detail) -> Vec<String> {
+        let (Some(first), Some(nominal), Some(robust)) =
+            (losses.first(), self.nominal, self.robust)
+        else {
+            return Vec::new();
+        };
+        let topic = match (first.observations, self.environment_helps) {
+            (Some(_), _) => "These choices most need more observations",
+            (None, true) => "Where it helps",
+            (None, false) => "Where it hurts",
+        };
+        let one = if first.command.is_some() { "command" } else { "choice" };
+        let mut rows = Vec::new();
+        for loss in losses.iter().take(detail.losses) {
+            let estimate = robust.value + loss.estimated_share * (nominal.value - robust.value);
+            let figure = match loss.if_certain {
+                Some(confirmed) => format!("{} (confirmed)", rounded(confirmed.value)),
+                None if estimate.is_finite() => format!("{} (estimate)", rounded(estimate)),
+                None => "not confirmed".to_owned(),
+            };
+            let example = &loss.example;
+            let state = clip(&describe(&example.state, None), STATE_WIDTH - 22);
+            let shift = example.successors.first().map(|Shift { state, nominal, bent }| {
+                let to = describe(state, Some(&example.state));
+                let to = to.trim_start_matches("…, ");
+                format!("{} becomes {} (to {to})", rounded(*nominal), rounded(*bent))
+            });
+            let shift = shift.unwrap_or_default();
+            let action = example.action.as_ref().map(|name| format!("[{name}]"));
+            let choice = action.unwrap_or_else(|| format!("choice {}", example.choice + 1));
+            let seen =
+                loss.observations.map(|n| format!(", with {}", counted(n as usize, "observation")));
+            let (name, shift) = match &loss.command {
+                Some(command) => (command.quote(WIDTH), format!("in {state}: {shift}")),
+                None => (format!("{choice} in {state}{}", seen.unwrap_or_default()), shift),
+            };
+            rows.extend([[figure, name], [String::new(), shift]]);
+        }
+        [
+            paragraph(&format!("{topic}. If one {one} were certain, the value would be:")),
+            table(&rows),
+        ]
+        .concat()
     }
 
     fn path_lines(&self, detail: Detail) -> Vec<String> {
@@ -173,7 +230,7 @@ fn bend_lines(visit: &Visit, detail: Detail) -> Vec<String> {
     let mut lines = paragraph(&heading);
     let quoted = choice.commands.iter().map(|command| format!("    {}", command.quote(WIDTH - 4)));
     lines.extend(quoted.unique().take(detail.successors / 2));
-    if choice.commands.is_empty() {
+    if choice.number.is_none() {
         lines.push("    the loop of a deadlock".to_owned());
     }
     lines.extend(table(&distribution(bend, &visit.state, detail.successors)));
@@ -209,7 +266,7 @@ fn probability(number: &Rational) -> String {
 }
 
 /// The values of a state, or those in which it differs from `base`.
-fn describe(state: &Valuation, base: Option<&Valuation>) -> String {
+pub(super) fn describe(state: &Valuation, base: Option<&Valuation>) -> String {
     let differing =
         state.iter().filter(|&(name, value)| base.is_none_or(|b| b.get(name) != Some(value)));
     let text = differing.map(|(name, value)| format!("{name}={value}")).join(", ");
@@ -262,7 +319,9 @@ impl ChoiceReport {
         let action = self.action.as_ref().map(|name| format!("[{name}] at ")).unwrap_or_default();
         let lines = self.commands.iter().map(|command| command.line).unique().collect_vec();
         let name = match lines[..] {
-            [] => "deadlock".to_owned(),
+            [] => self
+                .number
+                .map_or("deadlock".to_owned(), |number| format!("{action}choice {number}")),
             [line] => format!("{action}line {line}"),
             _ => format!("{action}lines {}", lines.iter().join(", ")),
         };

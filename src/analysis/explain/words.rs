@@ -19,7 +19,8 @@ pub(super) struct Wording<'a> {
     pub counterexample: &'a Counterexample,
     /// Whether the property wants the path formula true, rather than false.
     pub wants_formula: bool,
-    /// False for a threshold, whose counterexample is that for probability 0 or 1.
+    /// False for a threshold or an infinite reward, which borrow the counterexample of a
+    /// qualitative property.
     pub is_qualitative: bool,
     pub is_uncertain: bool,
     /// None where there is no environment, or it helps, or a nested operator depends on it.
@@ -63,9 +64,10 @@ impl Wording<'_> {
     pub fn cause(&self) -> Option<String> {
         if !self.is_qualitative {
             let verb = if self.wants_formula { "is lost" } else { "arises" };
-            return Some(format!(
-                "No single path decides such a bound. This is one way in which probability {verb}."
-            ));
+            let policy = self.agent().map_or("", |_| " under the optimal policy");
+            return self.game.fixed_choices.as_ref().map(|_| {
+                format!("No single path decides such a bound. This is one way in which probability {verb}{policy}.")
+            });
         }
         let cause = match self.holds_nominally {
             Some(true) => "It holds on the nominal model, so the uncertainty is to blame.",
@@ -112,6 +114,9 @@ impl Wording<'_> {
         };
         let holds_all = |&state: &StateId| {
             let mut choices = self.game.mdp.choice_indices(state);
+            if self.game.fixed_choices.as_ref().is_some_and(|fixed| fixed.get(state).is_some()) {
+                return self.space.mdp().choices(self.origin(state)).len() == 1;
+            }
             self.game.violating.contains(state)
                 || choices.all(|at| {
                     trap.choices.contains(at) || self.counterexample.unsafe_choices.contains(at)

@@ -125,13 +125,14 @@ pub(crate) enum PolicyError {
         #[label("{letter} is not among these")]
         at: Span,
     },
-    #[error("this action list numbers its states")]
+    #[error("no state has this number; the model has {}", counted(*states, "state"))]
     #[diagnostic(
         code(rprism::policy::numbered_states),
-        help("have PRISM write their values: `-exportstrat FILE:states=true`")
+        help("was the policy made for another model, or with other constants?")
     )]
     NumberedStates {
-        #[label("expected values, such as `(0,1)`")]
+        states: usize,
+        #[label("states are numbered from 0")]
         at: Span,
     },
     #[error("this action list has memory, but not the automaton that updates it")]

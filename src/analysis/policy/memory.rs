@@ -1,5 +1,6 @@
 //! What a policy remembers of the run so far.
 
+use super::Entry;
 use crate::check;
 use crate::lang::prism;
 use crate::lang::prism::write::expression::{Printer, TermCount};
@@ -14,6 +15,29 @@ pub(super) enum Memory {
     Automaton(Automaton),
     /// Each rule gives the next memory, as in a table.
     InRules,
+    /// The number of steps so far, up to the `last` at which a rule begins. A rule applies from its
+    /// memory on, until the next one for its state does.
+    Steps {
+        last: u32,
+    },
+}
+
+impl Memory {
+    /// Gives each rule its next memory, and a counter its last step.
+    pub fn complete(&mut self, entries: &mut [Entry]) {
+        match self {
+            Memory::None | Memory::InRules => {}
+            Memory::Automaton(automaton) => entries.iter_mut().for_each(|entry| {
+                entry.next_memory = automaton.step(entry.state, entry.memory).unwrap_or_default();
+            }),
+            Memory::Steps { last } => {
+                *last = entries.iter().map(|entry| entry.memory).max().unwrap_or(0);
+                entries
+                    .iter_mut()
+                    .for_each(|e| e.next_memory = e.memory.saturating_add(1).min(*last));
+            }
+        }
+    }
 }
 
 /// Follows the run, from memory 0. It accepts nothing: the property alone says what is good.
@@ -64,7 +88,7 @@ pub(super) fn renumbered(product: &check::AutomatonProduct, memory: u32) -> u32 
 }
 
 /// With the model's own names, unless a property must spell one of JANI's differently.
-fn readable(model: &Model, atom: &Expr) -> String {
+pub(super) fn readable(model: &Model, atom: &Expr) -> String {
     let own =
         Printer::new(&Names::unchanged(model), &model.sources, &TermCount::new(model)).show(atom);
     match prism::read_expression(model, &mut model.sources.clone(), "", &own) {

@@ -1,9 +1,11 @@
 //! Policies in variable values and action names, and their files. `docs/policies.md` has the formats.
 
+mod definitions;
 mod error;
 mod memory;
 mod read;
 mod rule;
+mod steps;
 mod synthesis;
 mod write;
 
@@ -14,7 +16,7 @@ pub use synthesis::{NoPolicy, Purpose};
 use self::error::PolicyError;
 use self::memory::Memory;
 use crate::base::error::{Error, Problem};
-use crate::mdp::{Mdp, StateId};
+use crate::mdp::{Mdp, StateId, TimedStrategy};
 
 /// The first member of a policy in JSON.
 const FORMAT: &str = "rprism-policy/1";
@@ -25,6 +27,8 @@ pub(crate) struct RuleTable {
     pub property: Option<String>,
     pub purpose: Option<Purpose>,
     pub warnings: Vec<Problem>,
+    /// What its formulas need of a property file, as that would declare it.
+    definitions: Vec<String>,
     /// Sorted. Only an action list can leave several for one state.
     entries: Vec<Entry>,
     memory: Memory,
@@ -69,7 +73,26 @@ impl RuleTable {
         !matches!(self.memory, Memory::None)
     }
 
+    pub fn counts_steps(&self) -> bool {
+        matches!(self.memory, Memory::Steps { .. })
+    }
+
+    /// The same rules for a solver, if the policy counts steps.
+    pub fn timed_strategy(&self, states: usize) -> Option<TimedStrategy> {
+        let change = |entry: &Entry| (entry.state, entry.memory.into(), entry.choice as usize);
+        self.counts_steps()
+            .then(|| TimedStrategy::from_changes(states, self.entries.iter().map(change)))
+    }
+
     fn entries_at(&self, state: StateId, memory: u32) -> &[Entry] {
+        if self.counts_steps() {
+            let begun =
+                &self.entries[..self.entries.partition_point(|e| e.key() <= (state, memory))];
+            return begun
+                .last()
+                .filter(|last| last.state == state)
+                .map_or(&[], std::slice::from_ref);
+        }
         let rest = &self.entries[self.entries.partition_point(|e| e.key() < (state, memory))..];
         &rest[..rest.iter().take_while(|entry| entry.key() == (state, memory)).count()]
     }
@@ -84,6 +107,7 @@ impl RuleTable {
         match &self.memory {
             Memory::None => Some(0),
             Memory::Automaton(automaton) => automaton.step(state, memory),
+            Memory::Steps { last } => Some(memory.saturating_add(1).min(*last)),
             Memory::InRules => Some(self.entries_at(state, memory).first()?.next_memory),
         }
     }

@@ -8,7 +8,8 @@ use crate::space::explore::{ExplicitModel, Firing, Origins};
 /// The choice that a [`Policy`](crate::Policy) makes in one state.
 #[derive(Clone, Debug)]
 pub struct Rule<'a> {
-    space: &'a ExplicitModel,
+    model: &'a Model,
+    values: Vec<i64>,
     entry: Entry,
     has_memory: bool,
     firing: Firing,
@@ -24,10 +25,11 @@ impl<'a> Rule<'a> {
 
     /// The values of [`StateSpace::variables`](crate::api::StateSpace::variables) there, with 0 and 1 for a bool.
     pub fn values(&self) -> Vec<i64> {
-        self.space.values(self.entry.state)
+        self.values.clone()
     }
 
-    /// The memory with which it applies, if the policy has any.
+    /// The memory with which it applies, if the policy has any. In a policy that
+    /// [counts steps](crate::Policy::counts_steps) it applies from this step on.
     pub fn memory(&self) -> Option<u32> {
         self.has_memory.then_some(self.entry.memory)
     }
@@ -44,12 +46,12 @@ impl<'a> Rule<'a> {
 
     /// The action to take. It is empty for a choice that has none.
     pub fn action(&self) -> &'a str {
-        self.firing.action_name(self.space.model())
+        self.firing.action_name(self.model)
     }
 
     /// The commands that fire: `robot.1` is the first of the module `robot`.
     pub fn commands(&self) -> Vec<String> {
-        self.firing.command_names(self.space.model())
+        self.firing.command_names(self.model)
     }
 }
 
@@ -72,32 +74,47 @@ pub(super) fn offers(origins: &mut Origins, state: StateId) -> Vec<Firing> {
     origins.of(state).into_iter().map(only).collect()
 }
 
+/// `model` is that of the `space`. The rules borrow only the model, so that they can outlive a space
+/// that is just a part of a symbolic one.
 impl RuleTable {
-    pub fn rules<'a>(&self, space: &'a ExplicitModel) -> impl ExactSizeIterator<Item = Rule<'a>> {
-        self.named(space, &self.entries)
+    pub fn rules<'a>(
+        &self,
+        space: &ExplicitModel,
+        model: &'a Model,
+    ) -> impl ExactSizeIterator<Item = Rule<'a>> {
+        self.named(space, model, &self.entries)
     }
 
     pub fn rule<'a>(
         &self,
-        space: &'a ExplicitModel,
-        state: StateId,
-        memory: u32,
+        space: &ExplicitModel,
+        model: &'a Model,
+        (state, memory): (StateId, u32),
     ) -> Option<Rule<'a>> {
-        self.named(space, self.entries_at(state, memory)).next()
+        let entry = *self.entries_at(state, memory).first()?;
+        let next_memory = self.next_memory(state, memory)?;
+        self.named(space, model, &[Entry { memory, next_memory, ..entry }]).next()
     }
 
     pub(super) fn named<'a>(
         &self,
-        space: &'a ExplicitModel,
+        space: &ExplicitModel,
+        model: &'a Model,
         entries: &[Entry],
     ) -> impl ExactSizeIterator<Item = Rule<'a>> {
-        let has_memory = self.has_memory();
-        let mut origins = space.origins();
+        let (has_memory, mut origins) = (self.has_memory(), space.origins());
         entries.iter().map(move |&entry| {
             let mut others = offers(&mut origins, entry.state);
             let firing = others.swap_remove(entry.choice as usize);
             let shares_action = others.iter().any(|other| other.action == firing.action);
-            Rule { space, entry, has_memory, firing, shares_action }
+            Rule {
+                model,
+                values: space.values(entry.state),
+                entry,
+                has_memory,
+                firing,
+                shares_action,
+            }
         })
     }
 }

@@ -38,9 +38,7 @@ impl RuleTable {
             _ => Form::Json,
         };
         match (form, &self.memory) {
-            (Form::ActionList, Memory::Automaton(_) | Memory::InRules) => {
-                Err(PolicyError::ListWithMemory)
-            }
+            (Form::ActionList, _) if self.has_memory() => Err(PolicyError::ListWithMemory),
             (Form::Json, Memory::InRules) => Err(PolicyError::TableToJson),
             _ if !self.entries.iter().map(Entry::key).tuple_windows().all(|(a, b)| a != b) => {
                 Err(PolicyError::Undetermined)
@@ -87,7 +85,7 @@ impl RuleTable {
         entries: &[Entry],
     ) -> io::Result<(Vec<u8>, usize)> {
         let (model, mut text, mut vague) = (space.model(), Vec::new(), 0);
-        for (entry, rule) in entries.iter().zip(self.named(space, entries)) {
+        for (entry, rule) in entries.iter().zip(self.named(space, model, entries)) {
             vague += usize::from(rule.shares_action);
             match form {
                 Form::Json => {
@@ -96,9 +94,9 @@ impl RuleTable {
                     } else {
                         b",\n"
                     });
-                    json_rule(model, &rule, &mut text)?;
+                    json_rule(model, &rule, self.counts_steps(), &mut text)?;
                 }
-                Form::Table => table_row(model, &rule, &mut text)?,
+                Form::Table => table_row(model, &rule, self.counts_steps(), &mut text)?,
                 Form::ActionList => {
                     writeln!(text, "({})={}", values(model, &rule).format(","), rule.action())?
                 }
@@ -111,6 +109,9 @@ impl RuleTable {
         writeln!(file, "{{\n  \"format\": {},", json(FORMAT)?)?;
         if let Some(property) = &self.property {
             writeln!(file, "  \"property\": {},", json(property)?)?;
+        }
+        if !self.definitions.is_empty() {
+            writeln!(file, "  \"definitions\": {},", json(&self.definitions)?)?;
         }
         if let Some(purpose) = self.purpose {
             writeln!(file, "  \"purpose\": {},", json(purpose)?)?;
@@ -126,8 +127,12 @@ impl RuleTable {
     }
 
     fn table_head(&self, model: &Model, file: &mut dyn Write) -> io::Result<()> {
-        let memory = self.has_memory().then_some(["memory", "next_memory"]).into_iter().flatten();
-        let names = variables(model).chain(memory).chain(["action", "commands"]);
+        let memory: &[&str] = match self.memory {
+            Memory::None => &[],
+            Memory::Steps { .. } => &["from_step"],
+            Memory::Automaton(_) | Memory::InRules => &["memory", "next_memory"],
+        };
+        let names = variables(model).chain(memory.iter().copied()).chain(["action", "commands"]);
         writeln!(file, "{}", names.map(cell).format(","))
     }
 }
@@ -145,10 +150,10 @@ fn values(model: &Model, rule: &Rule) -> impl Iterator<Item = Value> {
     values.map(|(variable, value)| Value::of_variable(variable.domain.ty(), value))
 }
 
-fn json_rule(model: &Model, rule: &Rule, text: &mut Vec<u8>) -> io::Result<()> {
+fn json_rule(model: &Model, rule: &Rule, counts_steps: bool, text: &mut Vec<u8>) -> io::Result<()> {
     write!(text, "    {{\"state\": [{}]", values(model, rule).format(","))?;
     if let Some(memory) = rule.memory() {
-        write!(text, ", \"memory\": {memory}")?;
+        write!(text, ", \"{}\": {memory}", if counts_steps { "from_step" } else { "memory" })?;
     }
     text.extend_from_slice(b", \"action\": ");
     serde_json::to_writer(&mut *text, rule.action())?;
@@ -158,10 +163,10 @@ fn json_rule(model: &Model, rule: &Rule, text: &mut Vec<u8>) -> io::Result<()> {
     Ok(())
 }
 
-fn table_row(model: &Model, rule: &Rule, text: &mut Vec<u8>) -> io::Result<()> {
+fn table_row(model: &Model, rule: &Rule, counts_steps: bool, text: &mut Vec<u8>) -> io::Result<()> {
     values(model, rule).try_for_each(|value| write!(text, "{value},"))?;
-    if let Some((memory, next)) = rule.memory().zip(rule.next_memory()) {
-        write!(text, "{memory},{next},")?;
+    for memory in rule.memory().into_iter().chain(rule.next_memory().filter(|_| !counts_steps)) {
+        write!(text, "{memory},")?;
     }
     writeln!(text, "{},{}", cell(rule.action()), cell(&rule.commands().join(" ")))
 }

@@ -46,6 +46,11 @@ impl Candidates {
         Self { is_complete: known.is_some(), known: known.unwrap_or_default(), tiny }
     }
 
+    /// The greatest, if all are known and one is positive.
+    pub fn last(&self) -> Option<&Rational> {
+        self.known.last().filter(|last| self.is_complete && !last.is_zero())
+    }
+
     pub fn contains(&self, power: &Rational) -> bool {
         self.known.contains(power)
     }

@@ -33,6 +33,9 @@ pub(super) fn responsible(
     change: &Change,
 ) -> Result<Responsible, Timeout> {
     let model = space.model();
+    if model.listed.is_some() {
+        return Ok(Responsible::default());
+    }
     let (before, after) = (balls.at(&game.mdp, &change.before), balls.at(&game.mdp, &change.after));
     let solution = game.solve(&before, game.certainty)?;
     let baseline = Some(Baseline { mdp: &before, solution: &solution });

@@ -5,6 +5,7 @@ use std::fmt;
 use dashu_base::{BitTest, UnsignedAbs};
 use dashu_int::UBig;
 
+use crate::analysis::explain::rounded;
 use crate::base::number::{self, Rational};
 
 /// A radius at which a verdict changes, exactly. It is shown as `2/5`, `sqrt(1/8)` or `(1/4)^(1/3)`.
@@ -27,6 +28,12 @@ impl CriticalRadius {
         root(&self.power, self.exponent)
     }
 
+    /// Floats on both sides of it.
+    pub(super) fn bounds(&self) -> (f64, f64) {
+        let inexact = || (self.value().next_down(), self.value().next_up());
+        exact_root(&self.power, self.exponent).map_or_else(inexact, |root| number::enclose(&root))
+    }
+
     /// The radius to the power p in Lp, which is always a fraction. In Linf, the radius itself.
     pub fn power(&self) -> &Rational {
         &self.power
@@ -41,8 +48,7 @@ impl CriticalRadius {
     pub(super) fn in_words(&self) -> String {
         const LONGEST: usize = 40;
         let decimal = exact_root(&self.power, self.exponent).and_then(|r| number::to_decimal(&r));
-        let rounded: f64 = format!("{:.5e}", self.value()).parse().unwrap_or_default();
-        let rounded = crate::check::Number::Real(rounded);
+        let rounded = rounded(self.value());
         match (decimal, self.to_string()) {
             (Some(decimal), _) if decimal.len() <= LONGEST => decimal,
             (_, exact) if exact.len() <= LONGEST => format!("{exact} ≈ {rounded}"),
@@ -61,7 +67,7 @@ impl fmt::Display for CriticalRadius {
     }
 }
 
-fn exact_root(power: &Rational, exponent: usize) -> Option<Rational> {
+pub(super) fn exact_root(power: &Rational, exponent: usize) -> Option<Rational> {
     let root = |whole: &UBig| Some(whole.nth_root(exponent)).filter(|r| r.pow(exponent) == *whole);
     let numerator = root(&power.numerator().unsigned_abs())?;
     Some(Rational::from_parts(numerator.into(), root(power.denominator())?))

@@ -1,66 +1,134 @@
-//! What the search for a radius has found, for a program and for a person.
-
-use std::fmt;
-
-use itertools::Itertools;
-use serde::{Serialize, Serializer};
-use serde_json::{Map, Value, json};
+//! What the search for a radius has found.
 
 use super::critical::CriticalRadius;
-use crate::analysis::explain::{SourceCommand, WIDTH, paragraph};
-use crate::base::text::counted;
-use crate::check::Outcome;
-use crate::mdp::uncertainty::Norm;
+use super::curve::CurvePoint;
+use crate::analysis::explain::SourceCommand;
+use crate::check::{Number, Outcome};
+use crate::mdp::uncertainty::{Norm, SupportKind};
+
+/// The radius from which the verdict differs from that at radius 0.
+#[derive(Clone, Debug)]
+pub(super) enum Boundary {
+    Exact(CriticalRadius),
+    /// The old verdict is proven at `lower`, and the new one at `upper`.
+    Between {
+        lower: f64,
+        upper: f64,
+        /// Whether a support changes at `upper`.
+        is_support_change: bool,
+    },
+}
+
+impl Boundary {
+    pub fn bounds(&self) -> (f64, f64) {
+        match self {
+            Boundary::Exact(radius) => radius.bounds(),
+            &Boundary::Between { lower, upper, .. } => {
+                (lower.next_down().max(0.0), upper.next_up())
+            }
+        }
+    }
+
+    pub fn value(&self) -> f64 {
+        match *self {
+            Boundary::Exact(ref radius) => radius.value(),
+            Boundary::Between { lower: 0.0, .. } => 0.0,
+            Boundary::Between { upper, is_support_change: true, .. } => upper,
+            Boundary::Between { lower, upper, .. } => Number::between(lower, upper).real(),
+        }
+    }
+
+    pub fn exact(&self) -> Option<&CriticalRadius> {
+        if let Boundary::Exact(radius) = self { Some(radius) } else { None }
+    }
+}
 
 /// How much error a property survives: the answer of [`StateSpace::radius_with`](crate::StateSpace::radius_with).
 ///
 /// It displays as `rprism radius` prints it, and serialises to that command's JSON members.
 #[derive(Clone, Debug)]
 pub struct Robustness {
-    /// The question, and why it was skipped. It has no verdict.
     pub(super) outcome: Outcome,
-    pub(super) norm: Norm,
-    /// None until the search has ended.
+    pub(super) ball: (Norm, SupportKind),
+    pub(super) states: usize,
+    /// None for `=?`, and until the search has an answer.
     pub(super) holds_at_zero: Option<bool>,
     pub(super) environment_helps: bool,
-    /// Where the verdict stops being that at radius 0.
-    pub(super) change: Option<CriticalRadius>,
+    pub(super) boundary: Option<Boundary>,
     pub(super) commands: Vec<SourceCommand>,
     pub(super) has_all_commands: bool,
-    /// Each radius from which the property holds in another number of states, with that number.
     pub(super) region_sizes: Vec<(f64, usize)>,
+    /// What the value is, if the property has one, and the threshold on it.
+    pub(super) quantity: Option<&'static str>,
+    pub(super) threshold: Option<f64>,
+    pub(super) curve: Vec<CurvePoint>,
 }
 
 impl Robustness {
-    pub(super) fn new(outcome: Outcome) -> Self {
+    pub(super) fn new(outcome: Outcome, states: usize) -> Self {
         Self {
             outcome,
-            norm: Norm::L1,
+            ball: (Norm::L1, SupportKind::Fixed),
+            states,
             holds_at_zero: None,
             environment_helps: false,
-            change: None,
+            boundary: None,
             commands: Vec::new(),
             has_all_commands: false,
             region_sizes: Vec::new(),
+            quantity: None,
+            threshold: None,
+            curve: Vec::new(),
         }
+    }
+
+    /// Where the property breaks.
+    pub(super) fn breaking(&self) -> Option<Boundary> {
+        match self.holds_at_zero? {
+            true => self.boundary.clone(),
+            false => Some(Boundary::Exact(CriticalRadius::ZERO)),
+        }
+    }
+
+    /// Where it begins to hold.
+    pub(super) fn mending(&self) -> Option<&Boundary> {
+        self.boundary.as_ref().filter(|_| self.holds_at_zero == Some(false))
     }
 
     /// The infimum of the radii at which the property fails in an initial state: 0 if it fails
-    /// there already. `None` if no radius breaks it, or if it was [skipped](Self::skipped).
+    /// there already. `None` if no radius breaks it, for `=?`, or if it was [skipped](Self::skipped).
+    pub fn value(&self) -> Option<f64> {
+        self.breaking().filter(|_| self.skipped().is_none()).map(|boundary| boundary.value())
+    }
+
+    /// Proven bounds on that radius. A search that stopped short may have them too.
+    pub fn bounds(&self) -> Option<(f64, f64)> {
+        self.breaking().map(|boundary| boundary.bounds())
+    }
+
+    /// That radius exactly. A bound of 0 or 1 has it wherever it has a [`value`](Self::value);
+    /// another threshold seldom does.
     pub fn radius(&self) -> Option<CriticalRadius> {
-        match self.holds_at_zero? {
-            true => self.change.clone(),
-            false => Some(CriticalRadius::ZERO),
-        }
+        self.breaking()?.exact().cloned()
+    }
+
+    /// The verdict at radius 0.
+    pub fn holds_at_zero(&self) -> Option<bool> {
+        self.holds_at_zero
     }
 
     /// For a property that fails at radius 0, and whose environment helps:
-    /// the infimum of the radii at which it holds.
+    /// the infimum of the radii at which it holds, if that is known exactly.
     pub fn holds_from(&self) -> Option<CriticalRadius> {
-        self.change.clone().filter(|_| self.holds_at_zero == Some(false))
+        self.mending()?.exact().cloned()
     }
 
-    /// The commands that give way at the radius, in the model's order.
+    /// The radius at which the verdict changes, in either direction.
+    pub fn changes_at(&self) -> Option<f64> {
+        self.boundary.as_ref().filter(|_| self.skipped().is_none()).map(Boundary::value)
+    }
+
+    /// For a bound of 0 or 1, the commands that give way at the radius, in the model's order.
     pub fn commands(&self) -> &[SourceCommand] {
         &self.commands
     }
@@ -70,10 +138,36 @@ impl Robustness {
         self.has_all_commands
     }
 
-    /// If a curve was asked for: each radius from which a qualitative property holds in another
-    /// number of states, with that number.
+    /// The value at a row of radii: for `=?`, and for a threshold if a curve was asked for.
+    pub fn curve(&self) -> &[CurvePoint] {
+        &self.curve
+    }
+
+    /// What the values of the curve are, such as `probability`.
+    pub fn quantity(&self) -> Option<&str> {
+        self.quantity
+    }
+
+    /// The threshold on those values.
+    pub fn threshold(&self) -> Option<f64> {
+        self.threshold
+    }
+
+    /// For a bound of 0 or 1, if a curve was asked for: each radius from which the property holds
+    /// in another number of states, with that number.
     pub fn region_sizes(&self) -> &[(f64, usize)] {
         &self.region_sizes
+    }
+
+    /// The number of all states, among which the [regions](Self::region_sizes) lie. It is 0 on the
+    /// symbolic engine, which finds no curves.
+    pub fn state_count(&self) -> usize {
+        self.states
+    }
+
+    /// The norm and the support of the balls.
+    pub fn ball(&self) -> (Norm, SupportKind) {
+        self.ball
     }
 
     /// The property and its question in words, with any warnings. It has no verdict.
@@ -81,98 +175,8 @@ impl Robustness {
         &self.outcome
     }
 
-    /// The answer in a few words, such as `breaks at 0.4`.
-    pub fn summary(&self) -> Option<String> {
-        Some(match (self.holds_at_zero?, &self.change) {
-            (true, Some(radius)) => format!("breaks at {}", radius.in_words()),
-            (true, None) => "never breaks".to_owned(),
-            (false, Some(radius)) => format!("holds from {}", radius.in_words()),
-            (false, None) => "fails at every radius".to_owned(),
-        })
-    }
-
     /// Why the search has no answer, if it has none.
     pub fn skipped(&self) -> Option<&str> {
         self.outcome.skipped()
     }
-}
-
-impl Serialize for Robustness {
-    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        members(self).serialize(serializer)
-    }
-}
-
-impl fmt::Display for Robustness {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        lines(self).iter().try_for_each(|line| writeln!(f, "{line}"))
-    }
-}
-
-fn members(found: &Robustness) -> Map<String, Value> {
-    let describe = |radius: Option<CriticalRadius>| {
-        let radius = radius.as_ref();
-        Map::from_iter([
-            ("radius".to_owned(), json!(radius.map(CriticalRadius::value))),
-            ("exact".to_owned(), json!(radius.map(CriticalRadius::to_string))),
-            ("attained".to_owned(), json!(radius.is_some_and(CriticalRadius::is_attained))),
-        ])
-    };
-    let Some(holds_at_zero) = found.holds_at_zero else { return Map::new() };
-    let mut members = describe(found.radius());
-    members.insert("holds_at_zero".to_owned(), holds_at_zero.into());
-    if let Some(radius) = found.holds_from() {
-        members.insert("holds_from".to_owned(), describe(Some(radius)).into());
-    } else if found.change.is_some() {
-        members.insert("commands".to_owned(), json!(found.commands()));
-        members.insert("all_commands".to_owned(), found.has_all_commands.into());
-    }
-    if !found.region_sizes.is_empty() {
-        let step = |&(radius, states): &(f64, usize)| json!({"radius": radius, "states": states});
-        members.insert("curve".to_owned(), found.region_sizes.iter().map(step).collect());
-    }
-    members
-}
-
-fn lines(found: &Robustness) -> Vec<String> {
-    const MOST_COMMANDS: usize = 12;
-    let Some(holds_at_zero) = found.holds_at_zero else { return Vec::new() };
-    let norm = found.norm;
-    let verdict = match found.radius() {
-        Some(radius) => format!("{norm} radius {}", radius.in_words()),
-        None => format!("no {norm} radius breaks it"),
-    };
-    let meaning = match (holds_at_zero, &found.change) {
-        (true, None) if found.environment_helps => {
-            "It holds at radius 0, and here the environment helps.".to_owned()
-        }
-        (true, None) => String::new(),
-        (true, Some(radius)) if radius.is_attained() => {
-            "It holds for every smaller radius, and fails from this one on.".to_owned()
-        }
-        (true, Some(_)) => "It holds at radius 0, and fails at every larger one.".to_owned(),
-        (false, None) => {
-            "It fails already at radius 0; `rprism check --explain` shows why.".to_owned()
-        }
-        (false, Some(radius)) => {
-            let from = match radius.is_attained() {
-                true => format!("from radius {} on", radius.in_words()),
-                false => "at every larger one".to_owned(),
-            };
-            format!("It fails at radius 0, but here the environment helps, and it holds {from}.")
-        }
-    };
-    let mut lines = vec![format!("  {verdict}")];
-    lines.extend(paragraph(&meaning));
-    // The copies of a renamed module have one line.
-    let commands = found.commands().iter().map(|c| c.quote(WIDTH - 4)).unique().collect_vec();
-    if !commands.is_empty() {
-        let these = if commands.len() == 1 { "This command gives" } else { "These commands give" };
-        let extent = if found.has_all_commands { "" } else { ", and perhaps others" };
-        lines.push(format!("  {these} way{extent}:"));
-        lines.extend(commands.iter().take(MOST_COMMANDS).map(|command| format!("    {command}")));
-        let hidden = commands.len().saturating_sub(MOST_COMMANDS);
-        lines.extend((hidden > 0).then(|| format!("    and {}", counted(hidden, "other"))));
-    }
-    lines
 }

@@ -1,20 +1,17 @@
 //! Answering a property under a policy, as `check` answers it without one.
 
-use super::induced::{self, Memories};
+use super::induced::InducedGame;
 use super::qualitative::{Trap, Verifier};
-use super::steps;
+use super::steps::Steps;
 use crate::analysis::policy::RuleTable;
 use crate::base::error::Error;
 use crate::base::limits::{Deadline, Timeout};
-use crate::check::{
-    self, Agent, Ask, CheckOptions, Checker, Claim, Failure, Game, Outcome, Payoff, Subject, Truths,
-};
-use crate::mdp::Mdp;
-use crate::mdp::StateId;
-use crate::mdp::objective::ObjectiveRef;
-use crate::mdp::objective::{Certainty, Objective, Owners, Side};
+use crate::check::{self, Agent, Ask, CheckOptions, Checker, Failure, Outcome, Payoff, Truths};
+use crate::mdp::objective::{Objective, ObjectiveRef, Owners, Side};
+use crate::mdp::{Mdp, StateId, StateSet};
 use crate::model::{ModelKind, Property};
 use crate::solve::qualitative::{Counters, Solution};
+use crate::solve::values::Sum;
 use crate::space::explore::ExplicitModel;
 
 /// What holds under a policy.
@@ -53,7 +50,8 @@ impl Refutation {
 
     /// An end component that a run from there can reach, and in which the property is lost; or
     /// the one state that loses it on the spot. The nearest state comes first, and one that has
-    /// several memories comes once for each. A step bound or a threshold has no trap.
+    /// several memories comes once for each. A step bound has no trap, nor has a threshold
+    /// unless an infinite reward misses it.
     pub fn trap(&self) -> impl ExactSizeIterator<Item = StateId> {
         self.trap.iter().map(|&(state, _)| state)
     }
@@ -96,8 +94,10 @@ impl RuleTable {
         found: &mut Verification,
     ) -> Result<(), Failure> {
         let (expr, focus) = checker.focus(&property.expr)?;
-        let (measure, path) = check::probability_of(expr).ok_or_else(|| {
-            Failure::skipped("only a property that is one `P` operator can be verified")
+        let (measure, subject) = check::operator_of(expr).ok_or_else(|| {
+            Failure::skipped(
+                "only a property that is one `P`, `R`, `T` or `S` operator can be verified",
+            )
         })?;
         let mut question = checker.question(measure, expr)?;
         if space.model().kind == ModelKind::Mdp {
@@ -105,39 +105,54 @@ impl RuleTable {
                 question.ask.helper().unwrap_or(question.owners.agent).opposite();
         }
         let outcome = &mut found.outcome;
-        outcome.question =
-            Some(checker.in_words_for(Agent::Fixed, &question, Subject::Probability(path)));
+        outcome.question = Some(checker.in_words_for(Agent::Fixed, &question, subject));
         let (wanted, deadline) =
             (checker.counted_states(&focus), checker.solver_settings().deadline);
-        let (game, memories) = induced::game(checker, (space.mdp(), self), path, &wanted)?;
+        let induced = InducedGame::new(checker, (space.mdp(), self), subject, &wanted)?;
+        let game = &induced.game;
+        let mut solve = |mdp: &Mdp, objective: ObjectiveRef, owners, certainty| {
+            let region = match objective {
+                Objective::Bounded { stay, goal, window } => {
+                    let follows = induced.follows.as_deref();
+                    Steps { mdp, owners, certainty, follows, deadline }.until(stay, goal, window)
+                }
+                _ => Verifier::new(mdp, objective, owners, deadline).region(certainty),
+            };
+            Ok(Solution { region: region?, strategy: None, counters: Counters::default() })
+        };
         let failing = |truths: &Truths, holds| {
             (&truths.fails & &focus.states).iter().next().filter(|_| holds == Some(false))
         };
 
-        if let Ask::Qualitative { certainty, has_it } = question.ask {
+        if let (&Ask::Qualitative { certainty, has_it }, Payoff::Probability(objective)) =
+            (&question.ask, &game.target)
+        {
             let claim = game.claim(question.owners, certainty, has_it);
-            let solution =
-                solve(&game.mdp, game.target.as_ref(), claim.owners, claim.certainty, deadline)?;
+            let solution = solve(&game.mdp, objective.as_ref(), claim.owners, claim.certainty)?;
             let region = game.entering(&solution.region, &wanted);
             let truths = Truths::within(&region, &wanted).negated_unless(claim.has_it);
             checker.record_truths(&truths, &focus, outcome)?;
             if let Some(state) = failing(&truths, outcome.holds) {
-                found.refutation = Some(refute((&game, &memories), state, claim, deadline)?);
+                let winner = if claim.has_it { Side::Against } else { Side::For };
+                let lost = (objective.as_ref(), claim.owners, winner);
+                found.refutation = Some(Refutation::with_trap(&induced, state, lost, deadline)?);
             }
             return Ok(());
         }
-        let mut quantity = checker.classify_by(
-            game.map(Payoff::Probability),
-            question.owners,
-            &mut |mdp, objective, owners, certainty| {
-                solve(mdp, objective, owners, certainty, deadline)
-            },
-        )?;
-        let Some(truths) = checker.record(&question, &mut quantity, &wanted, &focus, outcome)?
-        else {
+        let mut quantity = checker.classify_by(game.clone(), question.owners, &mut solve)?;
+        quantity.follows.clone_from(&induced.follows);
+        let truths = checker.record(&question, &mut quantity, &wanted, &focus, outcome)?;
+        let Some(state) = truths.and_then(|truths| failing(&truths, outcome.holds)) else {
             return Ok(());
         };
-        found.refutation = failing(&truths, outcome.holds).map(Refutation::without_trap);
+        found.refutation = Some(match &game.target {
+            Payoff::Reward(_, Sum::Until(goal)) if quantity.infinite(&wanted).contains(state) => {
+                let reach = Objective::Until { stay: &StateSet::all(goal.universe()), goal };
+                let lost = (reach, question.owners.opposite(), Side::Against);
+                Refutation::with_trap(&induced, state, lost, deadline)?
+            }
+            _ => Refutation::without_trap(state),
+        });
         Ok(())
     }
 }
@@ -146,42 +161,31 @@ impl Refutation {
     fn without_trap(state: StateId) -> Self {
         Self { state, trap: Vec::new(), is_settled: false, formula_holds: false }
     }
-}
 
-/// Where the objective has the `certainty`, by this module's own methods.
-fn solve(
-    mdp: &Mdp,
-    objective: ObjectiveRef,
-    owners: Owners,
-    certainty: Certainty,
-    deadline: Deadline,
-) -> Result<Solution, Timeout> {
-    let region = match objective {
-        Objective::Bounded { stay, goal, window } => {
-            steps::bounded_until(mdp, (stay, goal, window), owners, certainty, deadline)
-        }
-        objective => Verifier::new(mdp, objective, owners, deadline).region(certainty),
-    };
-    Ok(Solution { region: region?, strategy: None, counters: Counters::default() })
-}
-
-/// `claim` fails in the model's `state`.
-fn refute(
-    (game, memories): (&Game, &Memories),
-    state: StateId,
-    claim: Claim,
-    deadline: Deadline,
-) -> Result<Refutation, Timeout> {
-    let side = if claim.has_it { Side::Against } else { Side::For };
-    let trap = match game.entry(state).filter(|_| !game.target.is_bounded()) {
-        Some(entry) => Verifier::new(&game.mdp, game.target.as_ref(), claim.owners, deadline)
-            .trap(entry, side)?,
-        None => None,
-    };
-    Ok(trap.map_or(Refutation::without_trap(state), |Trap { mut states, is_settled }| {
-        let is_settled = is_settled || states.iter().all(|&state| memories.is_decided(game, state));
-        states.truncate(if is_settled { 1 } else { states.len() });
-        let trap = states.iter().map(|&state| memories.place(game, state)).collect();
-        Refutation { state, trap, is_settled, formula_holds: claim.has_it == game.is_negated }
-    }))
+    /// From the model's `state`, the `winner` gets its way with the objective.
+    fn with_trap(
+        induced: &InducedGame,
+        state: StateId,
+        (objective, owners, winner): (ObjectiveRef, Owners, Side),
+        deadline: Deadline,
+    ) -> Result<Self, Timeout> {
+        let game = &induced.game;
+        let trap = match game.entry(state).filter(|_| !objective.is_bounded()) {
+            Some(entry) => {
+                Verifier::new(&game.mdp, objective, owners, deadline).trap(entry, winner)?
+            }
+            None => None,
+        };
+        Ok(trap.map_or(Self::without_trap(state), |Trap { mut states, is_settled }| {
+            let is_settled = is_settled || states.iter().all(|&state| induced.is_decided(state));
+            states.truncate(if is_settled { 1 } else { states.len() });
+            let trap = states.iter().map(|&state| induced.place(state)).collect();
+            Self {
+                state,
+                trap,
+                is_settled,
+                formula_holds: (winner == Side::For) != game.is_negated,
+            }
+        }))
+    }
 }

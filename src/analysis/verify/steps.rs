@@ -1,36 +1,64 @@
 //! Until within a window of steps, one step at a time from the last.
 
+use std::collections::BTreeSet;
+
+use itertools::Itertools;
+
 use super::qualitative::Verifier;
 use super::subgames::{Coalition, Subgames};
 use crate::base::limits::{Deadline, Timeout};
 use crate::mdp::objective::{Certainty, Objective, Owners, Side, Window};
-use crate::mdp::{Mdp, StateId, StateSet};
+use crate::mdp::{Mdp, StateId, StateSet, TimedStrategy};
 
-/// Where, with the `certainty`, the run is in `goal` at a step of `window` and in `stay` before.
-pub(super) fn bounded_until(
-    mdp: &Mdp,
-    (stay, goal, window): (&StateSet, &StateSet, Window),
-    owners: Owners,
-    certainty: Certainty,
-    deadline: Deadline,
-) -> Result<StateSet, Timeout> {
-    let steps = Steps { mdp, owners, certainty, deadline };
-    let region = match window.to {
-        Some(to) => steps.back(goal.clone(), stay, goal, to.saturating_sub(window.from))?,
-        None => Verifier::new(mdp, Objective::Until { stay, goal }, owners, deadline)
-            .region(certainty)?,
-    };
-    steps.back(region, stay, &StateSet::none(mdp.state_count()), window.from)
-}
-
-struct Steps<'a> {
-    mdp: &'a Mdp,
-    owners: Owners,
-    certainty: Certainty,
-    deadline: Deadline,
+#[derive(Clone, Copy)]
+pub(super) struct Steps<'a> {
+    pub mdp: &'a Mdp,
+    pub owners: Owners,
+    pub certainty: Certainty,
+    /// The agent is held to this where it has a rule. The window must then have an end.
+    pub follows: Option<&'a TimedStrategy>,
+    pub deadline: Deadline,
 }
 
 impl Steps<'_> {
+    /// Where, with the certainty, the run is in `goal` at a step of `window` and in `stay` before.
+    pub fn until(
+        &self,
+        stay: &StateSet,
+        goal: &StateSet,
+        window: Window,
+    ) -> Result<StateSet, Timeout> {
+        let Self { mdp, owners, certainty, follows, deadline } = *self;
+        debug_assert!(follows.is_none() || window.to.is_some());
+        let mut region = match window.to {
+            Some(_) => goal.clone(),
+            None => Verifier::new(mdp, Objective::Until { stay, goal }, owners, deadline)
+                .region(certainty)?,
+        };
+        // Between two of these steps, neither the policy nor the goal changes.
+        let end = window.to.unwrap_or(window.from);
+        let changes =
+            follows.iter().flat_map(|timed| mdp.states().flat_map(|state| timed.changes(state)));
+        let cuts: BTreeSet<u64> =
+            changes.map(|(step, _)| step.min(end)).chain([0, window.from, end]).collect();
+        let nowhere = StateSet::none(mdp.state_count());
+        for (&to, &from) in cuts.iter().rev().tuple_windows() {
+            let restricted = follows.map(|timed| {
+                mdp.restrict(|state, position, _| {
+                    timed.get(state, from).is_none_or(|own| own == position)
+                })
+            });
+            let steps = Steps { mdp: restricted.as_ref().unwrap_or(mdp), ..*self };
+            region = steps.back(
+                region,
+                stay,
+                if from < window.from { &nowhere } else { goal },
+                to - from,
+            )?;
+        }
+        Ok(region)
+    }
+
     /// The states that win `count` steps before those of `region` do. Those of `goal` always win.
     fn back(
         &self,

@@ -112,13 +112,14 @@ fn step_bounds_agree_with_the_solver() {
             let settings = Settings::default();
             let expected =
                 qualitative::bounded_until(&mdp, stay, goal, window, owners, certainty, settings);
-            let found = steps::bounded_until(
-                &mdp,
-                (stay, goal, window),
+            let found = steps::Steps {
+                mdp: &mdp,
                 owners,
                 certainty,
-                settings.deadline,
-            );
+                follows: None,
+                deadline: settings.deadline,
+            }
+            .until(stay, goal, window);
             assert_eq!(found.unwrap(), expected.unwrap().region, "seed {seed}");
         }
     }

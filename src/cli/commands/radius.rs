@@ -8,9 +8,9 @@ use serde_json::json;
 
 use crate::api::{CheckOptions, Error, Norm, RadiusOptions, Robustness};
 use crate::base::output::PendingFile;
-use crate::cli::args::{AlgorithmArg, ModelArgs, RunArgs, SupportArg};
+use crate::cli::args::{self, AlgorithmArg, ModelArgs, RunArgs};
 use crate::cli::findings::Answer;
-use crate::cli::plot::radius::{Curve, plot};
+use crate::cli::plot::radius::plot;
 use crate::cli::session::{self, Session};
 use crate::cli::terminal::{self, STRONG, Status};
 
@@ -26,12 +26,14 @@ enum CallError {
 
 /// Find the radius at which a property breaks
 ///
-/// Every choice that has no set of its own gets a ball. The answer is the exact radius from which
-/// the property fails in an initial state, and the commands that give way there.
+/// Every choice that has no set of its own gets a ball. The answer is the radius from which the
+/// property fails in an initial state: exact for a bound of 0 or 1, and else within proven bounds.
+/// For `=?` it is the value at a row of radii.
 #[derive(clap::Args)]
 #[command(after_help = "\
 Examples:
   rprism radius model.prism --norm L1 --prop \"P=1 [F goal]\"
+  rprism radius model.prism --norm Linf --prop \"Pmax>=0.95 [F goal]\" --plot radius.svg
   rprism radius model.prism model.props --almost-sure --norm L2 --plot radius.svg")]
 pub(crate) struct Args {
     #[command(flatten)]
@@ -39,9 +41,12 @@ pub(crate) struct Args {
     /// The norm of the balls: L1, L2, L3, … or Linf
     #[arg(long, value_parser = norm)]
     norm: Norm,
-    /// Draw the size of the winning region against the radius
+    /// Draw the value, or the size of the winning region, against the radius
     #[arg(long, value_name = "FILE.svg", value_hint = ValueHint::FilePath, value_parser = svg)]
     plot: Option<PathBuf>,
+    /// How close, relative to a radius or a value, its bounds must come
+    #[arg(long, value_name = "EPSILON", default_value = "1e-6", value_parser = args::precision)]
+    precision: f64,
     /// The parity solver
     #[arg(long, value_enum, ignore_case = true, default_value_t)]
     algorithm: AlgorithmArg,
@@ -80,32 +85,31 @@ fn find_all(args: &Args, session: &Session) -> Result<(), Error> {
     }
     let file = args.plot.as_deref().map(PendingFile::create).transpose().map_err(Error::plain)?;
     // With the largest balls, the model's size says how many choices some radius can change.
-    let options = session.explore_options(Some(&format!("{}:2", args.norm)));
-    let (mut curves, mut states) = (Vec::new(), 0);
+    let ball = format!("{}:2", args.norm);
+    let options = match args.plot {
+        Some(_) => session.listing_options(Some(&ball)),
+        None => session.explore_options(Some(&ball)),
+    };
+    let mut all = Vec::new();
     session.answer_each(model, &properties, options, |space, property| {
-        let options = CheckOptions::new().algorithm(args.algorithm.into());
+        let options =
+            CheckOptions::new().algorithm(args.algorithm.into()).precision(args.precision);
         let check = session.time_left().into_iter().fold(options, CheckOptions::timeout);
         let options = RadiusOptions::new(args.norm).support(args.model.support.into());
         let found = space.radius_with(property, &options.curve(file.is_some()).check(check))?;
-        curves.extend(Curve::of(&found));
-        states = space.state_count();
-        Ok(answer(&found))
+        let answer = answer(&found);
+        all.push(found);
+        Ok(answer)
     })?;
 
-    let Some(mut file) = file.filter(|_| !curves.is_empty()) else {
-        if args.plot.is_some() {
-            session.tell(|_| terminal::note("No property has a curve, so nothing is plotted.\n"));
-        }
+    let Some(mut file) = file else { return Ok(()) };
+    let title = args.model.model.file_name().unwrap_or_default().to_string_lossy();
+    let Some(svg) = plot(&title, &all).map_err(|cause| Error::plain(file.error(cause)))? else {
+        session.tell(|_| terminal::note("No property has a curve, so nothing is plotted.\n"));
         return Ok(());
     };
-    let title = args.model.model.file_name().unwrap_or_default().to_string_lossy();
-    let support = if args.model.support == SupportArg::Free { "free" } else { "fixed" };
-    let axis = format!("radius ({}, {support} support)", args.norm);
-    plot(&title, &axis, states, &curves)
-        .and_then(|svg| file.write_all(svg.as_bytes()))
-        .map_err(|cause| file.error(cause))
-        .and_then(|()| file.finish())
-        .map_err(Error::plain)
+    let written = file.write_all(svg.as_bytes()).map_err(|cause| file.error(cause));
+    written.and_then(|()| file.finish()).map_err(Error::plain)
 }
 
 fn answer(found: &Robustness) -> Answer {

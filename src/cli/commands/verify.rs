@@ -63,7 +63,7 @@ fn verify_all(args: &Args, session: &Session) -> Result<(), Error> {
     model.validate(&properties)?;
     session.tell(|findings| findings.expect(&properties));
     let space =
-        session.explore_quietly(model, session.explore_options(args.ball.robust.as_deref()))?;
+        session.explore_quietly(model, session.listing_options(args.ball.robust.as_deref()))?;
     let policy = space.bind_policy(file)?;
     let size = Size::from(&space);
     session.warn(policy.warnings());

@@ -44,6 +44,8 @@ pub(super) struct Binder<'a> {
     index: StateIndex<'a>,
     origins: Origins<'a>,
     ranges: Vec<(i64, i64)>,
+    /// The states as PRISM numbers them. Empty until a number is read.
+    sorted: Vec<StateId>,
     values: Vec<i64>,
     /// For each rule, the first choice that it names.
     entries: Vec<(Entry, Span)>,
@@ -62,6 +64,7 @@ impl<'a> Binder<'a> {
             index: space.index(),
             origins: space.origins(),
             ranges: space.ranges().collect(),
+            sorted: Vec::new(),
             values: Vec::new(),
             entries: Vec::new(),
             alternatives: Vec::new(),
@@ -70,13 +73,8 @@ impl<'a> Binder<'a> {
         }
     }
 
-    /// Refuses a state, written `at` this place, that has not one value for each variable.
-    pub fn check_length(&self, found: usize, at: Span) -> Read<()> {
-        let wanted = self.model.variables.len();
-        if found == wanted { Ok(()) } else { Err(PolicyError::StateLength { found, wanted, at }) }
-    }
-
     /// The state with these values, in the order of the model's variables. None if no run reaches it.
+    /// For an explicit model the first value is enough.
     pub fn state<'t>(
         &mut self,
         values: impl Iterator<Item = Piece<'t>>,
@@ -106,11 +104,29 @@ impl<'a> Binder<'a> {
                 },
             )?);
         }
-        let state = self.index.find(&self.values);
+        let state = match self.values[..] {
+            [number] if self.ranges.len() > 1 => self
+                .space
+                .state_numbered(number)
+                .filter(|&state| self.space.values(state)[0] == number),
+            _ => self.index.find(&self.values),
+        };
         if state.is_none() {
             self.unreachable.note(at);
         }
         Ok(state)
+    }
+
+    /// The state with this number. PRISM numbers the reachable states in the order of their values.
+    pub fn numbered(&mut self, number: Piece) -> Read<StateId> {
+        if self.sorted.is_empty() {
+            self.sorted.extend(self.space.mdp().states());
+            self.sorted.sort_by_cached_key(|&state| self.space.values(state));
+        }
+        let state = number.text.parse().ok().and_then(|number: usize| self.sorted.get(number));
+        state
+            .copied()
+            .ok_or(PolicyError::NumberedStates { states: self.sorted.len(), at: number.at })
     }
 
     /// Whether some choice of the state has no action.
@@ -152,7 +168,7 @@ impl<'a> Binder<'a> {
 
     pub fn finish(
         mut self,
-        memory: &Memory,
+        memory: &mut Memory,
         sources: &Sources,
     ) -> Read<(Vec<Entry>, Vec<Problem>)> {
         if let Some((_, at)) = self.unreachable.0.filter(|_| self.entries.is_empty()) {
@@ -172,11 +188,7 @@ impl<'a> Binder<'a> {
         entries.extend(self.entries.iter().map(|(entry, _)| entry));
         entries.sort_unstable();
         entries.dedup();
-        if let Memory::Automaton(automaton) = memory {
-            for entry in &mut entries {
-                entry.next_memory = automaton.step(entry.state, entry.memory).unwrap_or_default();
-            }
-        }
+        memory.complete(&mut entries);
         let warnings = [
             entries.is_empty().then_some(PolicyWarning::Empty),
             self.unreachable.0.map(|(count, at)| PolicyWarning::Unreachable { count, at }),

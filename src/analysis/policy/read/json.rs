@@ -8,7 +8,7 @@ use serde::Deserialize;
 use serde_json::value::RawValue;
 
 use super::bind::{Binder, Written};
-use super::{Piece, Read, match_variables, piece};
+use super::{Piece, Read, check_length, match_variables, piece};
 use crate::analysis::policy::FORMAT;
 use crate::analysis::policy::error::{PolicyError, clipped};
 use crate::analysis::policy::memory::{Automaton, Memory};
@@ -26,6 +26,7 @@ struct Document<'t> {
     #[serde(borrow)]
     format: Option<&'t RawValue>,
     property: Option<&'t RawValue>,
+    definitions: Option<&'t RawValue>,
     variables: Option<&'t RawValue>,
     automaton: Option<&'t RawValue>,
     rules: Option<&'t RawValue>,
@@ -46,6 +47,7 @@ struct WrittenRule<'t> {
     #[serde(borrow)]
     state: &'t RawValue,
     memory: Option<&'t RawValue>,
+    from_step: Option<&'t RawValue>,
     action: Option<&'t RawValue>,
     commands: Option<Vec<Name<'t>>>,
 }
@@ -56,8 +58,11 @@ struct Name<'t>(#[serde(borrow)] Cow<'t, str>);
 
 pub(super) struct Head {
     pub property: Option<String>,
-    /// For each variable of the model, its position in a state.
+    pub definitions: Vec<String>,
+    /// For each variable that names a state, its position there.
     positions: Vec<usize>,
+    /// The number of values in a state.
+    width: usize,
     /// Its states have no letters yet.
     automaton: Option<(Automaton, Propositions)>,
     rules: Range<usize>,
@@ -99,6 +104,12 @@ fn mark(source: &Source, value: &RawValue) -> Span {
     piece(source, if text.len() > LONGEST { &text[..1] } else { text }).at
 }
 
+/// What the policy took from a property file.
+pub(super) fn definitions(source: &Source) -> Read<Vec<String>> {
+    let document: Document = parse(source, &source.text)?;
+    document.definitions.map_or(Ok(Vec::new()), |list| parse(source, list.get()))
+}
+
 impl Head {
     pub fn read(source: &Source, model: &Model) -> Read<Self> {
         let document: Document = parse(source, &source.text)?;
@@ -120,6 +131,8 @@ impl Head {
             texts.iter().zip(names).map(|(text, name)| Piece { text, at: mark(source, name) });
         Ok(Self {
             property: document.property.map(|text| parse(source, text.get())).transpose()?,
+            definitions: document.definitions.map_or(Ok(Vec::new()), |d| parse(source, d.get()))?,
+            width: texts.len(),
             positions: match_variables(model, &names.collect::<Vec<_>>(), mark(source, variables))?,
             automaton: document
                 .automaton
@@ -139,11 +152,18 @@ impl Head {
             Ok(Automaton { letter_of: propositions.letter_of(&automaton, space)?, ..automaton })
         });
         let automaton: Option<Automaton> = automaton.transpose()?;
+        let mut counts_steps = false;
         for raw in parse::<Vec<&RawValue>>(source, &source.text[self.rules])? {
             let rule: WrittenRule = parse(source, raw.get())?;
             let malformed = |reason| Err(PolicyError::malformed(reason, mark(source, raw)));
             let memory = match (rule.memory, &automaton) {
-                (None, None) => 0,
+                (_, Some(_)) if rule.from_step.is_some() => {
+                    return malformed("a policy has an `automaton` or `from_step`, not both");
+                }
+                (None, None) => {
+                    counts_steps |= rule.from_step.is_some();
+                    rule.from_step.map_or(Ok(0), |step| piece(source, step.get()).step())?
+                }
                 (Some(memory), Some(automaton)) => {
                     piece(source, memory.get()).memory(automaton.next.len())?
                 }
@@ -163,7 +183,7 @@ impl Head {
             };
 
             let values: Vec<&RawValue> = parse(source, rule.state.get())?;
-            binder.check_length(values.len(), mark(source, rule.state))?;
+            check_length(values.len(), self.width, mark(source, rule.state))?;
             let values =
                 self.positions.iter().map(|&position| piece(source, values[position].get()));
             if let Some(state) = binder.state(values, mark(source, rule.state))? {
@@ -175,7 +195,8 @@ impl Head {
                 )?;
             }
         }
-        Ok(automaton.map_or(Memory::None, Memory::Automaton))
+        let plain = if counts_steps { Memory::Steps { last: 0 } } else { Memory::None };
+        Ok(automaton.map_or(plain, Memory::Automaton))
     }
 }
 

@@ -1,7 +1,7 @@
-//! PRISM's action list: a line such as `(0,1)=east` for each state.
+//! PRISM's action list: a line such as `(0,1)=east` or `3=east` for each state.
 
 use super::bind::{Binder, Written};
-use super::{Read, piece};
+use super::{Read, check_length, piece};
 use crate::analysis::policy::error::PolicyError;
 use crate::base::source::Source;
 
@@ -27,13 +27,13 @@ pub(super) fn recognises(text: &str) -> bool {
 pub(super) fn read_rules(source: &Source, binder: &mut Binder) -> Read<()> {
     let span = |text| piece(source, text).at;
     for line in lines(&source.text) {
-        if let Some(number) = state_number(line) {
-            return Err(PolicyError::NumberedStates { at: span(number) });
-        }
         let malformed =
             || PolicyError::malformed("expected a line such as `(0,1)=east`", span(line));
-        let parts = line.strip_prefix('(').and_then(|rest| rest.split_once(')'));
-        let (values, rest) = parts.ok_or_else(malformed)?;
+        let length = match state_number(line) {
+            Some(number) => number.find(',').unwrap_or(number.len()),
+            None => 1 + line.find(')').filter(|_| line.starts_with('(')).ok_or_else(malformed)?,
+        };
+        let (state, rest) = line.split_at(length);
         let action =
             match rest.split_once(SEPARATORS).map(|(gap, action)| (gap.trim(), action.trim())) {
                 Some(("", action)) => action,
@@ -42,12 +42,16 @@ pub(super) fn read_rules(source: &Source, binder: &mut Binder) -> Read<()> {
                 }
                 _ => return Err(malformed()),
             };
-
-        let at = span(&line[..values.len() + 2]);
-        let values =
-            values.split(',').filter(|_| !values.is_empty()).map(|v| piece(source, v.trim()));
-        binder.check_length(values.clone().count(), at)?;
-        let Some(state) = binder.state(values, at)? else { continue };
+        let state = match state.strip_prefix('(').and_then(|state| state.strip_suffix(')')) {
+            Some(values) => {
+                let values = values.split(',').filter(|_| !values.is_empty());
+                let values = values.map(|value| piece(source, value.trim()));
+                check_length(values.clone().count(), binder.model.variables.len(), span(state))?;
+                binder.state(values, span(state))?
+            }
+            None => Some(binder.numbered(piece(source, state))?),
+        };
+        let Some(state) = state else { continue };
         // PRISM has signs for a state without a decision, and leaves an arbitrary one blank.
         let is_silent = match action {
             "?" | "-" | "*" => !binder.model.actions.iter().any(|own| own == action),

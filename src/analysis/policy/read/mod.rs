@@ -11,9 +11,9 @@ use std::sync::Arc;
 use rustc_hash::FxHashMap;
 
 use self::bind::Binder;
-use super::RuleTable;
 use super::error::{PolicyError, clipped};
 use super::memory::Memory;
+use super::{RuleTable, definitions};
 use crate::base::error::{Error, did_you_mean};
 use crate::base::input;
 use crate::base::source::{Source, Sources, Span};
@@ -48,9 +48,25 @@ struct Piece<'t> {
 
 impl PolicyFile {
     pub(crate) fn open(path: &Path, model: &Model) -> Result<Self, Error> {
-        let text = input::read_stored(path).map_err(Error::plain)?;
-        let mut sources = Sources::default();
-        let source = sources.add(path.display().to_string(), text);
+        Self::of(text_of(path)?, path, model)
+    }
+
+    /// The same, after adding to the model what the policy took from a property file.
+    pub(crate) fn open_and_define(path: &Path, model: &mut Model) -> Result<Self, Error> {
+        let (sources, source) = text_of(path)?;
+        if source.text.trim_start().starts_with('{') {
+            let declared =
+                json::definitions(&source).map_err(|error| Error::new(error, &sources))?;
+            definitions::add_missing(model, &source.name, &declared)?;
+        }
+        Self::of((sources, source), path, model)
+    }
+
+    fn of(
+        (sources, source): (Sources, Arc<Source>),
+        path: &Path,
+        model: &Model,
+    ) -> Result<Self, Error> {
         let start = source.text.trim_start();
         // An action list may have no rules, and has nothing else.
         let is_text_file = path.extension().is_some_and(|end| end.eq_ignore_ascii_case("txt"));
@@ -84,18 +100,27 @@ impl PolicyFile {
         if !space.model().sources.starts_as(&model) {
             return Err(Error::plain(PolicyError::OtherModel));
         }
+        let definitions =
+            if let Head::Json(head) = &head { head.definitions.clone() } else { Vec::new() };
         let mut binder = Binder::new(space);
         let memory = match head {
             Head::Json(head) => head.read_rules(&source, space, &mut binder),
             Head::Table(head) => head.read_rules(&source, &mut binder),
             Head::List => list::read_rules(&source, &mut binder).map(|()| Memory::None),
         };
-        let policy = memory.and_then(|memory| {
-            let (entries, warnings) = binder.finish(&memory, &sources)?;
-            Ok(RuleTable { property, purpose: None, entries, memory, warnings })
+        let policy = memory.and_then(|mut memory| {
+            let (entries, warnings) = binder.finish(&mut memory, &sources)?;
+            Ok(RuleTable { property, purpose: None, definitions, entries, memory, warnings })
         });
         policy.map_err(|error| Error::new(error, &sources))
     }
+}
+
+fn text_of(path: &Path) -> Result<(Sources, Arc<Source>), Error> {
+    let mut sources = Sources::default();
+    let source =
+        sources.add(path.display().to_string(), input::read_stored(path).map_err(Error::plain)?);
+    Ok((sources, source))
 }
 
 /// `text` must be a slice of the source's own.
@@ -104,7 +129,7 @@ fn piece<'t>(source: &Source, text: &'t str) -> Piece<'t> {
     Piece { text, at: source.span(start, start + text.len()) }
 }
 
-/// For each variable of the model, its position among the `names`, which stand `at` this place.
+/// For each variable that names a state, its position among the `names`, which stand `at` this place.
 fn match_variables(model: &Model, names: &[Piece], at: Span) -> Read<Vec<usize>> {
     let own = || model.variables.iter().map(|variable| variable.name.as_str());
     let mut positions: FxHashMap<&str, Option<usize>> = own().map(|name| (name, None)).collect();
@@ -121,7 +146,18 @@ fn match_variables(model: &Model, names: &[Piece], at: Span) -> Read<Vec<usize>>
     let position = |name: &str| {
         positions[name].ok_or_else(|| PolicyError::MissingVariable { name: name.to_owned(), at })
     };
-    own().map(position).collect()
+    // In an explicit model, the number alone names a state.
+    let is_numbered =
+        model.listed.is_some() && own().next() == Some("state") && positions["state"].is_some();
+    own()
+        .take(if is_numbered && names.len() < model.variables.len() { 1 } else { usize::MAX })
+        .map(position)
+        .collect()
+}
+
+/// Refuses a state, written `at` this place, that has not one value for each variable.
+fn check_length(found: usize, wanted: usize, at: Span) -> Read<()> {
+    if found == wanted { Ok(()) } else { Err(PolicyError::StateLength { found, wanted, at }) }
 }
 
 /// A spreadsheet may write `3.0`, `3,00` or `3.0E+00` for 3. But three zeros could be a thousand,
@@ -138,6 +174,12 @@ fn integer(text: &str) -> Option<i64> {
 }
 
 impl Piece<'_> {
+    fn step(self) -> Read<u32> {
+        integer(self.text).and_then(|step| u32::try_from(step).ok()).ok_or_else(|| {
+            PolicyError::malformed(format!("a step is a number from 0 to {}", u32::MAX), self.at)
+        })
+    }
+
     /// As one of the first `count` memories.
     fn memory(self, count: usize) -> Read<u32> {
         let memory = integer(self.text).and_then(|memory| u32::try_from(memory).ok());

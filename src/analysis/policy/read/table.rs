@@ -1,29 +1,25 @@
 //! A policy as a table, also after a spreadsheet has saved it.
 
-use csv::{ReaderBuilder, StringRecord};
 use itertools::Itertools;
 
 use super::bind::{Binder, Written};
 use super::{Piece, Read, match_variables, piece};
 use crate::analysis::policy::error::{PolicyError, PolicyWarning};
 use crate::analysis::policy::memory::Memory;
+use crate::base::input::{Lines, Place};
 use crate::base::source::{Source, Span};
+use crate::base::table::{Row, Table, is_gap, plain_name};
 use crate::model::Model;
-
-const DELIMITERS: [u8; 4] = [b',', b';', b'\t', b'|'];
-
-/// How many lines, such as a title, may stand above the names of the columns.
-const MOST_LINES_ABOVE: usize = 20;
 
 /// The positions of the columns.
 pub(super) struct Head {
-    /// Where the line with their names begins.
-    start: usize,
-    delimiter: u8,
-    /// For each variable of the model.
+    /// The place of the line with their names, and its number of cells.
+    header: (Place, usize),
+    /// For each variable that names a state.
     variables: Vec<usize>,
     /// The memory, and the next one.
     memory: Option<(usize, usize)>,
+    from_step: Option<usize>,
     action: usize,
     commands: Option<usize>,
     /// Up to the last that has a name.
@@ -32,70 +28,35 @@ pub(super) struct Head {
     ignored: Option<(usize, Span)>,
 }
 
-/// Calls `visit` with the cells and the place of each row in a stretch of the text.
-fn for_each_row(
-    source: &Source,
-    (start, end): (usize, usize),
-    delimiter: u8,
-    mut visit: impl FnMut(&[Piece], Span) -> Read<()>,
-) -> Read<()> {
-    let text = &source.text[start..end];
-    let mut reader = ReaderBuilder::new();
-    let mut reader =
-        reader.has_headers(false).flexible(true).delimiter(delimiter).from_reader(text.as_bytes());
-    let (mut record, mut from) = (StringRecord::new(), 0);
-    loop {
-        let has_row = reader.read_record(&mut record);
-        let to = text.ceil_char_boundary(reader.position().byte() as usize);
-        let line = text[std::mem::replace(&mut from, to)..to].trim_matches('\n');
-        let at = piece(source, line).at;
-        if !has_row.map_err(|error| PolicyError::malformed(error.to_string(), at))? {
-            return Ok(());
-        }
-        // Only without quotes does a cell stand in the line as it is read.
-        let mut places = (!line.contains('"')).then(|| line.split(char::from(delimiter)));
-        let cells = record.iter().map(|cell| {
-            let place = places.as_mut().and_then(Iterator::next).map(str::trim);
-            let at = place.filter(|place| !place.is_empty()).map_or(at, |p| piece(source, p).at);
-            // After a space, quotes are part of the cell.
-            let quoted =
-                cell.strip_prefix(' ').and_then(|c| c.trim().strip_prefix('"')?.strip_suffix('"'));
-            let text = quoted.unwrap_or(cell).trim();
-            Piece { text: text.strip_prefix('\'').unwrap_or(text), at }
-        });
-        visit(&cells.collect::<Vec<_>>(), at)?;
-    }
+/// The cells of a row, without the apostrophe that guards a name in a spreadsheet, and its place.
+fn cells<'r>(source: &Source, row: &'r Row) -> (Vec<Piece<'r>>, Span) {
+    let span = |place: &Place| source.span(place.start, place.end);
+    let cell = |(column, text): (usize, &'r str)| Piece {
+        text: text.strip_prefix('\'').unwrap_or(text),
+        at: span(&row.place_of(column)),
+    };
+    (row.cells().enumerate().map(cell).collect(), span(&row.place))
 }
 
 impl Head {
     pub fn read(source: &Source, model: &Model) -> Read<Self> {
-        let mut start = 0;
-        for line in source.text.split_inclusive('\n').take(MOST_LINES_ABOVE + 1) {
-            for delimiter in DELIMITERS {
-                let mut head = None;
-                for_each_row(source, (start, start + line.len()), delimiter, |cells, at| {
-                    Self::of(cells, at, model, start, delimiter).map(|found| head = found)
-                })?;
-                if let Some(head) = head {
-                    return Ok(head);
-                }
-            }
-            start += line.len();
-        }
-        let first = source.text.trim_start();
-        Err(PolicyError::UnknownForm {
-            at: piece(source, &first[..first.ceil_char_boundary(1)]).at,
+        let mut head = None;
+        // Lines of a text in memory cannot fail.
+        let _ = Table::find(Lines::of_text(&source.text), |row| {
+            let (cells, at) = cells(source, row);
+            head = Self::of(&cells, at, model, (row.place.clone(), row.len())).transpose();
+            head.is_some()
+        });
+        head.unwrap_or_else(|| {
+            let first = source.text.trim_start();
+            Err(PolicyError::UnknownForm {
+                at: piece(source, &first[..first.ceil_char_boundary(1)]).at,
+            })
         })
     }
 
     /// None if these are not the names of the columns.
-    fn of(
-        cells: &[Piece],
-        at: Span,
-        model: &Model,
-        start: usize,
-        delimiter: u8,
-    ) -> Read<Option<Self>> {
+    fn of(cells: &[Piece], at: Span, model: &Model, header: (Place, usize)) -> Read<Option<Self>> {
         let mut named: Vec<(usize, Piece)> = cells.iter().copied().enumerate().collect();
         named.retain(|(_, cell)| !cell.text.is_empty());
         let width = named.last().map_or(0, |(column, _)| column + 1);
@@ -103,14 +64,20 @@ impl Head {
         let mut take = |name: &str| {
             let is_variable =
                 |cell: &Piece| model.variables.iter().any(|own| own.name == cell.text);
-            let is_so_called =
-                |cell: &Piece| cell.text.replace([' ', '-'], "_").eq_ignore_ascii_case(name);
+            let is_so_called = |cell: &Piece| plain_name(cell.text) == name;
             let own = named.iter().position(|(_, cell)| is_so_called(cell) && is_variable(cell));
             let last = (0..named.len()).rfind(|&i| is_so_called(&named[i].1) && Some(i) != own)?;
             Some(named.remove(last).0)
         };
         let Some(action) = take("action") else { return Ok(None) };
         let (commands, memory, next) = (take("commands"), take("memory"), take("next_memory"));
+        let from_step = take("from_step");
+        if from_step.and(memory).is_some() {
+            return Err(PolicyError::malformed(
+                "a table has `memory` or `from_step`, not both",
+                at,
+            ));
+        }
         if memory.is_some() != next.is_some() {
             return Err(PolicyError::malformed(
                 "the columns `memory` and `next_memory` go together",
@@ -129,7 +96,7 @@ impl Head {
             .map(|(_, name)| *name)
             .filter(|name| variable(name.text).is_none())
             .collect();
-        if named.len() - others.len() >= model.variables.len() {
+        if named.len() - others.len() >= model.variables.len() || model.listed.is_some() {
             named.retain(|(_, name)| variable(name.text).is_some());
         }
         let respelt = |&(_, Piece { text, at })| Piece { text: variable(text).unwrap_or(text), at };
@@ -137,20 +104,21 @@ impl Head {
         let variables = match_variables(model, &names, at)?.iter().map(|&i| named[i].0).collect();
         let (memory, ignored) =
             (memory.zip(next), others.first().map(|name| (others.len(), name.at)));
-        Ok(Some(Self { start, delimiter, variables, memory, action, commands, width, ignored }))
+        Ok(Some(Self { header, variables, memory, from_step, action, commands, width, ignored }))
     }
 
     pub fn read_rules(&self, source: &Source, binder: &mut Binder) -> Read<Memory> {
         binder
             .warnings
             .extend(self.ignored.map(|(count, at)| PolicyWarning::Columns { count, at }));
-        let mut is_head = true;
-        for_each_row(source, (self.start, source.text.len()), self.delimiter, |cells, at| {
-            let is_blank = |cells: &[Piece]| cells.iter().all(|cell| cell.text.is_empty());
-            if std::mem::take(&mut is_head) || is_blank(cells) || is_remark(cells) {
-                return Ok(());
+        let is_header = |row: &Row| (row.place.clone(), row.len()) == self.header;
+        let mut table = Table::find(Lines::of_text(&source.text), is_header).ok().flatten();
+        while let Some(row) = table.as_mut().and_then(|table| table.next().ok()?) {
+            let (cells, at) = cells(source, row);
+            if is_remark(&cells) {
+                continue;
             }
-            if !is_blank(cells.get(self.width..).unwrap_or_default()) {
+            if row.width() > self.width {
                 return Err(PolicyError::malformed(
                     "this row has more cells than there are columns",
                     at,
@@ -161,22 +129,29 @@ impl Head {
             let memory = |column| cell(column).memory(u32::MAX as usize);
             let (memory, next_memory) = match self.memory {
                 Some((own, next)) => (memory(own)?, memory(next)?),
-                None => (0, 0),
+                None => (self.from_step.map_or(Ok(0), |column| cell(column).step())?, 0),
             };
             let Some(state) = binder.state(self.variables.iter().map(|&c| cell(c)), at)? else {
-                return Ok(());
+                continue;
             };
-            let commands =
-                self.commands.map(|column| cell(column).text).filter(|text| !text.is_empty());
-            let Piece { text: action, at: action_at } = cell(self.action);
+            // R and pandas write `NA` for a cell that was empty.
+            let is_action = |text| binder.model.actions.iter().any(|own| own == text);
+            let name =
+                |column| Some(cell(column).text).filter(|&text| !is_gap(text) || is_action(text));
+            let commands = self.commands.and_then(name).filter(|text| !text.is_empty());
+            let action = name(self.action).unwrap_or_default();
+            let at = if commands.is_none() { cell(self.action).at } else { at };
             let action = (commands.is_none() || !action.is_empty()).then_some(action);
-            let at = if commands.is_none() { action_at } else { at };
             binder.add(
                 state,
                 Written { memory, next_memory, action, commands, may_be_vague: false, at },
-            )
-        })?;
-        Ok(if self.memory.is_some() { Memory::InRules } else { Memory::None })
+            )?;
+        }
+        Ok(match (self.memory, self.from_step) {
+            (Some(_), _) => Memory::InRules,
+            (None, Some(_)) => Memory::Steps { last: 0 },
+            (None, None) => Memory::None,
+        })
     }
 }
 
