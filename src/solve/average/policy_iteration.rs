@@ -26,6 +26,9 @@ const EXACT_WORK: u64 = 2_000_000_000;
 /// Floats may switch in a circle.
 const MOST_ROUNDS: usize = 1_000;
 
+/// The rows of a policy with more entries would take gigabytes.
+const MOST_ENTRIES: usize = 50_000_000;
+
 /// A switch must gain this much, relative to the numbers that were rounded on the way.
 const THRESHOLD: f64 = 1e-14;
 
@@ -239,6 +242,11 @@ impl<'a, N: Scalar> PolicyIteration<'a, N> {
     fn reply(&mut self, state: StateId, position: usize) -> Result<Move<N>, Stop> {
         let (row, reward) =
             N::reply(&mut self.environment, state, position, &self.bias).ok_or(Stop::Stuck)?;
+        // Free support can spread the mass of every state over all others.
+        let is_spread = row.len() > self.part.mdp.successors(state).len();
+        if is_spread && row.len() * self.part.inside > MOST_ENTRIES {
+            return Err(Stop::Stuck);
+        }
         self.meter.charge(4 * row.len())?;
         Ok(Move { position, row, reward })
     }
