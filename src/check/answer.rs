@@ -4,26 +4,19 @@ use std::sync::Arc;
 
 use super::decide::Basis;
 use super::enclosure::Enclosure;
-use super::engine::{Engine, States};
+use super::engine::Engine;
 use super::error::Failure;
 use super::outcome::{Class, Classification, Evidence, Number, Outcome};
 use super::payoff::{Payoff, Subject, operator_of};
 use super::quantity::Quantity;
 use super::question::{Ask, Question};
-use super::truths::Truths;
+use super::states::{Focus, States, Truths};
 use super::{Checker, filter_of, query_of, reason_to_skip, without_initial_filter, words};
 use crate::mdp::StateSet;
 use crate::model::{Direction, Expr, Filter, FilterOperator, Measure, ModelKind, Query, Type};
 use crate::solve::values::Sum;
 
 const IMPRECISE: &str = "the bounds stopped short of the precision that was asked for";
-
-/// The states whose values a result reports, and which of those values.
-pub(crate) struct Focus<Set = StateSet> {
-    pub states: Set,
-    /// None for the only value, or the range of several.
-    pub(super) extreme: Option<Direction>,
-}
 
 impl<Set: States> Focus<Set> {
     /// From those of its states in which a probability is 0, and 1.

@@ -5,7 +5,7 @@ use super::game::{Claim, Game};
 use super::payoff::{Payoff, Subject};
 use super::quantity::Quantity;
 use super::question::{Ask, Question};
-use super::truths::Truths;
+use super::states::Truths;
 use super::{Algorithm, Checker, RPPI_SCOPE};
 use crate::base::number::{self, Rational};
 use crate::mdp::StateSet;

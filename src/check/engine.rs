@@ -4,33 +4,17 @@
 //! automaton are written once, over the engine's own sets. Each call below is a whole solver run,
 //! so the inner loops of neither engine know of this trait.
 
-use std::hash::Hash;
-
-use dashu_int::UBig;
-
 use super::Checker;
-use super::answer::Focus;
 use super::error::Failure;
 use super::outcome::{Number, Outcome};
 use super::payoff::Subject;
 use super::question::Question;
-use super::truths::{TOO_CLOSE, Truths};
+use super::states::{Focus, States, TOO_CLOSE, Truths};
 use crate::base::limits::Deadline;
 use crate::mdp::StateSet;
 use crate::mdp::uncertainty::UncertaintySet;
 use crate::model::{Constants, Expr, Filter, Measure, Model, Path, Quantifier};
 use crate::space::explore::ExplicitModel;
-
-/// A set of reachable states.
-pub(crate) trait States: Clone + Eq + Hash {
-    fn and(&self, other: &Self) -> Self;
-    fn or(&self, other: &Self) -> Self;
-    fn minus(&self, other: &Self) -> Self;
-    fn is_empty(&self) -> bool;
-    fn size(&self) -> UBig;
-    /// The numbers of its states, if states have numbers.
-    fn numbered(&self) -> Option<StateSet>;
-}
 
 type Answered<T> = Result<T, Failure>;
 
@@ -110,32 +94,6 @@ pub(crate) trait Engine: Sized {
         focus: &Focus<Self::Set>,
         outcome: &mut Outcome,
     ) -> Answered<()>;
-}
-
-impl States for StateSet {
-    fn and(&self, other: &Self) -> Self {
-        self & other
-    }
-
-    fn or(&self, other: &Self) -> Self {
-        self | other
-    }
-
-    fn minus(&self, other: &Self) -> Self {
-        self - other
-    }
-
-    fn is_empty(&self) -> bool {
-        self.is_empty()
-    }
-
-    fn size(&self) -> UBig {
-        self.count().into()
-    }
-
-    fn numbered(&self) -> Option<StateSet> {
-        Some(self.clone())
-    }
 }
 
 impl Engine for ExplicitModel {

@@ -2,10 +2,10 @@
 
 use super::Checker;
 use super::enclosure::Enclosure;
-use super::engine::{Engine, States};
+use super::engine::Engine;
 use super::error::{CheckError, Failure};
 use super::outcome::Number;
-use super::truths::Truths;
+use super::states::{States, Truths};
 use crate::base::number::Rational;
 use crate::base::text::grouped;
 use crate::mdp::StateSet;

@@ -6,9 +6,10 @@ use rustc_hash::FxBuildHasher;
 
 use super::Checker;
 use super::automaton_product::{Alphabet, AutomatonProduct};
-use super::engine::{Engine, States};
+use super::engine::Engine;
 use super::error::{CheckError, Failure};
 use super::game::Game;
+use super::states::States;
 use crate::automata::{self, Automaton, AutomatonError, Class, Hoa, Letter, Ltl};
 use crate::base::error::Error;
 use crate::base::input;

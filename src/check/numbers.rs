@@ -10,7 +10,7 @@ use super::enclosure::Enclosure;
 use super::error::Failure;
 use super::payoff::operator_of;
 use super::quantity::Quantity;
-use super::truths::{TOO_CLOSE, Truths};
+use super::states::{TOO_CLOSE, Truths};
 use crate::base::limits::NUMBER_BITS;
 use crate::base::number::{self, Rational};
 use crate::mdp::{StateId, StateSet};

@@ -2,10 +2,9 @@
 
 use std::sync::Arc;
 
-use super::error::{CheckError, Failure};
+use super::error::Failure;
 use super::game::Game;
 use super::{Checker, query_of};
-use crate::base::number::{self, Rational};
 use crate::mdp::objective::Objective;
 use crate::mdp::product::Product;
 use crate::mdp::rewards::{Column, RewardModel};
@@ -213,12 +212,7 @@ impl Checker<'_> {
                 Sum::Steps { count: self.step_count(steps)?, discount: None }
             }
             RewardKind::Discounted { factor, steps } => {
-                let value = self.constant(factor)?;
-                if number::is_negative(&value) || value > Rational::ONE {
-                    let value = number::abridge(&value);
-                    return Err(self.wrong(CheckError::Discount { value, at: factor.span() }));
-                }
-                let discount = Some(value).filter(|value| !value.is_one());
+                let discount = self.discount(factor)?;
                 match steps {
                     Some(steps) => Sum::Steps { count: self.step_count(steps)?, discount },
                     None => discount.map_or(Sum::Total, Sum::Discounted),

@@ -1,7 +1,7 @@
 //! `E [ ]` and `A [ ]`, over the successors that some distribution of each set can take.
 
 use super::error::Failure;
-use super::truths::Truths;
+use super::states::Truths;
 use super::{Checker, Game};
 use crate::mdp::StateSet;
 use crate::mdp::objective::{Certainty, Objective, Owners, Side, Window};

@@ -1,67 +1,11 @@
 //! Where a state formula holds.
 
-use super::engine::{Engine, States};
+use super::engine::Engine;
 use super::error::Failure;
 use super::question::Ask;
+use super::states::{States, Truths};
 use super::{Checker, operator_of};
-use crate::mdp::{StateId, StateSet};
 use crate::model::{Bound, Comparison, Expr, Kind, Query};
-
-/// A formula is undecided in the states that are in neither set.
-#[derive(Clone, Debug)]
-pub(crate) struct Truths<Set = StateSet> {
-    pub holds: Set,
-    pub fails: Set,
-}
-
-impl<Set: States> Truths<Set> {
-    /// True in `region`, and false in the rest of `known`.
-    pub fn within(region: &Set, known: &Set) -> Self {
-        Self { holds: region.and(known), fails: known.minus(region) }
-    }
-
-    pub fn record_all(&mut self, states: &Set, holds: bool) {
-        let side = if holds { &mut self.holds } else { &mut self.fails };
-        *side = side.or(states);
-    }
-
-    pub fn negated(self) -> Self {
-        Self { holds: self.fails, fails: self.holds }
-    }
-
-    pub fn negated_unless(self, keeps: bool) -> Self {
-        if keeps { self } else { self.negated() }
-    }
-
-    pub fn decided(&self) -> Set {
-        self.holds.or(&self.fails)
-    }
-
-    /// Whether it holds in all of `states`, if that is known.
-    pub fn in_all(&self, states: &Set) -> Option<bool> {
-        if !states.and(&self.fails).is_empty() {
-            return Some(false);
-        }
-        states.minus(&self.holds).is_empty().then_some(true)
-    }
-}
-
-impl Truths {
-    pub fn undecided(states: usize) -> Self {
-        Self { holds: StateSet::none(states), fails: StateSet::none(states) }
-    }
-
-    pub fn record(&mut self, state: StateId, holds: bool) {
-        if holds { &mut self.holds } else { &mut self.fails }.insert(state);
-    }
-
-    pub fn exactly(holds: StateSet) -> Self {
-        Self { fails: !&holds, holds }
-    }
-}
-
-/// Why a formula that was asked about is undecided. Only a comparison of a value can be.
-pub(super) const TOO_CLOSE: &str = "a value lies too close to its bound to tell on which side";
 
 impl<E: Engine> Checker<'_, E> {
     /// The states in which a bool holds.

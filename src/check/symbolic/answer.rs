@@ -4,10 +4,10 @@ use dashu_int::UBig;
 
 use super::{SymbolicChecker, unsupported};
 use crate::base::number::{self, Rational};
-use crate::check::answer::Focus;
 use crate::check::enclosure::Enclosure;
 use crate::check::error::Failure;
 use crate::check::outcome::{Class, Classification, Number, Outcome};
+use crate::check::states::Focus;
 use crate::check::{Ask, Claim, Question, Subject, Truths, filter_of, words};
 use crate::model::{Direction, Expr, Filter, FilterOperator, RewardKind};
 use crate::symbolic::Bdd;

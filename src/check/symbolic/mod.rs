@@ -15,13 +15,12 @@ pub(crate) use policy::SymbolicPolicy;
 pub(crate) use radius::Breaking;
 
 use super::Checker;
-use super::answer::Focus;
-use super::engine::{Engine, States};
+use super::engine::Engine;
 use super::error::Failure;
 use super::outcome::{Number, Outcome};
 use super::payoff::Subject;
 use super::question::Question;
-use super::truths::Truths;
+use super::states::{Focus, States, Truths};
 use crate::base::limits::Deadline;
 use crate::mdp::StateSet;
 use crate::model::{Constants, Expr, Filter, Measure, Model, Path, Quantifier};
