@@ -87,6 +87,9 @@ fn breaches(module: &Name, imports: &[Name]) -> Vec<String> {
         let reason = match (layer(module), layer(import)) {
             (None, _) => "but has no layer itself",
             (_, None) => "through lib.rs",
+            _ if module[0] == "cli" && !["cli", "api", "base"].contains(&import[0].as_str()) => {
+                "past the public API"
+            }
             _ if BARRED.iter().any(is_barred) => "which it must not know",
             (own, other) if own <= other && module[0] != import[0] => "which is not below it",
             _ => return None,
