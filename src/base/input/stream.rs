@@ -46,7 +46,22 @@ impl Input {
             true => super::open(path).map(|_| Content::File(path.to_owned()))?,
             false => Content::Bytes(Arc::new(super::read_bytes(path, MOST_BYTES)?)),
         };
-        Ok(Self { name: super::name_of(path), content })
+        let input = Self { name: super::name_of(path), content };
+        input.refuse_bomb().map(|()| input)
+    }
+
+    /// Unpacking is far faster than reading, so a small archive is first unpacked to nowhere.
+    fn refuse_bomb(&self) -> Result<(), InputError> {
+        const SMALL_ARCHIVE: u64 = 8 << 20;
+        let mut bytes = self.bytes()?;
+        if bytes.is_compressed()
+            && bytes.left <= SMALL_ARCHIVE * MOST_EXPANSION
+            && let Err(cause) = io::copy(&mut bytes, &mut io::sink())
+            && let limit @ InputError::Expands { .. } = bytes.explain(cause)
+        {
+            return Err(limit);
+        }
+        Ok(())
     }
 
     pub fn of_text(name: &str, text: String) -> Self {

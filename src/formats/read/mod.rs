@@ -33,7 +33,14 @@ pub(crate) enum Opened {
 
 /// Reads any model file, which may be compressed. `-` is standard input.
 pub(crate) fn open(path: &Path) -> Result<Opened, Error> {
-    read(&Input::open(path).map_err(Error::plain)?)
+    let input = Input::open(path).map_err(Error::plain)?;
+    match reader_of(&input) {
+        Some(reader) => reader(&input).map(Box::new).map(Opened::Explicit),
+        None => Ok(Opened::Program {
+            name: input.name().to_owned(),
+            text: input.text().map_err(Error::plain)?,
+        }),
+    }
 }
 
 pub(crate) fn from_text(name: &str, text: String) -> Result<Opened, Error> {
@@ -44,15 +51,8 @@ pub(crate) fn from_text(name: &str, text: String) -> Result<Opened, Error> {
     }
 }
 
-fn read(input: &Input) -> Result<Opened, Error> {
-    match reader_of(input) {
-        Some(reader) => reader(input).map(Box::new).map(Opened::Explicit),
-        None => Ok(Opened::Program {
-            name: input.name().to_owned(),
-            text: input.text().map_err(Error::plain)?,
-        }),
-    }
-}
+/// Comments and empty lines included.
+const MOST_LINES_EXAMINED: usize = 10_000;
 
 type Reader = fn(&Input) -> Result<Model, Error>;
 
@@ -67,17 +67,15 @@ fn reader_of(input: &Input) -> Option<Reader> {
         return None;
     }
     let (mut lines, mut first) = (input.lines().ok()?, Vec::new());
-    while let Some(Line { text, .. }) =
-        lines.next().ok().flatten().filter(|_| first.len() <= MOST_LINES_ABOVE)
-    {
-        let word = text.split_whitespace().next().unwrap_or("//");
-        if ["module", "const", "formula", "global"].contains(&word) {
-            return None;
+    for _ in 0..MOST_LINES_EXAMINED {
+        let Some(Line { text, .. }) = lines.next().ok().flatten() else { break };
+        match text.split_whitespace().next().filter(|word| !word.starts_with("//")) {
+            None => continue,
+            Some("module" | "const" | "formula" | "global") => return None,
+            Some(_) if table::is_header(text) => return Some(table::read),
+            Some(_) if first.len() == MOST_LINES_ABOVE => break,
+            Some(_) => first.push(text.trim().to_owned()),
         }
-        if table::is_header(text) {
-            return Some(table::read);
-        }
-        first.extend((!word.starts_with("//")).then(|| text.trim().to_owned()));
     }
     let lines = first.iter().map(String::as_str).collect_vec();
     let name = without_compression(input.name()).to_lowercase();

@@ -29,10 +29,7 @@ fn has_columns(row: &Row) -> bool {
 
 pub(super) fn is_header(line: &str) -> bool {
     const LONGEST: usize = 1 << 16;
-    let is_comment = line.trim_start().starts_with("//");
-    line.len() <= LONGEST
-        && !is_comment
-        && matches!(Table::find(Lines::of_text(line), has_columns), Ok(Some(_)))
+    line.len() <= LONGEST && matches!(Table::find(Lines::of_text(line), has_columns), Ok(Some(_)))
 }
 
 /// The columns that give the weight of a row.

@@ -1,7 +1,7 @@
 //! Sets that hold a true distribution with a given probability, from the counts of its successors.
 //!
-//! Floats find each bound. It is then moved outward, by far more than their error and by less than
-//! 1e-9, to a short decimal.
+//! Floats find each bound. It is then moved outward, by more than their error and by less than
+//! 1e-9, to a short decimal. Past a billion observations of a choice it may move a little further.
 
 use std::f64::consts::LN_2;
 
@@ -10,7 +10,7 @@ use statrs::function::beta::checked_beta_reg;
 use crate::base::number::{self, Rational};
 use crate::mdp::uncertainty::Interval;
 
-/// Beyond this many observations of one choice, the error of floats could pass the margin.
+/// Beyond this many observations of one choice, floats no longer resolve the beta distribution.
 pub(super) const MOST_OBSERVATIONS: u64 = 10_000_000_000;
 
 /// More than rounding to 11 significant digits moves a number, relative to it.
@@ -34,6 +34,8 @@ fn least_probability(hits: u64, trials: u64, tail: f64) -> Rational {
         return Rational::ZERO;
     }
     let (hits, trials) = (hits as f64, trials as f64);
+    // The distribution is computed from logarithms of the size n·ln(n), which mostly cancel.
+    let tail = tail * (1.0 - 8.0 * f64::EPSILON * trials * (trials + 1.0).ln());
     // By Markov's inequality, the quantile is at least `tail` times the frequency.
     let (mut below, mut above) = (tail * hits / trials, hits / trials);
     while above > below * (1.0 + MARGIN / 16.0) {
@@ -69,9 +71,11 @@ mod tests {
             (20, 20, 0.025, 0.8032403202953746),
             (999, 1000, 1e-12, 0.968670256640253),
             (500000, 1000000, 0.4, 0.4995786895633369),
-            (3000000000, 10000000000, 0.0001, 0.29998217122667914),
-            (9999999998, 10000000000, 0.05, 0.9999999992775312),
+            (300000000, 1000000000, 0.0001, 0.2999436215523362),
+            (500000000, 1000000000, 0.025, 0.49996455981118865),
+            (999999998, 1000000000, 0.05, 0.9999999927753123),
             (7, 10000000000, 0.05, 2.814363051968142e-10),
+            (2, 100000000, 0.01, 1.034945472120082e-09),
         ];
         for (hits, trials, error, exact) in known {
             let low = number::nearest(&clopper_pearson(hits, trials, error).low);
