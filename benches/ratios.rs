@@ -13,6 +13,7 @@ type Fallible<T> = Result<T, Box<dyn Error>>;
 
 /// The fastest of this many runs counts, since noise only ever adds.
 const RUNS: usize = 3;
+const PATROL_VALUE: &str = "Pmax=? [(G F left) & (G F right)]";
 const REACH: &str = "P=1 [F goal]";
 
 #[derive(Clone)]
@@ -87,10 +88,20 @@ fn comparisons(scratch: &Path) -> Fallible<Vec<(&'static str, Call, Call)>> {
             false => line.to_owned(),
         })?;
     let coin = Call::check("mdp/consensus/consensus.prism", "N=14,K=3", "P>=1 [F decided]");
-    // The threshold is about the value at radius 0.1, so that both calls solve games as hard.
+    // The threshold is near the value at radius 0.1, so that both calls solve games about as hard.
     let steps = lake(370, false).asking("Tmin=? [F goal]").with("--robust L1:0.1");
     let deadline =
         Call { command: "radius", ..steps.asking("Tmin<=3300 [F goal]").with("--norm L1") };
+    // On the plain lake every value is 0 or 1. Here the ice of the northern half can break.
+    let thin_ice = lake(370, false).edited(scratch.join("thin-ice.prism"), |line| {
+        let step = |action| format!("[{action}] !sunk -> risk:(sunk'=true) + 1-risk:true;");
+        let ice = ["w", "e", "n", "s"].map(step).concat();
+        match line {
+            "mdp" => format!("mdp formula risk = 2*y<N ? 0.0001 : 0; module ice sunk : bool; {ice} endmodule"),
+            _ => line.to_owned(),
+        }
+    })?;
+    let thin_ice = thin_ice.with("--robust L1:0.001");
     let one_thread = "--robust L1:0.5 --threads 1";
     Ok(vec![
         ("lake: one thread / all", large.clone(), large.with(one_thread)),
@@ -110,8 +121,9 @@ fn comparisons(scratch: &Path) -> Fallible<Vec<(&'static str, Call, Call)>> {
         (
             "patrol value / reach value",
             drift(370, false).asking("Pmax=? [F goal]"),
-            drift(370, false).asking("Pmax=? [(G F left) & (G F right)]"),
+            drift(370, false).asking(PATROL_VALUE),
         ),
+        ("the same on thin ice", thin_ice.asking("Pmax=? [F goal]"), thin_ice.asking(PATROL_VALUE)),
         ("ten times the states", drift(1000, false), drift(3200, false)),
     ])
 }
