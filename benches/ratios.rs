@@ -97,7 +97,9 @@ fn comparisons(scratch: &Path) -> Fallible<Vec<(&'static str, Call, Call)>> {
         let step = |action| format!("[{action}] !sunk -> risk:(sunk'=true) + 1-risk:true;");
         let ice = ["w", "e", "n", "s"].map(step).concat();
         match line {
-            "mdp" => format!("mdp formula risk = 2*y<N ? 0.0001 : 0; module ice sunk : bool; {ice} endmodule"),
+            "mdp" => format!(
+                "mdp formula risk = 2*y<N ? 0.0001 : 0; module ice sunk : bool; {ice} endmodule"
+            ),
             _ => line.to_owned(),
         }
     })?;

@@ -64,10 +64,10 @@ impl StateSpace {
             return Err(refuse("the values of the successors alone do not decide them"));
         }
         let solved = explain::Solved::new(quantity);
-        let mut opponent = solved.opponent();
+        let mut responses = solved.responses();
         let choices =
             game.mdp.states().flat_map(|s| (0..game.mdp.choices(s).len()).map(move |at| (s, at)));
-        let rows = choices.map(|(state, position)| opponent.distribution(state, position));
+        let rows = choices.map(|(state, position)| responses.distribution(state, position));
         rows.collect::<Result<_, _>>().map_err(|_| refuse("a set is known only by its supports"))
     }
 

@@ -12,7 +12,7 @@ use serde::Serialize;
 use serde::ser::SerializeMap;
 
 use super::commands::{SourceCommand, Valuation, action_of, deciding_commands, valuation};
-use super::sensitivity::{Share, Solved, shares};
+use super::sensitivity::{ChoiceShare, Solved, shares};
 use crate::base::number;
 use crate::base::source::Span;
 use crate::check::{Checker, Failure, Game, Number, Payoff, Quantity};
@@ -118,7 +118,7 @@ impl Loss {
 }
 
 /// Solves one game under other sets.
-pub(super) struct Comparison<'a, 'c> {
+pub(super) struct GameVariants<'a, 'c> {
     pub space: &'a ExplicitModel,
     pub checker: &'a mut Checker<'c>,
     pub game: &'a Game<Payoff>,
@@ -135,14 +135,14 @@ enum Group {
     Choice(StateId, usize),
 }
 
-struct Tally {
+struct GroupShare {
     share: f64,
     command: Option<CommandId>,
     /// The game's choice with the largest share, and that share.
-    largest: Share,
+    largest: ChoiceShare,
 }
 
-impl Comparison<'_, '_> {
+impl GameVariants<'_, '_> {
     /// The game on `mdp`, solved in all states.
     pub fn solve(&mut self, mdp: Mdp) -> Result<Quantity, Failure> {
         let all = StateSet::all(self.space.mdp().state_count());
@@ -159,7 +159,7 @@ impl Comparison<'_, '_> {
     ) -> Result<[Vec<Loss>; 2], Failure> {
         let stand_in = self.stand_in(robust.bounds(start).0.is_infinite());
         let solved = stand_in.as_ref().map(|(game, owners)| {
-            let mut other = Comparison { game, owners: *owners, checker: self.checker, ..*self };
+            let mut other = GameVariants { game, owners: *owners, checker: self.checker, ..*self };
             Ok::<_, Failure>((
                 other.solve(game.mdp.clone())?,
                 other.solve(nominal.game.mdp.clone())?,
@@ -225,10 +225,10 @@ impl Comparison<'_, '_> {
     }
 
     /// Adds up the shares of the game's choices by command, and by the model's choices.
-    fn tally(&self, shares: &[Share]) -> [IndexMap<Group, Tally>; 2] {
+    fn tally(&self, shares: &[ChoiceShare]) -> [IndexMap<Group, GroupShare>; 2] {
         let (model, mut origins) = (self.space.model(), self.space.origins());
         let lists_choices = model.listed.is_some() || self.space.guarantee().is_some();
-        let mut tallies: [IndexMap<Group, Tally>; 2] = Default::default();
+        let mut tallies: [IndexMap<Group, GroupShare>; 2] = Default::default();
         for &((own, position), share) in shares {
             let state = self.game.origin(own).0;
             let firings = origins.of(state).into_iter().nth(position).unwrap_or_default();
@@ -238,7 +238,7 @@ impl Comparison<'_, '_> {
             for (group, command) in commands.unique_by(|command| command.0).chain(choice) {
                 let largest = ((own, position), share);
                 let tally = tallies[usize::from(command.is_none())].entry(group);
-                let tally = tally.or_insert(Tally { share: 0.0, command, largest });
+                let tally = tally.or_insert(GroupShare { share: 0.0, command, largest });
                 tally.share += share;
                 tally.largest = if share > tally.largest.1 { largest } else { tally.largest };
             }
@@ -296,7 +296,7 @@ impl Comparison<'_, '_> {
             let nominal = mdp.set(choice.set).nominal().probabilities().iter().map(number::nearest);
             shifts.extend(choice.successors.iter().copied().zip(nominal.map(|p| (p, 0.0))));
         }
-        for (to, chance) in guide.opponent().distribution(own, position)? {
+        for (to, chance) in guide.responses().distribution(own, position)? {
             shifts.entry(to).or_default().1 += chance;
         }
         shifts.sort_by(|_, a, _, b| (a.1 - a.0).total_cmp(&(b.1 - b.0)));

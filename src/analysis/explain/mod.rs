@@ -89,7 +89,7 @@ struct Explainer<'a> {
 
 /// What a counterexample is to show.
 #[derive(Clone, Copy)]
-enum Purpose<'q> {
+enum Topic<'q> {
     Verdict,
     /// How the optimal policy for this probability misses its threshold.
     Threshold(&'q Quantity),
@@ -106,7 +106,7 @@ impl Explainer<'_> {
                 let starts = if is_false { &initial & &decision.truths.fails } else { initial };
                 return match (&decision.basis, subject) {
                     (Basis::Qualitative(game, ..), Subject::Probability(path)) => {
-                        self.probability(&decision.question, path, game, &starts, Purpose::Verdict)
+                        self.probability(&decision.question, path, game, &starts, Topic::Verdict)
                     }
                     _ => self.value(expr, &starts, outcome.holds()),
                 };
@@ -198,7 +198,7 @@ impl Explainer<'_> {
             _ => return Err(Failure::skipped("it is of a kind that is not checked")),
         };
         let game = self.checker.game(path, start)?;
-        self.probability(&question, path, &game, start, Purpose::Verdict)
+        self.probability(&question, path, &game, start, Topic::Verdict)
     }
 
     /// A shortest path from an initial state, on the nominal model if it has one.
@@ -224,7 +224,7 @@ impl Explainer<'_> {
         path: &Path,
         game: &Game,
         starts: &StateSet,
-        purpose: Purpose,
+        topic: Topic,
     ) -> Result<(), Failure> {
         let Some(helper) = question.ask.helper() else {
             return Err(Failure::skipped("no path shows that a probability differs from a number"));
@@ -240,10 +240,10 @@ impl Explainer<'_> {
         };
         let atoms = self.atoms(path, game)?;
         let mut game = QualitativeGame::of(game, claim, starts, self.checker.solver_settings())?;
-        if let Purpose::Threshold(quantity) = purpose {
+        if let Topic::Threshold(quantity) = topic {
             game.follow(quantity);
         }
-        let is_qualitative = matches!(purpose, Purpose::Verdict);
+        let is_qualitative = matches!(topic, Topic::Verdict);
         let is_uncertain = has_uncertainty(&game.mdp);
 
         let nominal = nominal(&game.mdp);

@@ -21,11 +21,10 @@ use crate::solve::values::{Direction, Environment, Sum};
 
 /// A run is followed through at most this many transitions of the model.
 const MOST_TRANSITIONS: usize = 1 << 25;
-/// Counting visits stops after this many steps along them,
+/// Visits are counted in sweeps, which together pass over at most this many transitions.
 const MOST_WORK: usize = 1 << 27;
-/// after this many sweeps,
 const MOST_SWEEPS: usize = 10_000;
-/// or once no more than this share of the runs goes on.
+/// The sweeps end once no more than this share of the runs goes on.
 const NEGLIGIBLE_MASS: f64 = 1e-4;
 /// Two values this close, relative to their size, count as equal.
 const SAME_VALUE: f64 = 1e-9;
@@ -34,7 +33,7 @@ const SAME_VALUE: f64 = 1e-9;
 type Row = Vec<(StateId, f64)>;
 
 /// A state of a game and the position of one of its choices, with a share of the gap.
-pub(super) type Share = ((StateId, usize), f64);
+pub(super) type ChoiceShare = ((StateId, usize), f64);
 
 /// A solved game, in floats and without proofs.
 pub(crate) struct Solved<'a> {
@@ -92,10 +91,10 @@ impl<'a> Solved<'a> {
         &self.quantity.game.mdp
     }
 
-    pub fn opponent(&self) -> Opponent<'_> {
+    pub fn responses(&self) -> Responses<'_> {
         let mut environment = Environment::new(self.mdp(), &self.rewards, self.directions.1);
         environment.refresh(&self.values);
-        Opponent { solved: self, environment }
+        Responses { solved: self, environment }
     }
 
     /// What the successors of a choice are worth on average, if they have these probabilities.
@@ -119,12 +118,12 @@ impl<'a> Solved<'a> {
 }
 
 /// Both players' best responses to the values of a solved game.
-pub(crate) struct Opponent<'a> {
+pub(crate) struct Responses<'a> {
     solved: &'a Solved<'a>,
     environment: Environment<'a>,
 }
 
-impl Opponent<'_> {
+impl Responses<'_> {
     pub fn distribution(&mut self, state: StateId, position: usize) -> Result<Row, Failure> {
         let row = self.environment.distribution(state, position, &self.solved.values);
         Ok(row.map_err(Failure::skipped)?.to_vec())
@@ -165,12 +164,12 @@ pub(super) fn shares(
     nominal: &Solved,
     start: StateId,
     deadline: Deadline,
-) -> Result<Vec<Share>, Failure> {
+) -> Result<Vec<ChoiceShare>, Failure> {
     let gap = |state: StateId| (robust.values[state.index()] - nominal.values[state.index()]).abs();
     let matters = |state: StateId| {
         gap(state) > SAME_VALUE * nominal.values[state.index()].abs() && gap(state).is_finite()
     };
-    let (mut against, mut alone) = (robust.opponent(), nominal.opponent());
+    let (mut against, mut alone) = (robust.responses(), nominal.responses());
     let (agent, environment) = (sign(robust.directions.0), sign(robust.directions.1));
     let (mut shares, mut by_visits) = (Vec::new(), Vec::new());
     for (is_robust, other) in [(true, nominal), (false, robust)] {

@@ -1,9 +1,9 @@
 //! Explains a value or a threshold: what the uncertainty does to it, and where.
 
 use super::commands::valuation;
-use super::losses::{BoundedValue, Comparison};
+use super::losses::{BoundedValue, GameVariants};
 use super::text::{describe, rounded};
-use super::{Explainer, Purpose, has_uncertainty, is_nested, nominal};
+use super::{Explainer, Topic, has_uncertainty, is_nested, nominal};
 use crate::check::{Ask, Failure, Game, Payoff, Quantity, Question, Subject, operator_of};
 use crate::mdp::StateSet;
 use crate::mdp::objective::{Certainty, Objective};
@@ -21,7 +21,7 @@ impl Explainer<'_> {
         let Some((measure, subject)) = operator_of(operator) else { return Ok(()) };
         let question = self.checker.question(measure, operator)?;
         let game = self.checker.payoff_game(subject, &StateSet::all(starts.universe()))?;
-        let mut quantity = self.comparison(&game, &question).solve(game.mdp.clone())?;
+        let mut quantity = self.variants(&game, &question).solve(game.mdp.clone())?;
         let infinite = quantity.infinite(starts);
         let is_uncertain = has_uncertainty(self.space.mdp());
         let mut needs_path = verdict == Some(false);
@@ -46,11 +46,11 @@ impl Explainer<'_> {
                 let ask = Ask::Qualitative { certainty: Certainty::AlmostSure, has_it: true };
                 let question = Question { owners: question.owners.opposite(), ask };
                 self.reporter.say("A run can miss the target, as follows.".to_owned());
-                self.probability(&question, path, &reach, &infinite, Purpose::InfiniteReward)
+                self.probability(&question, path, &reach, &infinite, Topic::InfiniteReward)
             }
             (Payoff::Probability(objective), Subject::Probability(path)) if needs_path => {
                 let game = quantity.game.clone().map(|_| objective.clone());
-                self.probability(&question, path, &game, starts, Purpose::Threshold(&quantity))
+                self.probability(&question, path, &game, starts, Topic::Threshold(&quantity))
             }
             _ if verdict == Some(false) && !is_uncertain => {
                 let value =
@@ -73,7 +73,7 @@ impl Explainer<'_> {
         verdict: Option<bool>,
     ) -> Result<Quantity, Failure> {
         let mut on_nominal =
-            self.comparison(&robust.game, question).solve(nominal(&robust.game.mdp))?;
+            self.variants(&robust.game, question).solve(nominal(&robust.game.mdp))?;
         let values = |state| [&on_nominal, robust].map(|own| BoundedValue::new(own.bounds(state)));
         let gaps = starts.iter().map(|state| (state, values(state)[0].distance(values(state)[1])));
         let Some((start, gap)) = gaps.reduce(|a, b| if b.1 > a.1 { b } else { a }) else {
@@ -122,7 +122,7 @@ impl Explainer<'_> {
             (holds_nominally, environment_helps);
         if gap > 0.0 {
             let [commands, choices] =
-                self.comparison(&robust.game, question).rank((robust, &on_nominal), start)?;
+                self.variants(&robust.game, question).rank((robust, &on_nominal), start)?;
             (self.reporter.explanation.losses, self.reporter.explanation.choice_losses) =
                 (commands, choices);
         }
@@ -131,12 +131,12 @@ impl Explainer<'_> {
 }
 
 impl<'c> Explainer<'c> {
-    fn comparison<'a>(
+    fn variants<'a>(
         &'a mut self,
         game: &'a Game<Payoff>,
         question: &Question,
-    ) -> Comparison<'a, 'c> {
+    ) -> GameVariants<'a, 'c> {
         let (space, precision) = (self.space, self.precision);
-        Comparison { space, checker: &mut self.checker, game, owners: question.owners, precision }
+        GameVariants { space, checker: &mut self.checker, game, owners: question.owners, precision }
     }
 }

@@ -164,7 +164,8 @@ impl<'a, V: ValueByRadius> ThresholdSearch<'a, V> {
         let (finest, coarsest) = VALUE_PRECISION;
         let [(r, v), (s, w), ..] = self.nearest()[..] else { return coarsest };
         let elasticity = ((v - w) / (r - s) * radius / self.threshold).abs();
-        (elasticity * self.precision / 16.0).clamp(finest, coarsest)
+        let needed = elasticity * self.precision / 16.0;
+        if needed.is_normal() { needed.clamp(finest, coarsest) } else { coarsest }
     }
 
     /// How far a value lies from the threshold, on a scale on which it tends to be linear in the
