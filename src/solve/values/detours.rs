@@ -63,10 +63,6 @@ impl Detours {
         copies.map(|(copy, &(class, state))| (copy, class, state))
     }
 
-    pub fn copy_set(&self) -> StateSet {
-        StateSet::of(self.mdp.state_count(), self.copies().map(|(copy, ..)| copy))
-    }
-
     /// A set of the model's states, with the states that were added in the middle of their steps.
     pub fn with_relays(&self, states: &StateSet) -> StateSet {
         let relays = (self.states + self.copies.len()..self.mdp.state_count()).map(StateId::new);

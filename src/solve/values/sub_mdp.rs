@@ -31,8 +31,10 @@ pub(super) struct SubMdp<'a> {
     pub work: usize,
     pub has_uncertainty: bool,
     pub has_lp_ball: bool,
-    /// There is no discount, no free support, and no reward on a transition.
+    /// There is no free support, and no reward on a transition.
     is_plain: bool,
+    /// The discount factor, or 1.
+    factor: f64,
     /// A discount counts as one, since it too takes a value outside those of its successors.
     pub has_rewards: bool,
     /// For each node inside, and one that ends the last: its first choice, and its successors' layer.
@@ -90,6 +92,11 @@ impl<'a> SubMdpBuilder<'a> {
             has_uncertainty: false,
             has_lp_ball: false,
             is_plain: false,
+            factor: problem
+                .rewards
+                .discount
+                .as_ref()
+                .map_or(1.0, |discount| discount.factor.rounded),
             has_rewards: problem.rewards.discount.is_some(),
             heads: Vec::with_capacity(inside.len() + 1),
             choices: Vec::with_capacity(
@@ -126,9 +133,7 @@ impl<'a> SubMdpBuilder<'a> {
             part.layers.push(problem.free_targets(layer).map(&mut node_of).collect());
         }
         states.iter().for_each(|state| self.nodes[state.index()] = 0);
-        let is_plain = part.layers.is_empty()
-            && part.transitions.is_empty()
-            && problem.rewards.discount.is_none();
+        let is_plain = part.layers.is_empty() && part.transitions.is_empty();
         Ok(SubMdp { states, is_plain, ..part })
     }
 }
@@ -228,9 +233,9 @@ impl<'a> SubMdp<'a> {
             let targets =
                 &self.targets[pair[0].first_target as usize..pair[1].first_target as usize];
             let worth = match targets {
-                [target] if self.is_plain => pair[0].reward + value(target),
+                [target] if self.is_plain => pair[0].reward + self.factor * value(target),
                 _ => match pair[0].problem.narrow_mean(targets, values, environment) {
-                    Some(mean) if self.is_plain => pair[0].reward + mean,
+                    Some(mean) if self.is_plain => pair[0].reward + self.factor * mean,
                     _ => self.estimate_step(node, choice, response, values),
                 },
             };
