@@ -64,27 +64,8 @@ impl<'a> Environment<'a> {
         self.response.refresh(self.capped.as_deref().unwrap_or(values));
     }
 
-    /// Whether the choice has a distribution that stays within the states of the confinement.
-    pub fn can_stay(&self, state: StateId, position: usize) -> bool {
-        !matches!(self.problem.steps(state).nth(position), None | Some(Ok(None)))
-    }
-
-    /// A proven bound on the reward of the step plus the value of its successor. All values must be
-    /// finite, and the choice must be able to stay.
-    pub fn bound(
-        &mut self,
-        state: StateId,
-        position: usize,
-        values: &[f64],
-        side: Direction,
-    ) -> Result<f64, ValueError> {
-        let step = step(&self.problem, state, position)?;
-        Ok(step.map_or(side.infinity(), |step| {
-            self.response.bound(step, values, Rounding::tight(side))
-        }))
-    }
-
-    /// The best [`Self::bound`] for an `agent` among the choices that can stay, and its position.
+    /// A proven bound on the reward of a step plus the value of its successor, in the best choice for
+    /// an `agent` among those that can stay, and its position. All values must be finite.
     pub fn best(
         &mut self,
         state: StateId,
