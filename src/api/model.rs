@@ -9,7 +9,6 @@ use super::options::LoadOptions;
 use crate::base::error::{Error, Problem};
 use crate::base::input;
 use crate::base::limits::on_deep_stack;
-use crate::base::source::Sources;
 use crate::check;
 use crate::formats::{self, read::Opened};
 use crate::lang::{jani, prism};
@@ -97,7 +96,9 @@ impl Model {
 
     /// Whether it was read from this file, which an output then must not replace.
     pub fn was_read_from(&self, path: impl AsRef<Path>) -> bool {
-        is_among(path.as_ref(), &self.sources)
+        let Ok(file) = path.as_ref().canonicalize() else { return false };
+        let mut inputs = self.sources.iter().map(|source| Path::new(&source.name));
+        inputs.any(|input| input.canonicalize().is_ok_and(|input| input == file))
     }
 
     /// The properties of the JANI file, and of the property files that were loaded.
@@ -148,20 +149,6 @@ impl Model {
         let (model, warnings) = on_deep_stack(|| self.nominal())?;
         Ok(Model { warnings, ..model })
     }
-}
-
-impl Property {
-    /// Whether it, or its model, was read from this file.
-    pub fn was_read_from(&self, path: impl AsRef<Path>) -> bool {
-        is_among(path.as_ref(), &self.sources)
-    }
-}
-
-fn is_among(path: &Path, sources: &Sources) -> bool {
-    let Ok(file) = path.canonicalize() else { return false };
-    sources
-        .iter()
-        .any(|source| Path::new(&source.name).canonicalize().is_ok_and(|input| input == file))
 }
 
 fn name_of(path: &Path) -> String {

@@ -90,8 +90,9 @@ fn the_exit_status_tells_true_from_false_from_undecided_from_wrong() {
     };
     assert_eq!(status(&[]), 0);
     assert_eq!(status(&["P=1 [F goal]"]), 0);
-    assert_eq!(status(&["P=1 [F goal]", "Rmin=? [F goal]"]), 3);
-    assert_eq!(status(&["Rmin=? [F goal]", "P>=1 [F goal]"]), 1);
+    let conditional = "Pmax=? [F goal || F s=2]";
+    assert_eq!(status(&["P=1 [F goal]", conditional]), 3);
+    assert_eq!(status(&[conditional, "P>=1 [F goal]"]), 1);
     assert_eq!(status(&["P>=1 [F goal]", "P=1 [F gaol]"]), 2);
 }
 
@@ -115,7 +116,7 @@ fn almost_sure_asks_the_papers_question_of_a_stock_file() {
     let (_, report) = gamble(&["gamble.props", "--const", "k=1", "--almost-sure"]);
     assert_eq!(report["results"][0]["property"], "P=1 [F \"goal\"]");
     assert_eq!([0, 1].map(|i| report["results"][i]["holds"].as_bool()), [Some(true), Some(false)]);
-    assert!(report["results"][2]["skipped"].is_string());
+    assert_eq!(report["results"][2]["property"], "Rmin=? [F goal]");
 }
 
 #[test]
