@@ -20,11 +20,16 @@
 //!
 //! | To | Use |
 //! |---|---|
-//! | Read a PRISM or JANI model, and set its constants | [`Model::load`], [`Model::define`] |
+//! | Read a model, with its constants | [`Model::load_with`], [`LoadOptions`] |
+//! | Build one state by state | [`MdpBuilder`] |
 //! | Enumerate its states, with a ball around each choice | [`Model::explore`], [`ExploreOptions`] |
 //! | Check a property | [`Model::property`], [`StateSpace::check`], [`Outcome`] |
-//! | Get a policy, or check one | [`StateSpace::synthesise`], [`StateSpace::load_policy`], [`Policy::verify`] |
-//! | Find the radius at which a property breaks | [`StateSpace::radius`] |
+//! | Get a policy, or check one | [`StateSpace::policy`], [`StateSpace::load_policy`], [`Policy::verify`] |
+//! | Find the radius at which a property breaks | [`StateSpace::radius_with`] |
+//! | Explain an outcome | [`StateSpace::explain`] |
+//! | Read labels and probabilities | [`StateSpace::labelled`], [`StateSpace::choices`] |
+//! | Write another format | [`Model::translate`] |
+//! | Watch or end a run from another thread | [`Progress`], [`Cancellation`] |
 //! | Bring your own kind of set | [`Oracle`], [`ExploreOptions::custom_sets`] |
 //! | Run petgraph's algorithms on the states | [`StateSpace::graph`] |
 //!
@@ -55,3 +60,7 @@ mod space;
 mod symbolic;
 
 pub use api::*;
+
+#[cfg(doctest)]
+#[doc = include_str!("../docs/library.md")]
+struct LibraryPage;

@@ -27,7 +27,7 @@ pub use allocator::Allocator;
 
 use self::commands::{check, manual, radius, report, translate, verify};
 use self::terminal::Status;
-use crate::api::Error;
+use crate::api::{Error, Robustness};
 
 #[derive(Debug, thiserror::Error, miette::Diagnostic)]
 #[error("unexpected argument `{argument}`")]
@@ -123,4 +123,9 @@ fn refuse(error: &clap::Error, arguments: &[OsString]) -> Status {
         terminal::json(&serde_json::json!({"error": {"message": message.trim_end()}}));
     }
     Status::Wrong
+}
+
+/// What `rprism radius --plot` draws, as SVG. `None` if no result has a curve.
+pub fn plot_radius(title: &str, found: &[Robustness]) -> Option<String> {
+    plot::radius::plot(title, found).ok().flatten()
 }
