@@ -156,7 +156,10 @@ impl Generator {
             text += &format!("init !flag & g = 0 & (x1 = 0 | {}) endinit\n", self.bool(0));
         }
         let (state, action) = (self.bool(0), self.bool(0));
-        text + &format!("rewards\n  {state} & x1 = 1 : x2;\n  [a] {action} : 0.5;\nendrewards\n")
+        let name = if text.contains("[a]") { "a" } else { "" };
+        text + &format!(
+            "rewards\n  {state} & x1 = 1 : x2;\n  [{name}] {action} : 0.5;\nendrewards\n"
+        )
     }
 
     pub fn path(&mut self) -> String {

@@ -151,12 +151,12 @@ fn a_policy_attains_what_the_best_one_does() {
         rules += fragment.mdp().states().filter_map(|state| strategy.get(state)).count();
 
         let (_, path) = probability_of(&property.expr).unwrap();
-        let starts = fragment.initial_set();
-        let game =
-            Checker::new(&fragment, &property, &options).unwrap().game(path, &starts).unwrap();
-        let held = game
-            .mdp
-            .restrict(|state, position, _| strategy.get(state).is_none_or(|own| own == position));
+        let (whole, index) = (explore(model.clone(), &settings).unwrap(), fragment.index());
+        let starts = whole.initial_set();
+        let game = Checker::new(&whole, &property, &options).unwrap().game(path, &starts).unwrap();
+        let rule = |state| strategy.get(index.find(&whole.values(state))?);
+        let held =
+            game.mdp.restrict(|state, position, _| rule(state).is_none_or(|own| own == position));
         // Where it has no rule, the agent does its worst.
         let owners =
             game.owners(Owners { agent: question.owners.agent.opposite(), ..question.owners });
