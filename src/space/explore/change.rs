@@ -127,6 +127,26 @@ impl Change {
         Some(())
     }
 
+    /// The same for many targets that lie side by side.
+    pub fn apply_to_all(
+        &self,
+        source: &[u64],
+        targets: &mut [u64],
+        values: &mut SlotValues,
+    ) -> Option<()> {
+        if source.len() > 1 {
+            return targets
+                .chunks_exact_mut(source.len())
+                .try_for_each(|target| self.apply(source, target, values));
+        }
+        // What it does to all ones and to all zeros shows what it does to any word.
+        let (mut ones, mut zeros) = ([u64::MAX], [0]);
+        self.apply(source, &mut ones, values)?;
+        self.apply(source, &mut zeros, values)?;
+        targets.iter_mut().for_each(|target| *target = *target & ones[0] | zeros[0]);
+        Some(())
+    }
+
     /// The bits of a word that get a constant, and that constant.
     fn constant_bits(&self, word: u32) -> (u64, u64) {
         let computed = self.computed.iter().filter(|(field, _)| field.word == word);
@@ -143,5 +163,52 @@ impl Change {
             itertools::Itertools::all_unique(&mut constants().map(|(_, set)| set & common))
         };
         changes.len() < 2 || changes[0].writes.iter().any(|write| differ_in(write.word))
+    }
+}
+
+/// The targets of some changes, laid out flat so that making them follows no pointers.
+#[derive(Debug)]
+pub(super) struct Branches {
+    /// For each word of each target, the bits that it keeps of the source, and those that it sets.
+    masks: Box<[(u64, u64)]>,
+    /// The word of each field counts from the start of the first target.
+    computed: Box<[(Field, Slot)]>,
+}
+
+impl Branches {
+    pub fn new(changes: &[Change], words: usize) -> Self {
+        let (mut masks, mut computed) = (vec![(u64::MAX, 0); changes.len() * words], Vec::new());
+        for (start, change) in (0..).step_by(words).zip(changes) {
+            for write in &change.writes {
+                masks[(start + write.word) as usize] = (write.keep, write.set);
+            }
+            let moved =
+                |&(field, slot): &(Field, _)| (Field { word: start + field.word, ..field }, slot);
+            computed.extend(change.computed.iter().map(moved));
+        }
+        Self { masks: masks.into(), computed: computed.into() }
+    }
+
+    /// The length of all targets together, in words.
+    pub fn length(&self) -> usize {
+        self.masks.len()
+    }
+
+    /// Appends each target. None if a value is undefined or out of range.
+    #[inline(always)]
+    pub fn append(
+        &self,
+        source: &[u64],
+        targets: &mut Vec<u64>,
+        values: &mut SlotValues,
+    ) -> Option<()> {
+        let start = targets.len();
+        for masks in self.masks.chunks_exact(source.len()) {
+            targets.extend(masks.iter().zip(source).map(|((keep, set), word)| word & keep | set));
+        }
+        for (field, slot) in &self.computed {
+            targets[start + field.word as usize] |= field.encode(values.get(*slot, source)?)?;
+        }
+        Some(())
     }
 }

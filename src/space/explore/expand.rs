@@ -4,7 +4,7 @@ use std::sync::Mutex;
 
 use rustc_hash::FxHashMap;
 
-use super::change::SlotValues;
+use super::change::{Change, SlotValues};
 use super::error::{ExploreError, Fault, MOST_BRANCHES};
 use super::layout::Words;
 use super::moves::{Move, MoveBuilder};
@@ -16,6 +16,8 @@ use crate::model::ModelKind;
 
 /// A thread forgets what it has worked out once it holds this many entries.
 const MOST_REMEMBERED: usize = 1 << 16;
+/// It does so too if its moves hold more than this many words for each entry that it may have.
+const WORDS_PER_ENTRY: usize = 32;
 /// Up to this many branches are compared pair by pair.
 const FEW_BRANCHES: usize = 12;
 
@@ -39,6 +41,8 @@ pub(super) struct Expander<'p, W> {
     builder: MoveBuilder<'p>,
     values: SlotValues<'p>,
     moves: Vec<Move<'p>>,
+    /// Of the flat branches of all `moves`.
+    words_in_moves: usize,
     /// The key is a joint and the values of its inputs.
     varying_moves: FxHashMap<Vec<i64>, MoveId>,
     merged_sets: FxHashMap<Merging, SetId>,
@@ -64,6 +68,7 @@ impl<'p, W: Words> Expander<'p, W> {
             builder: MoveBuilder::new(program, registry),
             values: SlotValues::new(&program.slots),
             moves: Vec::new(),
+            words_in_moves: 0,
             varying_moves: FxHashMap::default(),
             merged_sets: FxHashMap::default(),
             selected: Vec::new(),
@@ -76,7 +81,9 @@ impl<'p, W: Words> Expander<'p, W> {
     /// Replaces `out` by the expansion of `states`, up to the first that is faulty.
     pub fn expand(&mut self, states: &[u64], out: &mut Expansion) {
         let remembered = self.selector.size() + self.moves.len() + self.merged_sets.len();
-        if remembered > MOST_REMEMBERED + 2 * self.program.commands.len() {
+        let most = MOST_REMEMBERED + 2 * self.program.commands.len();
+        if remembered > most || self.words_in_moves > WORDS_PER_ENTRY * most {
+            self.words_in_moves = 0;
             self.selector = Selector::new(self.program);
             self.moves.clear();
             self.varying_moves.clear();
@@ -122,9 +129,7 @@ impl<'p, W: Words> Expander<'p, W> {
             let set = if made.branches_always_differ || self.all_differ(&out.successors[start..]) {
                 made.set
             } else {
-                self.parts.clear();
-                self.parts.push(id);
-                self.merge(start, &mut out.successors)?
+                self.merge_one(id, start, &mut out.successors)?
             };
             out.sets.push(set);
         }
@@ -174,7 +179,9 @@ impl<'p, W: Words> Expander<'p, W> {
             return Ok(known);
         }
         let new = MoveId::new(self.moves.len());
-        self.moves.push(self.builder.build(&joint.commands, state)?);
+        let made = self.builder.build(&joint.commands, state)?;
+        self.words_in_moves += made.first.length();
+        self.moves.push(made);
         if joint.inputs.is_empty() {
             joint.constant_move = Some(new);
         } else if self.inputs.len() > joint.inputs.len() {
@@ -194,6 +201,26 @@ impl<'p, W: Words> Expander<'p, W> {
         };
         let count = targets.len() / words;
         count <= FEW_BRANCHES && (1..count).all(is_new)
+    }
+
+    /// [`Self::merge`] for a single move. Most often it has two branches, which have met.
+    fn merge_one(
+        &mut self,
+        id: MoveId,
+        start: usize,
+        targets: &mut Vec<u64>,
+    ) -> Result<SetId, Fault> {
+        let words = self.words.get();
+        let is_pair = targets.len() - start == 2 * words;
+        if is_pair && let Some(known) = self.moves[id.index()].collapsed_set {
+            targets.truncate(start + words);
+            return Ok(known);
+        }
+        self.parts.clear();
+        self.parts.push(id);
+        let set = self.merge(start, targets)?;
+        self.moves[id.index()].collapsed_set = is_pair.then_some(set);
+        Ok(set)
     }
 
     /// Keeps the first of equal targets from `start` on, and finds the set over what is left.
@@ -234,24 +261,28 @@ fn branch(
     targets: &mut Vec<u64>,
 ) -> Option<()> {
     let start = targets.len();
-    targets.extend_from_slice(&state[..words]);
-    made.certain.apply(state, &mut targets[start..], values)?;
-    for factor in &made.factors {
+    made.first.append(&state[..words], targets, values)?;
+    if made.factors.is_empty() {
+        Some(())
+    } else {
+        multiply(&made.factors, state, start, values, targets)
+    }
+}
+
+/// Replaces the targets from `start` on by their product with the factors.
+#[inline(never)]
+fn multiply(
+    factors: &[Vec<&Change>],
+    state: &[u64],
+    start: usize,
+    values: &mut SlotValues,
+    targets: &mut Vec<u64>,
+) -> Option<()> {
+    for factor in factors {
         let length = targets.len() - start;
-        for _ in 1..factor.len() {
-            // With its length in sight, the usual copy of a single state needs no call.
-            match length == words {
-                true => targets.extend_from_within(start..start + words),
-                false => targets.extend_from_within(start..start + length),
-            }
-        }
-        let mut copies = &mut targets[start..];
-        for change in factor {
-            let copy;
-            (copy, copies) = copies.split_at_mut(length);
-            for target in copy.chunks_exact_mut(words) {
-                change.apply(state, target, values)?;
-            }
+        (1..factor.len()).for_each(|_| targets.extend_from_within(start..start + length));
+        for (change, copy) in factor.iter().zip(targets[start..].chunks_exact_mut(length)) {
+            change.apply_to_all(state, copy, values)?;
         }
     }
     Some(())

@@ -93,6 +93,11 @@ impl Layout {
         self.words
     }
 
+    /// How many bits of a packed state are in use. In one word, they are the lowest.
+    pub fn bits(&self) -> u32 {
+        self.fields.iter().map(Field::bits).sum()
+    }
+
     pub fn fields(&self) -> &[Field] {
         &self.fields
     }

@@ -7,7 +7,7 @@ use std::sync::{Mutex, MutexGuard};
 use rustc_hash::FxHashMap;
 
 use super::DefaultSet;
-use super::change::Change;
+use super::change::{Branches, Change};
 use super::error::{ExploreError, Fault, MOST_BRANCHES};
 use super::program::Program;
 use super::registry::{DescribedId, Recipe, Registry, Uncertainty, WeightsId};
@@ -21,14 +21,16 @@ use crate::model::{Annotation, Command, Evaluator, SetDescription, Value};
 /// A combination of commands whose probabilities are known.
 #[derive(Debug)]
 pub(super) struct Move<'p> {
-    /// Of all the commands that have a single branch.
-    pub certain: Change,
-    /// The branches of each other command.
+    /// The product of the commands that have a single branch, and of the first few others.
+    pub first: Branches,
+    /// The branches of each remaining command.
     pub factors: Vec<Vec<&'p Change>>,
     pub branches_always_differ: bool,
     pub recipe: Recipe,
     /// Its set, where its branches differ.
     pub set: SetId,
+    /// If it has two branches: its set where they lead to one state, once that has happened.
+    pub collapsed_set: Option<SetId>,
     /// Each command, with the positions of the updates that it can take.
     commands: Vec<(usize, Vec<usize>)>,
 }
@@ -100,7 +102,16 @@ impl<'p> MoveBuilder<'p> {
             || commands.iter().all(|&command| program.commands[command].changes_always_differ);
         let commands =
             commands.iter().copied().zip(evaluated.into_iter().map(|e| e.kept)).collect();
-        Ok(Move { certain, factors, branches_always_differ, recipe, set, commands })
+        let first = multiply_out(certain, &mut factors, program.layout.words());
+        Ok(Move {
+            first,
+            factors,
+            branches_always_differ,
+            recipe,
+            set,
+            collapsed_set: None,
+            commands,
+        })
     }
 
     /// The set of a choice that mixes several moves, or in which branches share a successor.
@@ -237,6 +248,24 @@ impl<'p> MoveBuilder<'p> {
         }
         Ok(())
     }
+}
+
+/// Takes factors from the front for as long as their product stays small. The first varies fastest.
+fn multiply_out(certain: Change, factors: &mut Vec<Vec<&Change>>, words: usize) -> Branches {
+    const MOST_WORDS: usize = 16;
+    let mut product = vec![certain];
+    while let Some(factor) = factors.first()
+        && (product.len() == 1 && words <= 2 || product.len() * factor.len() * words <= MOST_WORDS)
+    {
+        let both = |(later, earlier): (&&Change, &Change)| {
+            let mut both = earlier.clone();
+            both.absorb(later);
+            both
+        };
+        product = itertools::iproduct!(factor, &product).map(both).collect();
+        factors.remove(0);
+    }
+    Branches::new(&product, words)
 }
 
 fn annotation_span(command: &Command) -> Span {

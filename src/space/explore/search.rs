@@ -92,7 +92,8 @@ pub(super) fn search<W: Words>(
     words: W,
     settings: &Settings,
 ) -> Result<Found, Halt> {
-    let mut numbering = Numbering::new(words, settings);
+    let mut numbering =
+        Numbering::new(StateTable::new(words, program.layout.bits()), words, settings);
     numbering.table.number(&initial, &mut Vec::new());
     drop(initial);
     let shared = SharedRuns::default();
@@ -130,11 +131,11 @@ struct Numbering<'a, W> {
 }
 
 impl<'a, W: Words> Numbering<'a, W> {
-    fn new(words: W, settings: &'a Settings) -> Self {
+    fn new(table: StateTable<W>, words: W, settings: &'a Settings) -> Self {
         Self {
             words,
             settings,
-            table: StateTable::new(words),
+            table,
             transitions: Transitions::default(),
             deadlocks: Vec::new(),
             handed_out: 0,

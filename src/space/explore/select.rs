@@ -1,7 +1,5 @@
 //! From a state's enabled commands to the combinations of them that fire.
 
-use std::ops::Range;
-
 use itertools::Itertools;
 use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
@@ -44,9 +42,11 @@ pub(super) struct Selector<'p> {
     /// For each command that fires alone.
     alone: Vec<Option<JointId>>,
     together: FxHashMap<(Option<ActionId>, Commands), JointId>,
-    /// For each set of enabled commands that synchronise, where its joints lie in `planned`.
-    plans: FxHashMap<Box<[Enabled]>, Range<usize>>,
-    planned: Vec<JointId>,
+    /// The joints of each set of enabled commands that synchronise. Nearly every state needs
+    /// one, so the usual entry is a single cache line without pointers.
+    plans: FxHashMap<SmallVec<[Enabled; 2]>, SmallVec<[JointId; 4]>>,
+    /// How many joints the plans hold in all.
+    planned: usize,
     enabled: Vec<Enabled>,
 }
 
@@ -61,7 +61,7 @@ impl<'p> Selector<'p> {
             alone: vec![None; program.commands.len()],
             together: FxHashMap::default(),
             plans: FxHashMap::default(),
-            planned: Vec::new(),
+            planned: 0,
             enabled: Vec::new(),
         };
         selector.add(Vec::new(), None);
@@ -100,7 +100,7 @@ impl<'p> Selector<'p> {
         if waiting > 0 {
             self.enabled.truncate(waiting);
             match self.plans.get(&*self.enabled) {
-                Some(plan) => selected.extend(self.planned[plan.clone()].iter().copied()),
+                Some(plan) => plan.iter().for_each(|&joint| selected.push(joint)),
                 None => self.plan(selected)?,
             }
         }
@@ -146,13 +146,12 @@ impl<'p> Selector<'p> {
 
     fn remember(&mut self, plan: &[JointId]) {
         // There can be a plan for each state, so this cache is bounded. A plan is cheap to make again.
-        if self.plans.len() + self.planned.len() / 16 >= MOST_PLANS {
+        if self.plans.len() + self.planned / 16 >= MOST_PLANS {
             self.plans.clear();
-            self.planned.clear();
+            self.planned = 0;
         }
-        let start = self.planned.len();
-        self.planned.extend_from_slice(plan);
-        self.plans.insert(self.enabled.as_slice().into(), start..self.planned.len());
+        self.planned += plan.len();
+        self.plans.insert(self.enabled.as_slice().into(), plan.into());
     }
 
     fn join(&mut self, action: Option<ActionId>, commands: Commands) -> JointId {
