@@ -49,9 +49,11 @@ reports! {
          init mod(n,6)=1 & mod(n,4)=even endinit",
         "+n".repeat(50_000),
     );
-    hopeless_initial_search: bits(
-        100,
-        &format!("{}=50", (0..100).map(|i| format!("v{i}")).collect::<Vec<_>>().join("+")),
+    // The padding counts as terms but is never evaluated, so the forecast comes early.
+    hopeless_initial_search: format!(
+        "formula half = true ? 50 : v0{};\n{}",
+        "+v0".repeat(4000),
+        bits(100, &format!("{}=half", (0..100).map(|i| format!("v{i}")).collect::<Vec<_>>().join("+"))),
     );
     update_out_of_range: module("[] s<=2 -> (s'=s+1);");
     constant_update_out_of_range: module("[] s=1 -> (s'=7);\n  [] s=0 -> (s'=1);");
