@@ -77,7 +77,8 @@ def ask_storm(model_path: Path, properties: str, constants: dict[str, Any]) -> t
     model = stormpy.build_model[stormpy.Rational](program)
     results: Results = {}
     for one in asked:
-        value = stormpy.model_checking(model, one)[model.initial_states[0]]
+        checked = stormpy.model_checking(model, one, only_initial_states=True)
+        value = checked[model.initial_states[0]]
         # A number prints as its value, and then its bounds.
         results[one.get_name()] = value if isinstance(value, bool) else Fraction(str(value).split()[0])
     return model.nr_states, results

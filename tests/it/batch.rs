@@ -80,7 +80,7 @@ fn the_bundled_models_agree_with_their_references_in_both_languages() {
         let answer = json(&output);
         let ran: Vec<_> =
             answer["rows"].as_array().unwrap().iter().filter(|row| row["status"] == "ok").collect();
-        assert_eq!(ran.len(), 48);
+        assert_eq!(ran.len(), 56);
         assert!(ran.iter().all(|row| row["agrees"] == true));
         assert!(ran.iter().all(|row| row["model"].as_str().unwrap().ends_with(language)));
     }
