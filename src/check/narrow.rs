@@ -22,7 +22,12 @@ impl Checker<'_> {
         precision: f64,
     ) -> Result<(), Failure> {
         let states = &quantity.game.entries(states) & &quantity.open();
-        if states.is_empty() {
+        let is_known = |state| {
+            let (lower, upper) = quantity.game_bounds(state);
+            upper - lower <= precision * lower
+        };
+        let is_bounded = matches!(quantity.game.target, Payoff::RewardBounded { .. });
+        if states.is_empty() || (is_bounded && states.iter().all(is_known)) {
             return Ok(());
         }
         let Quantity { game, owners, extremes, .. } = &*quantity;

@@ -178,9 +178,13 @@ impl Checker<'_> {
             Payoff::RewardBounded { stay, goal, bounds } => {
                 let none = StateSet::none(mdp.state_count());
                 let request = Request::new(&none, self.options.precision, self.deadline);
+                let request = Request { complement: game.is_negated, ..request };
                 let goal = BoundedGoal { stay, goal, bounds, owners: own };
                 let found = values::reward_bounded(mdp, goal, request);
-                Extremes::Probability(found.map_err(|error| self.refusal(&game, error))?.0)
+                let (regions, values) = found.map_err(|error| self.refusal(&game, error))?;
+                // The regions are read off bounds, which are often precise already.
+                let quantity = self.quantity(game, owners, Extremes::Probability(regions));
+                return Ok(Quantity { values: Some(values), ..quantity });
             }
             Payoff::Share(states) => Extremes::Probability(average::share_regions(
                 mdp,

@@ -5,11 +5,12 @@
 //! earlier one needs it (Hartmanns, Junges, Katoen and Quatmann, TACAS 2018).
 
 use std::collections::BTreeMap;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use indexmap::IndexSet;
 use itertools::Itertools;
 use rustc_hash::{FxBuildHasher, FxHashMap};
+use smallvec::SmallVec;
 
 use super::arithmetic::{Meter, Stop};
 use super::detours::Detours;
@@ -88,6 +89,8 @@ struct Stage {
     /// Whether the goal counts.
     is_open: bool,
     undecided: StateSet,
+    /// For each state, the undecided ones that have it as a successor.
+    predecessors: OnceLock<Vec<SmallVec<[StateId; 4]>>>,
 }
 
 impl Stage {
@@ -103,7 +106,40 @@ impl Stage {
             };
             rewards.insert_full(goal.bounds.iter().zip(is_met).map(of_bound).collect()).0 as u32
         })?;
-        Ok(Self { undecided: detours.with_relays(&within), detours, rewards, is_open })
+        let undecided = detours.with_relays(&within);
+        Ok(Self { undecided, detours, rewards, is_open, predecessors: OnceLock::new() })
+    }
+
+    /// Takes `values` from the layer before to one whose decided states have the `given` bounds.
+    /// Only the states that can reach a bound that has changed must be solved again. It forgets
+    /// their values, and returns them.
+    fn renew(&self, values: &mut Values, given: &[[f64; 2]]) -> StateSet {
+        let mdp = &self.detours.mdp;
+        let predecessors = self.predecessors.get_or_init(|| {
+            let mut lists = vec![SmallVec::new(); mdp.state_count()];
+            for state in self.undecided.iter() {
+                mdp.successors(state).iter().for_each(|to| lists[to.index()].push(state));
+            }
+            lists
+        });
+        let (mut stale, mut worklist) = (StateSet::none(mdp.state_count()), Vec::new());
+        for state in (!&self.undecided).iter() {
+            let bounds = given[state.index()].into();
+            if values.bounds(state) != bounds {
+                values.set(state, bounds);
+                worklist.push(state);
+            }
+        }
+        while let Some(state) = worklist.pop() {
+            for &source in &predecessors[state.index()] {
+                if !stale.contains(source) {
+                    stale.insert(source);
+                    values.set(source, (0.0, 1.0));
+                    worklist.push(source);
+                }
+            }
+        }
+        stale
     }
 
     fn regions(
@@ -185,10 +221,13 @@ impl<'a> Unfolding<'a> {
             .flat_map(|layer| &layer.next)
             .flatten()
             .for_each(|&next| users[next] += 1);
-        let mut solved = vec![Vec::<T>::new(); self.layers.len()];
+        // The memory of a dropped layer is used again, since fresh pages cost more than a layer does.
+        let (mut solved, mut spare) = (vec![Vec::<T>::new(); self.layers.len()], Vec::new());
         for (own, layer) in self.layers.iter().enumerate().rev() {
             let stage = &self.stages[layer.stage];
-            let mut values = vec![lost.clone(); stage.detours.mdp.state_count()];
+            let mut values = std::mem::take(&mut spare);
+            values.clear();
+            values.resize(stage.detours.mdp.state_count(), lost.clone());
             if stage.is_open {
                 self.goal.goal.iter().for_each(|state| values[state.index()] = won.clone());
             }
@@ -203,7 +242,7 @@ impl<'a> Unfolding<'a> {
             for &next in layer.next.iter().flatten() {
                 users[next] -= 1;
                 if users[next] == 0 {
-                    solved[next] = Vec::new();
+                    spare = std::mem::take(&mut solved[next]);
                 }
             }
         }
@@ -241,13 +280,20 @@ pub(crate) fn reward_bounded(
     let precision = request.precision / unfolding.layers.len().max(1) as f64;
     let each = Request { precision, wants_strategy: false, guess: None, ..request };
     let [lost, won] = [roles.of_staying(), roles.range[roles.goal]].map(|value| [value; 2]);
-    let first = unfolding.solve([lost, won], |stage, bounds: &mut [[f64; 2]]| {
-        let ((problem, direct), stage) = (&prepared[stage], &unfolding.stages[stage]);
-        let mut values = Values::unknown(0, roles.range);
-        values.bounds.0 = [0, 1].map(|side| bounds.iter().map(|both| both[side]).collect());
-        stage.undecided.iter().for_each(|state| values.set(state, (0.0, 1.0)));
+    let (mut values, mut last_stage) = (Values::unknown(0, roles.range), None);
+    let first = unfolding.solve([lost, won], |position, bounds: &mut [[f64; 2]]| {
+        let ((problem, direct), stage) = (&prepared[position], &unfolding.stages[position]);
+        let repeats = last_stage.replace(position) == Some(position) && direct.is_some();
+        if !repeats {
+            values.bounds.0 = [0, 1].map(|side| bounds.iter().map(|both| both[side]).collect());
+            stage.undecided.iter().for_each(|state| values.set(state, (0.0, 1.0)));
+        }
         let between;
         let left = match direct {
+            Some(_) if repeats => {
+                between = sweep_order(problem.mdp, &stage.renew(&mut values, bounds));
+                &between
+            }
             Some(all) => all,
             None => {
                 let decided = !&stage.undecided;
