@@ -1,6 +1,6 @@
 //! Rows as JSON Lines.
 
-use serde_json::Deserializer;
+use serde_json::{Deserializer, Value};
 
 use super::{Contents, Row, RowError};
 use crate::base::source::Source;
@@ -30,7 +30,9 @@ pub(super) fn parse(source: &Source) -> Result<Contents, RowError> {
             Some(Err(cause)) => {
                 // Another program's file must not pass for a cut row, and be replaced.
                 let is_ours = rest.starts_with(OPENING) || OPENING.starts_with(rest);
-                if cause.is_eof() && !rest.contains('\n') && (is_ours || start > 0) {
+                // `Object` takes a number that is cut short for a wrong one, and `Value` does not.
+                let is_cut = serde_json::from_str::<Value>(rest).is_err_and(|cause| cause.is_eof());
+                if is_cut && !rest.contains('\n') && (is_ours || start > 0) {
                     return Ok(Contents { is_cut: true, ..contents });
                 }
                 let length = rest.find('\n').unwrap_or(rest.len());
