@@ -12,6 +12,7 @@ use crate::base::limits::Timeout;
 use crate::base::number::{self, Rational};
 use crate::check::{Claim, Game};
 use crate::mdp::StateSet;
+use crate::mdp::uncertainty::Distribution;
 use crate::solve::qualitative::{self, Counters, Settings};
 
 /// Where an answer changes, in powers of the radius.
@@ -79,7 +80,9 @@ impl<'a> QualitativeSearch<'a> {
     pub fn change(&mut self, starts: &StateSet) -> Result<Option<Change>, Timeout> {
         let old = self.holds(&Rational::ZERO, starts)?;
         let mut bracket = Bracket { low: Rational::ZERO, high: Candidates::top(), old, starts };
-        if self.balls.is_free() {
+        // Any positive radius adds the successors that have no nominal probability.
+        let has_zero = |centre: &Distribution| centre.probabilities().contains(&Rational::ZERO);
+        if self.balls.is_free() || self.balls.centres().any(has_zero) {
             self.split(&mut bracket, self.candidates.tiny.clone())?;
             if bracket.low.is_zero() {
                 let (at, before) = (Rational::ZERO, Rational::ZERO);
