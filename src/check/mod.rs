@@ -33,13 +33,13 @@ pub(crate) use engine::Engine;
 pub(crate) use error::Failure;
 pub(crate) use game::{Claim, Game};
 pub use options::{Algorithm, CheckOptions};
+pub(crate) use outcome::Evidence;
 pub use outcome::{Class, Number, Outcome};
-pub(crate) use outcome::{Counts, Evidence};
 pub(crate) use payoff::{Payoff, Subject, operator_of};
 pub(crate) use quantity::Quantity;
 pub(crate) use question::{Ask, Question};
 pub(crate) use states::Truths;
-pub(crate) use symbolic::{Breaking, SymbolicPolicy};
+pub(crate) use symbolic::SymbolicPolicy;
 pub(crate) use words::Agent;
 
 use self::error::{CheckError, CheckWarning};

@@ -40,16 +40,8 @@ impl Args {
         self.policy.is_some()
     }
 
-    pub fn validate(&self, properties: &[Property]) -> Result<(), Error> {
-        let sources = || properties.iter().flat_map(|property| property.sources.iter());
-        self.validate_with(properties, |path| {
-            let path = path.canonicalize().ok();
-            sources().any(|input| Path::new(&input.name).canonicalize().ok() == path)
-        })
-    }
-
     /// Refuses a call that cannot work, before the model is explored.
-    pub fn validate_with(
+    pub fn validate(
         &self,
         properties: &[Property],
         is_input: impl Fn(&Path) -> bool,

@@ -12,7 +12,6 @@ mod tests;
 use dashu_int::UBig;
 
 pub(crate) use policy::SymbolicPolicy;
-pub(crate) use radius::Breaking;
 
 use super::Checker;
 use super::engine::Engine;

@@ -17,7 +17,6 @@ use crate::symbolic::{Rules, SymbolicModel};
 
 #[derive(Debug)]
 pub(crate) struct SymbolicPolicy {
-    pub question: Question,
     /// The states in which the policy acts have all their choices. Their other successors only loop.
     pub fragment: ExplicitModel,
     /// On the fragment, or on its product with an automaton.
@@ -89,7 +88,7 @@ impl SymbolicChecker<'_> {
             choice(position).into_iter().for_each(|choice| strategy.set(position, choice));
         }
         drop(origins);
-        Ok(SymbolicPolicy { question, fragment, game: explicit, strategy })
+        Ok(SymbolicPolicy { fragment, game: explicit, strategy })
     }
 
     fn rules(&mut self, game: &SymbolicGame, question: &Question) -> Result<Rules, Failure> {

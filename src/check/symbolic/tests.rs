@@ -146,14 +146,16 @@ fn a_policy_attains_what_the_best_one_does() {
         let directions = generator.pick(&["maxmin", "maxmax", "minmin", "minmax"]);
         let property = model.property(&format!("P{directions}=? [{path}]")).unwrap();
         let options = CheckOptions::new().qualitative(true);
-        let SymbolicPolicy { fragment, strategy, question, .. } =
+        let SymbolicPolicy { fragment, strategy, .. } =
             SymbolicPolicy::find(&space, &property, &options).unwrap();
         rules += fragment.mdp().states().filter_map(|state| strategy.get(state)).count();
 
-        let (_, path) = probability_of(&property.expr).unwrap();
+        let (measure, path) = probability_of(&property.expr).unwrap();
         let (whole, index) = (explore(model.clone(), &settings).unwrap(), fragment.index());
         let starts = whole.initial_set();
-        let game = Checker::new(&whole, &property, &options).unwrap().game(path, &starts).unwrap();
+        let mut checker = Checker::new(&whole, &property, &options).unwrap();
+        let question = checker.question(measure, &property.expr).unwrap();
+        let game = checker.game(path, &starts).unwrap();
         let rule = |state| strategy.get(index.find(&whole.values(state))?);
         let held =
             game.mdp.restrict(|state, position, _| rule(state).is_none_or(|own| own == position));

@@ -37,7 +37,7 @@ pub(crate) fn run(args: &Args) -> Status {
 fn check_all(args: &Args, session: &Session) -> Result<(), Error> {
     let (model, properties) = session.load()?;
     let is_input = |path: &Path| model.was_read_from(path) || session.is_data_file(path);
-    args.policy.validate_with(&properties, is_input)?;
+    args.policy.validate(&properties, is_input)?;
     args.explain.validate(&model, &properties)?;
     let keeps_evidence = args.policy.is_wanted() || args.explain.is_wanted();
     let ball = args.ball.robust.as_deref();

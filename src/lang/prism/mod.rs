@@ -4,7 +4,7 @@ mod read;
 pub(crate) mod write;
 
 pub(crate) use read::{
-    LeftOut, define_constants, read_ball, read_expression, read_model, read_properties,
+    define_constants, read_ball, read_expression, read_model, read_properties,
     read_properties_leniently, read_property,
 };
 pub(crate) use write::{write_expression, write_model};

@@ -25,12 +25,10 @@ use crate::base::number::{self, Rational};
 use crate::mdp::objective::{Certainty, Objective, Owners, Side};
 use crate::mdp::rewards::RewardModel;
 use crate::mdp::{Mdp, StateId, StateSet};
+use crate::solve::values::LARGEST_REWARD;
 
 /// The precision that is tried where rewards of both signs cancel.
 const FINEST_PRECISION: f64 = 1e-12;
-
-/// As for sums of rewards. It leaves room for the bias.
-const LARGEST_REWARD: f64 = 1e250;
 
 /// A model with its rewards, and the direction in which each player pushes the gain.
 #[derive(Clone, Copy)]

@@ -34,7 +34,7 @@ pub(crate) use self::{
     environment::Environment,
     exact::{ExactValues, exact_reach},
     inner::Unsupported,
-    reward::{exact_reward_for, reward},
+    reward::{LARGEST_REWARD, exact_reward_for, reward},
     reward_bounded::{BoundedGoal, RewardBound, exact_reward_bounded, reward_bounded},
     reward_regions::finite_region,
     unbounded::reach,

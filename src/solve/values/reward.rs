@@ -24,7 +24,7 @@ use crate::mdp::{Mdp, StateId, StateSet, Strategy};
 use crate::solve::qualitative::Solution;
 
 /// With larger rewards, or smaller discount factors, a sum of floats could overflow.
-const LARGEST_REWARD: f64 = 1e250;
+pub(crate) const LARGEST_REWARD: f64 = 1e250;
 /// Where rewards can cancel, each step gets this share of the precision.
 const SIGNED_SHARE: f64 = 1e-3;
 
