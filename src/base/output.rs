@@ -102,6 +102,7 @@ pub(crate) fn write_file(
 }
 
 /// Removes every unfinished file, before the process ends on a signal or for want of memory.
+#[cfg(feature = "cli")]
 pub(crate) fn discard_unfinished() {
     if let Ok(paths) = UNFINISHED.try_lock() {
         for path in paths.iter() {

@@ -82,10 +82,12 @@ pub(crate) fn read_stored(path: &Path) -> Result<String, InputError> {
 static PATHS: Mutex<Option<Vec<PathBuf>>> = Mutex::new(None);
 
 /// Starts to log the paths that are read or looked for.
+#[cfg(feature = "cli")]
 pub(crate) fn log_paths() {
     *lock(&PATHS) = Some(Vec::new());
 }
 
+#[cfg(feature = "cli")]
 pub(crate) fn logged_paths() -> Vec<PathBuf> {
     lock(&PATHS).clone().unwrap_or_default()
 }

@@ -73,6 +73,7 @@ impl DecimalSigns {
 }
 
 /// A count has no decimals, so `12.313` and `12,313` are both thousands.
+#[cfg(any(test, feature = "cli"))]
 pub(crate) fn count(text: &str) -> Option<String> {
     let other_than_thousands = if could_be_thousands(text, '.') { ',' } else { '.' };
     read(text, evident_sign(text).unwrap_or(other_than_thousands))
