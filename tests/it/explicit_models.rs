@@ -178,7 +178,25 @@ fn the_states_of_a_table_keep_their_numbers_and_names() {
 }
 
 #[test]
-fn names_that_differ_only_in_letter_case_get_a_warning() {
+fn a_state_is_the_same_with_an_exponent_or_in_another_unicode_form() {
+    let folder = Folder::with("state,next\n0E+00,1E+00\n0,2e+0\n1,1\n2,2\n");
+    assert_eq!(answers(&folder, "m --prop P=? [F state=1]")[0], json!([3, 3, 4, 1]));
+    folder.write(
+        "m",
+        "state,next,probability\ncaf\u{e9},a,0.5\n\"cafe\u{301}\",b,0.5\na,a,1\nb,b,1\n",
+    );
+    assert_eq!(answers(&folder, "m --prop P=? [F a]"), json!([[3, 3, 4, 1], [0.5]]));
+}
+
+#[test]
+fn names_that_look_the_same_get_a_warning() {
+    for (one, other) in [("go", "ｇｏ"), ("1", "１"), ("1", "1.0"), ("1", "1E+00")] {
+        let folder = Folder::with(&format!("state,next\n{one},end\n{other},end\n"));
+        let warnings = folder.run("check m").stderr;
+        assert!(warnings.contains(&format!("`{one}` and `{other}`")), "{warnings}");
+    }
+    let distinct = Folder::with("state,next\n01,001\n001,1\n1,1e0\n1e0,1e0\n").run("check m");
+    assert!(!distinct.stderr.contains("alike"), "{}", distinct.stderr);
     let folder = Folder::with("state,action,next\na,go,b\na,Go,a\nb,go,B.\n");
     let warnings = folder.run("check m").stderr;
     assert!(warnings.contains("`go` and `Go`") && warnings.contains("`b` and `B.`"), "{warnings}");

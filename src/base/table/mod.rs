@@ -10,6 +10,8 @@ mod tests;
 
 use std::ops::Range;
 
+use unicode_normalization::UnicodeNormalization;
+
 use crate::base::error::Error;
 use crate::base::input::{Line, Lines, Place};
 
@@ -88,6 +90,20 @@ impl Row {
                     after
                 }
             };
+        }
+        if !self.is_unclosed && !self.text.is_ascii() {
+            self.compose_letters();
+        }
+    }
+
+    /// Gives each letter one spelling: macOS saves `é` as `e` and an accent.
+    #[cold]
+    fn compose_letters(&mut self) {
+        let written = std::mem::take(&mut self.text);
+        for (cell, _) in &mut self.cells {
+            let start = self.text.len();
+            self.text.extend(written[cell.clone()].nfc());
+            *cell = start..self.text.len();
         }
     }
 

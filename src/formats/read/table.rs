@@ -5,6 +5,7 @@
 use indexmap::{IndexMap, IndexSet};
 use itertools::Itertools;
 use rustc_hash::{FxBuildHasher, FxHashMap};
+use unicode_normalization::UnicodeNormalization;
 
 use super::error::ImportError;
 use crate::base::error::{Error, Problem};
@@ -194,13 +195,7 @@ impl Steps {
         // `1.0` is a number among numbers, but a name beside `1.5`. So is `01` always.
         let strict =
             |text: &str| text.parse::<i64>().ok().filter(|number| number.to_string() == text);
-        let is_padded = |text: &str| matches!(text.as_bytes(), [b'0', b'0'..=b'9', ..]);
-        let is_numeral =
-            |text: &str| text.contains(['.', ',']) && !text.contains(' ') && !is_padded(text);
-        let lenient = |text| {
-            strict(text)
-                .or_else(|| records::integer(text, is_plain).ok().filter(|_| is_numeral(text)))
-        };
+        let lenient = |text| strict(text).or_else(|| saved_number(text, is_plain));
         let own: Option<Vec<_>> = texts().map(|text| lenient(text).map(Some)).collect();
         let own = own.unwrap_or_else(|| texts().map(strict).collect());
         let mut numbers = own.iter().flatten().copied().sorted().dedup().collect_vec();
@@ -218,6 +213,15 @@ impl Steps {
     }
 }
 
+/// A whole number as a spreadsheet may have saved it: `7.0`, `7,000` or `7E+00`. An exponent needs
+/// its sign, since `7e3` may be a hash.
+fn saved_number(text: &str, is_plain: bool) -> Option<i64> {
+    let is_padded = matches!(text.as_bytes(), [b'0', b'0'..=b'9', ..]);
+    let is_numeral = text.contains(['.', ',']) || text.contains("E+") || text.contains("e+");
+    (is_numeral && !is_padded && !text.contains(' '))
+        .then(|| records::integer(text, is_plain).ok())?
+}
+
 pub(super) fn read(input: &Input) -> Result<Model, Error> {
     let records = Records::find(input, has_columns)?;
     let mut records = records.ok_or_else(|| input.error(ImportError::Columns(NO_HEADER), 0..0))?;
@@ -230,6 +234,9 @@ pub(super) fn read(input: &Input) -> Result<Model, Error> {
     (0..states)
         .filter_map(|state| Some((names.text(state)?, state)))
         .for_each(|(name, state)| builder.label(name, [state]));
+    // Among numbers alone, those that look the same are one state already.
+    let texts = all.states.iter().map(|text| &**text).filter(|_| !names.texts.is_empty());
+    let alike_states = alike(texts, records.is_plain());
     builder.name_states(names);
     state_of.first().into_iter().for_each(|&first| builder.initial(first));
     if matches!(columns.weights, Weights::Count(_)) {
@@ -262,18 +269,19 @@ pub(super) fn read(input: &Input) -> Result<Model, Error> {
         all.first_surplus.map(|offset| input.warning(ImportError::MeanReward, offset..offset));
     let mut model =
         super::finish(builder, states, records.unused().into_iter().chain(mean).collect())?;
-    let actions = alike(model.actions.iter().map(String::as_str));
-    model.warnings.extend(actions.into_iter().chain(alike(all.states.iter().map(|text| &**text))));
+    let alike_actions = alike(model.actions.iter().map(String::as_str), records.is_plain());
+    model.warnings.extend(alike_actions.into_iter().chain(alike_states));
     Ok(model)
 }
 
 /// A warning of two names that look like one, typed twice. Each would get a part of its rows.
-fn alike<'a>(mut names: impl Iterator<Item = &'a str>) -> Option<Problem> {
+fn alike<'a>(mut names: impl Iterator<Item = &'a str>, is_plain: bool) -> Option<Problem> {
+    let look = |name: &str| {
+        let folded = name.nfkc().collect::<String>().to_lowercase();
+        let number = saved_number(&folded, is_plain).map(|number| number.to_string());
+        number.unwrap_or_else(|| folded.trim_end_matches('.').to_owned())
+    };
     let mut seen = FxHashMap::default();
-    let (one, other) = names.find_map(|name| {
-        let is_word = name.contains(char::is_alphabetic);
-        let earlier = is_word.then(|| seen.insert(name.trim_end_matches('.').to_lowercase(), name));
-        Some((earlier.flatten()?, name))
-    })?;
+    let (one, other) = names.find_map(|name| Some((seen.insert(look(name), name)?, name)))?;
     Some(Problem::new(ImportError::Alike(one.into(), other.into()), &Sources::default()))
 }
