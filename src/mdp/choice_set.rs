@@ -15,6 +15,16 @@ pub(crate) fn low_bits(count: usize) -> u64 {
     u64::MAX >> (64 - count)
 }
 
+/// The positions of the bits that are set, the lowest first.
+#[inline]
+pub(crate) fn ones(mut bits: u64) -> impl Iterator<Item = usize> {
+    std::iter::from_fn(move || {
+        let lowest = (bits != 0).then(|| bits.trailing_zeros() as usize);
+        bits &= bits.wrapping_sub(1);
+        lowest
+    })
+}
+
 /// Cuts `choices` into runs of at most 64.
 #[inline]
 pub(crate) fn runs(choices: Range<usize>) -> impl Iterator<Item = Range<usize>> {

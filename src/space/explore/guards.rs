@@ -11,6 +11,7 @@ use rustc_hash::FxHashMap;
 
 use super::compiled::{Code, Compiler, as_equality, conjuncts};
 use super::layout::Field;
+use crate::mdp::choice_set::ones;
 use crate::model::{Expr, VariableId};
 
 /// Set in every cell of a window's table that has been filled.
@@ -155,15 +156,6 @@ impl GuardIndex {
         }
         Ok(())
     }
-}
-
-#[inline]
-fn ones(mut bits: u64) -> impl Iterator<Item = usize> {
-    std::iter::from_fn(move || {
-        let lowest = (bits != 0).then(|| bits.trailing_zeros() as usize);
-        bits &= bits.wrapping_sub(1);
-        lowest
-    })
 }
 
 impl Block {

@@ -8,6 +8,7 @@ use rustc_hash::FxHashMap;
 use super::compiled::{Code, Compiler};
 use super::layout::Layout;
 use crate::base::error::Error;
+use crate::mdp::choice_set::low_bits;
 use crate::mdp::{StateId, StateSet};
 use crate::model::{Constants, Expr, Model};
 
@@ -42,8 +43,7 @@ impl Valuations {
         const BLOCK: usize = usize::BITS as usize;
         let (code, words) = (self.compiler().compile(expr), self.layout.words());
         let block = |states: &[u64]| {
-            let mut states = states.chunks_exact(words).enumerate();
-            states.try_fold(0, |bits, (bit, state)| Some(bits | (code.run(state)? as usize) << bit))
+            code.holds_in(states, words, low_bits(states.len() / words)).map(|bits| bits as usize)
         };
         let blocks = self.packed.par_chunks(BLOCK * words).with_min_len(STATES_PER_TASK / BLOCK);
         let blocks: Option<Vec<usize>> = blocks.map(block).collect();

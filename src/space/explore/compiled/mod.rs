@@ -16,6 +16,7 @@ pub(super) use crate::model::shape::{as_equality, conjuncts, variables_of};
 pub(super) use compiler::Compiler;
 
 use super::layout::{Field, Layout};
+use crate::mdp::choice_set::ones;
 use crate::model::{Comparison, Constants, Expr, Operator};
 
 /// A bool is 0 or 1.
@@ -91,6 +92,30 @@ impl Code {
             Code::Field(field) => Some(field.read(state)),
             Code::Table(table) => table.run(state),
             _ => self.run_operator(state),
+        }
+    }
+
+    /// Among at most 64 `states` of so many `words`, those in the mask `asked` in which it holds.
+    /// None if it has no value in one of those. This is faster than one state after another.
+    pub fn holds_in(&self, states: &[u64], words: usize, asked: u64) -> Option<u64> {
+        let without = |is_decisive: bool, operands: &[Code]| {
+            operands.iter().try_fold(asked, |open, operand| {
+                let holds = if open == 0 { 0 } else { operand.holds_in(states, words, open)? };
+                Some(if is_decisive { open ^ holds } else { holds })
+            })
+        };
+        match self {
+            Code::Test { word, mask, bits } => {
+                let tested = states[*word as usize..].iter().step_by(words).rev();
+                Some(asked & tested.fold(0, |all, word| all << 1 | u64::from(word & mask == *bits)))
+            }
+            Code::Not(operand) => Some(asked ^ operand.holds_in(states, words, asked)?),
+            Code::All(operands) => without(false, operands),
+            Code::Any(operands) => Some(asked ^ without(true, operands)?),
+            Code::Shared(code) => code.holds_in(states, words, asked),
+            _ => ones(asked).try_fold(0, |all, at| {
+                Some(all | u64::from(self.holds(&states[at * words..][..words])?) << at)
+            }),
         }
     }
 

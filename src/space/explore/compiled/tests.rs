@@ -28,7 +28,8 @@ fn compiled_code_agrees_with_the_plain_evaluator() {
         let expr =
             prism::read_expression(&model, &mut model.sources.clone(), "random", &text).unwrap();
         let code = compiler.compile(&expr);
-        for _ in 0..25 {
+        let (mut states, mut asked, mut holding) = (Vec::new(), 0, Some(0));
+        for bit in 0..25 {
             let big = *random.choice(&[0, -1, 2, i64::MAX, i64::MIN, 1 << 40]).unwrap();
             let z =
                 if random.bool() { random.i64(-3..4) } else { random.i64(-1_000_000..1_000_000) };
@@ -41,6 +42,15 @@ fn compiled_code_agrees_with_the_plain_evaluator() {
             // The second run reads what the first has put into tables.
             assert_eq!([code.run(&state), code.run(&state)], [expected; 2], "{text} at {values:?}");
             *if expected.is_some() { &mut defined } else { &mut undefined } += 1;
+            if random.bool() {
+                asked |= 1 << bit;
+                holding =
+                    holding.zip(expected).map(|(all, value)| all | u64::from(value != 0) << bit);
+            }
+            states.extend(state);
+        }
+        if round % 2 == 1 {
+            assert_eq!(code.holds_in(&states, layout.words(), asked), holding, "{text}");
         }
     }
     assert!(defined > 20_000 && undefined > 2_000, "{defined} defined, {undefined} undefined");
