@@ -236,6 +236,8 @@ struct RewardEvaluator<'a> {
     /// Of the expressions that the program's updates assign.
     assigned: SlotValues<'a>,
     means: FxHashMap<Key, Number>,
+    /// The value of each item that has no inputs, once it has applied alone.
+    constants: Vec<Option<Number>>,
     sums: FxHashMap<(Number, Number), Number>,
     updates: FxHashMap<Key, usize>,
     known_updates: Vec<UpdateRewards>,
@@ -253,6 +255,7 @@ impl<'a> RewardEvaluator<'a> {
             values: SlotValues::new(&structure.slots),
             assigned: SlotValues::new(&structure.program.slots),
             means: FxHashMap::default(),
+            constants: vec![None; structure.items.len()],
             sums: FxHashMap::default(),
             updates: FxHashMap::default(),
             known_updates: Vec::new(),
@@ -320,20 +323,35 @@ impl<'a> RewardEvaluator<'a> {
         state: &[u64],
     ) -> Result<Number, Error> {
         let (structure, count) = (self.structure, groups.len());
-        self.key.clear();
         self.applying.clear();
         for &position in groups.flatten().flatten() {
-            let Item { written, guard, inputs } = &structure.items[position];
+            let Item { written, guard, .. } = &structure.items[position];
             let undefined =
                 || structure.fault(structure.program.why_undefined(&written.guard, state), state);
             if guard.holds(state).ok_or_else(undefined)? {
                 self.applying.push(position);
-                self.key.push(Some(position as i64));
-                self.key.extend(inputs.iter().map(|&slot| self.values.get(slot, state)));
             }
         }
-        if self.applying.is_empty() {
-            return Ok(Number::ZERO);
+        match *self.applying {
+            [] => Ok(Number::ZERO),
+            [only] if count == 1 && structure.items[only].inputs.is_empty() => {
+                if self.constants[only].is_none() {
+                    self.constants[only] = Some(self.mean_of_applying(count, state)?);
+                }
+                Ok(self.constants[only].unwrap_or_default())
+            }
+            _ => self.mean_of_applying(count, state),
+        }
+    }
+
+    #[inline(never)]
+    fn mean_of_applying(&mut self, count: usize, state: &[u64]) -> Result<Number, Error> {
+        let structure = self.structure;
+        self.key.clear();
+        for &position in &self.applying {
+            let inputs = structure.items[position].inputs.iter();
+            self.key.push(Some(position as i64));
+            self.key.extend(inputs.map(|&slot| self.values.get(slot, state)));
         }
         self.key.push(Some(count as i64));
         if let Some(&known) = self.means.get(&self.key) {
