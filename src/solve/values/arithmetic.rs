@@ -60,7 +60,7 @@ pub(in crate::solve) fn poll(deadline: Deadline, item: usize) -> Result<(), Time
 
 /// The default is 0.
 pub(in crate::solve) trait Number:
-    Clone + Default + PartialOrd + for<'a> std::ops::AddAssign<&'a Self>
+    Clone + Default + Send + PartialOrd + for<'a> std::ops::AddAssign<&'a Self>
 {
     const ONE: Self;
     const MINUS_ONE: Self;
