@@ -33,6 +33,8 @@ pub(in crate::solve::values) struct SmallGreedy {
     extra_room: f64,
     spare: f64,
     whole: f64,
+    /// At least so many successors get all that fits, so their order does not matter.
+    filled: usize,
 }
 
 impl SmallGreedy {
@@ -42,7 +44,14 @@ impl SmallGreedy {
             |mass: &UBig| u64::try_from(mass).ok().filter(|&m| m < 1 << 52).map(|m| m as f64);
         let listed =
             greedy.listed.iter().map(|(at, low, room)| Some((*at, float(low)?, float(room)?)));
+        let rooms = || greedy.listed.iter().map(|(.., room)| room);
+        let mut needed = greedy.extra_room.clone();
+        let fits = |room: &&UBig| {
+            needed += *room;
+            needed <= greedy.spare
+        };
         Some(Self {
+            filled: rooms().sorted().rev().take_while(fits).count(),
             listed: listed.collect::<Option<_>>().filter(|_| greedy.unlisted_room.is_none())?,
             extra_room: float(&greedy.extra_room)?,
             spare: float(&greedy.spare)?,
@@ -64,7 +73,14 @@ impl SmallGreedy {
         ranked.extend(
             self.listed.iter().zip(0..).map(|((at, ..), index)| (sign * listed[*at], index)),
         );
-        ranked.sort_unstable_by(|a, b| Direction::Down.order(&a.0, &b.0));
+        let order = |a: &(f64, u32), b: &(f64, u32)| Direction::Down.order(&a.0, &b.0);
+        if 2 * self.filled > ranked.len() && self.filled < ranked.len() {
+            let (filled, _, others) = ranked.select_nth_unstable_by(self.filled, order);
+            filled.select_nth_unstable_by(0, order);
+            others.sort_unstable_by(order);
+        } else {
+            ranked.sort_unstable_by(order);
+        }
         let (mut spare, mut extra) = (self.spare, self.extra_room);
         for &(_, index) in ranked.iter() {
             let (position, low, room) = self.listed[index as usize];

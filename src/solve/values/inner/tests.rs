@@ -101,6 +101,21 @@ impl Question {
 }
 
 #[test]
+fn a_wide_ball_that_is_sorted_only_in_part_gives_the_exact_reply() {
+    let mut random = Rng::with_seed(9);
+    for round in 0..100 {
+        let (width, radius) = (random.usize(4..40), ratio(random.i64(1..30), 40));
+        let centre = random_distribution(&mut random, width);
+        let set = ball(centre, Norm::L1, radius, SupportKind::Fixed);
+        let question =
+            Question::new(&set, random_values(&mut random, width), Direction::BOTH[round % 2]);
+        let best = dot(&question.exact_reply(Direction::Up).unwrap(), &question.exact_values());
+        let [lower, upper] = question.bounds();
+        assert!(exact(lower) <= best && best <= exact(upper), "round {round}");
+    }
+}
+
+#[test]
 fn a_reply_is_as_good_as_the_best_corner() {
     let mut random = Rng::with_seed(1);
     for round in 0..160 {
