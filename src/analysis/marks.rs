@@ -102,7 +102,7 @@ impl Marks {
         for node in among.iter() {
             let (state, memory) = game.origin(node);
             // Once the automaton has decided, a product keeps none of the state's choices.
-            let is_whole = game.mdp.sets_of(node) == mdp.sets_of(state);
+            let is_whole = game.mdp.sets_of(node).eq(mdp.sets_of(state));
             if let Some(position) = strategy.get(node).filter(|_| is_whole) {
                 let choice = mdp.choice_indices(state).start + position;
                 self.policy.entry(choice).or_default().extend(memory);

@@ -4,6 +4,7 @@ pub(crate) mod error;
 pub(crate) mod index;
 #[allow(clippy::disallowed_methods)]
 pub(crate) mod input;
+pub(crate) mod instructions;
 pub(crate) mod limits;
 pub(crate) mod number;
 #[allow(clippy::disallowed_methods)]

@@ -118,7 +118,7 @@ fn lift(rewards: &RewardModel, mdp: &Mdp, product: &Product) -> RewardModel {
     let origins = product.mdp.states().map(|state| {
         let origin = product.origin(state).0;
         // Once the automaton has decided, the product has a loop in place of the choices.
-        let is_whole = product.mdp.sets_of(state) == mdp.sets_of(origin);
+        let is_whole = product.mdp.sets_of(state).eq(mdp.sets_of(origin));
         (origin, move |_, _, _: Choice| is_whole)
     });
     gather(rewards, mdp, origins)

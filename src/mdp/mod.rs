@@ -7,6 +7,7 @@ pub(crate) mod objective;
 pub(crate) mod product;
 pub(crate) mod reduction;
 pub(crate) mod rewards;
+mod set_ids;
 mod state_set;
 mod strategy;
 pub(crate) mod uncertainty;
@@ -15,6 +16,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use rayon::prelude::*;
+use set_ids::SetIds;
 pub(crate) use state_set::StateSet;
 pub(crate) use strategy::{Strategy, TimedStrategy};
 
@@ -40,14 +42,14 @@ pub(crate) struct Transitions {
     /// One for each state, and one that ends the last.
     pub rows: Vec<Row>,
     /// The set of each choice.
-    pub sets: Vec<SetId>,
+    pub sets: SetIds,
     /// The successors of each choice: distinct, and in the order of its set's probabilities.
     pub targets: Vec<StateId>,
 }
 
 impl Default for Transitions {
     fn default() -> Self {
-        Self { rows: vec![Row::default()], sets: Vec::new(), targets: Vec::new() }
+        Self { rows: vec![Row::default()], sets: SetIds::default(), targets: Vec::new() }
     }
 }
 
@@ -98,7 +100,11 @@ pub(crate) struct Choice<'a> {
 }
 
 impl Mdp {
-    pub fn new(transitions: Transitions, sets: impl Into<Arc<[UncertaintySet]>>) -> Self {
+    pub fn new(mut transitions: Transitions, sets: impl Into<Arc<[UncertaintySet]>>) -> Self {
+        // The spare room of an array is resident as far as its last huge page.
+        transitions.rows.shrink_to_fit();
+        transitions.sets.shrink_to_fit();
+        transitions.targets.shrink_to_fit();
         let sets = sets.into();
         let widths = sets.iter().map(|set| set.width() as u32).collect();
         Self { transitions: Arc::new(transitions), sets, widths, layers: None }
@@ -177,8 +183,8 @@ impl Mdp {
         if !passes.contains(&true) {
             return 0;
         }
-        let count = |sets: &[SetId]| sets.iter().filter(|set| passes[set.index()]).count();
-        self.transitions.sets.par_chunks(CHOICES_PER_TASK).map(count).sum()
+        let choices = (0..self.choice_count()).into_par_iter().with_min_len(CHOICES_PER_TASK);
+        choices.map(|choice| usize::from(passes[self.transitions.sets.get(choice).index()])).sum()
     }
 
     pub fn states(&self) -> impl DoubleEndedIterator<Item = StateId> + ExactSizeIterator + use<> {
@@ -210,8 +216,14 @@ impl Mdp {
 
     /// The set of each of the state's choices.
     #[inline]
-    pub fn sets_of(&self, state: StateId) -> &[SetId] {
-        &self.transitions.sets[self.choice_indices(state)]
+    pub fn sets_of(&self, state: StateId) -> impl ExactSizeIterator<Item = SetId> + Clone {
+        self.transitions.sets.range(self.choice_indices(state))
+    }
+
+    /// The set of the choice with this index.
+    #[inline]
+    pub fn set_of(&self, choice: usize) -> SetId {
+        self.transitions.sets.get(choice)
     }
 
     /// The positions of the state's transitions among [`Self::all_successors`].
@@ -248,8 +260,9 @@ impl Mdp {
         indices: Range<usize>,
         mut remaining: &'a [StateId],
     ) -> impl ExactSizeIterator<Item = Choice<'a>> + Clone {
-        let (sets, widths) = (&self.transitions.sets[indices.clone()], &*self.widths);
-        indices.zip(sets).map(move |(index, &set)| {
+        let (sets, widths) = (&self.transitions.sets, &*self.widths);
+        indices.map(move |index| {
+            let set = sets.get(index);
             let successors;
             (successors, remaining) = remaining.split_at(widths[set.index()] as usize);
             Choice { index, set, successors }

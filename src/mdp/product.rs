@@ -106,7 +106,7 @@ impl Builder<'_> {
                 let successors = self.mdp.successors(state).iter();
                 let successors = successors.map(|&to| self.numbering.number(to, next));
                 self.transitions.targets.extend(successors);
-                self.transitions.sets.extend_from_slice(self.mdp.sets_of(state));
+                self.transitions.sets.extend(self.mdp.sets_of(state));
                 self.end_state(priority)?;
             }
         }
@@ -138,7 +138,7 @@ impl Builder<'_> {
                 self.numbering.number(state, memory);
                 let shift = |to: &StateId| StateId::new(layer * size + to.index());
                 self.transitions.targets.extend(self.mdp.successors(state).iter().map(shift));
-                self.transitions.sets.extend_from_slice(self.mdp.sets_of(state));
+                self.transitions.sets.extend(self.mdp.sets_of(state));
                 self.end_state(priority)?;
             }
         }

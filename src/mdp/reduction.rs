@@ -28,7 +28,7 @@ impl Mdp {
     pub fn used_sets(&self) -> Vec<FirstUse> {
         let (mut is_seen, mut uses) = (vec![false; self.sets().len()], Vec::new());
         for state in self.states() {
-            for (position, &set) in self.sets_of(state).iter().enumerate() {
+            for (position, set) in self.sets_of(state).enumerate() {
                 if !std::mem::replace(&mut is_seen[set.index()], true) {
                     uses.push(FirstUse { set, state, position });
                 }

@@ -191,8 +191,10 @@ pub(super) fn shares(
         let visits = visits(start, step, matters, robust.discount, deadline)?;
         for (((state, position), loss), visits) in steps.iter_mut().zip(visits) {
             *loss *= visits;
-            let can_change =
-                !robust.mdp().set(robust.mdp().sets_of(*state)[*position]).has_fixed_support();
+            let can_change = !robust
+                .mdp()
+                .set(robust.mdp().set_of(robust.mdp().choice_indices(*state).start + *position))
+                .has_fixed_support();
             by_visits.extend((can_change && visits > 0.0).then_some(((*state, *position), visits)));
         }
         // A run that never ends would otherwise outweigh the other.

@@ -12,6 +12,7 @@ use super::propagate::SharedAttractor;
 use super::region::Region;
 use super::wide_choice::WideChoices;
 use super::worklist::BitWorklist;
+use crate::base::instructions::with_best_instructions;
 use crate::base::limits::{Deadline, STATES_PER_POLL, Timeout};
 use crate::mdp::StateId;
 use crate::mdp::Strategy;
@@ -137,7 +138,16 @@ impl Attractor<'_> {
     #[inline(never)]
     fn sweep(&mut self, states: &mut [StateId]) -> Result<usize, Timeout> {
         *self.oracle_calls += states.len() as u64;
-        self.partition(states, Self::try_to_join)
+        with_best_instructions(
+            #[inline(always)]
+            || {
+                self.partition(
+                    states,
+                    #[inline(always)]
+                    |own, state| own.try_to_join(state),
+                )
+            },
+        )
     }
 
     /// Moves the states that pass the test to the front, and returns their number. Both kinds keep

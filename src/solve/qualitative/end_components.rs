@@ -109,7 +109,7 @@ fn split(
 
 /// Makes each edge of the node that is being written a choice of its own.
 fn end_node(graph: &mut Transitions) {
-    graph.sets.resize(graph.targets.len(), SetId::new(0));
+    graph.sets.extend((graph.sets.len()..graph.targets.len()).map(|_| SetId::new(0)));
     // The graph has hardly more edges than the model, so the offsets fit.
     let _ = graph.end_state();
 }

@@ -106,7 +106,13 @@ impl<'a> Force<'a> {
     }
 
     /// Whether `state` joins, if all its choices are live.
+    #[inline]
     pub fn state_joins(&self, rest: &Region, state: StateId) -> bool {
+        if self.arena.fits_mask(state) {
+            let (joining, count) =
+                (self.joining_choices(rest, state), self.arena.mdp.choice_indices(state).len());
+            return if self.agent_helps { joining != 0 } else { joining == low_bits(count) };
+        }
         let mut choices = self.arena.mdp.choices(state);
         let joins = |choice| self.choice_joins(rest, state, choice);
         if self.agent_helps { choices.any(joins) } else { choices.all(joins) }
@@ -125,7 +131,7 @@ impl<'a> Force<'a> {
             return 0;
         }
         let (mut joining, mut start) = (0, 0);
-        for (position, &set) in mdp.sets_of(state).iter().enumerate() {
+        for (position, set) in mdp.sets_of(state).enumerate() {
             let Summary { kind, width } = self.arena.summaries[set.index()];
             let all = low_bits(width as usize);
             let gone = gone >> start & all;

@@ -18,6 +18,7 @@ use super::region::Region;
 use super::tuning::Kind;
 use super::wide_choice::WideChoices;
 use super::worklist::BitWorklist;
+use crate::base::instructions::with_best_instructions;
 use crate::base::limits::STATES_PER_POLL;
 use crate::base::limits::{Deadline, Timeout};
 use crate::mdp::StateId;
@@ -132,6 +133,14 @@ impl<'w, 'a> Propagator<'w, 'a> {
 
     /// Visits all open choices that lead to a state of `batch`.
     pub fn propagate(&mut self, batch: &[StateId]) {
+        with_best_instructions(
+            #[inline(always)]
+            || self.visit_predecessors(batch),
+        )
+    }
+
+    #[inline(always)]
+    fn visit_predecessors(&mut self, batch: &[StateId]) {
         let (mdp, lists) = (self.shared.force.arena.mdp, self.shared.lists);
         let count = self.collect_open_edges(batch);
         prefetch(
@@ -153,7 +162,7 @@ impl<'w, 'a> Propagator<'w, 'a> {
 
         prefetch(self.to_check.iter().map(|&(choice, _)| {
             let state = lists.owner(choice as usize);
-            mdp.successors(state)[0].index() ^ mdp.sets_of(state)[0].index()
+            mdp.successors(state)[0].index() ^ mdp.set_of(choice as usize).index()
         }));
         for index in 0..self.to_check.len() {
             let (choice, lost) = self.to_check[index];
@@ -163,6 +172,7 @@ impl<'w, 'a> Propagator<'w, 'a> {
     }
 
     /// Fills the front of `open_edges`, without a branch on whether a choice is open. Returns how many.
+    #[inline(always)]
     fn collect_open_edges(&mut self, batch: &[StateId]) -> usize {
         let SharedAttractor { lists, open, .. } = self.shared;
         prefetch(

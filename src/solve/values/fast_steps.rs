@@ -64,7 +64,7 @@ fn induce(
     let mut readers = (0..count).map(|block| vec![block]).collect_vec();
     for block in 0..count {
         for target in nodes_of(block).flat_map(|node| part.successors(node)) {
-            let readers = readers.get_mut(target.index() / BLOCK);
+            let readers = readers.get_mut(target / BLOCK);
             readers
                 .filter(|readers| readers.last() != Some(&block))
                 .into_iter()
@@ -83,8 +83,7 @@ fn induce(
         };
         let due = blocks.filter(|(block, _)| is_due(*block)).collect_vec();
         let step = |response: &mut _, (block, next): (usize, &mut [f64])| {
-            let nodes = nodes_of(block).zip(next.iter_mut());
-            nodes.for_each(|(node, next)| *next = part.estimate(node, response, &values));
+            part.estimate(block * BLOCK, next, response, &values);
             (*next != values[nodes_of(block)]).then_some(block)
         };
         let tasks = due.into_par_iter().with_min_len(BLOCKS_PER_TASK);
@@ -108,7 +107,7 @@ fn depths(part: &SubMdp, request: Request) -> Vec<u32> {
     let (mut depths, mut done) = (vec![u32::MAX; part.inside], 0);
     queue.iter().for_each(|&node| depths[node] = 0);
     while let Some(&node) = queue.get(done) {
-        for target in part.successors(node).iter().map(|target| target.index()) {
+        for target in part.successors(node) {
             if depths.get(target) == Some(&u32::MAX) {
                 depths[target] = depths[node] + 1;
                 queue.push(target);

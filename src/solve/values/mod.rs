@@ -4,6 +4,7 @@
 //! outward, confirms it in every state (optimistic value iteration: Hartmanns and Kaminski,
 //! CAV 2020). `docs/values.md` explains the method and its limits.
 
+mod anderson;
 pub(super) mod arithmetic;
 mod bounded;
 mod component;

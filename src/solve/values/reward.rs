@@ -147,14 +147,21 @@ impl<'a> Query<'a> {
         methods: Methods,
     ) -> Result<Values, ValueError> {
         let (mdp, infinite) = (self.problem.mdp, !self.finite);
-        let zero = self.zero(request.wants_strategy, request.deadline)?;
+        // States of value 0 seldom lie on a cycle, so the order need not wait for them.
+        let (zero, components) = rayon::join(
+            || self.zero(request.wants_strategy, request.deadline),
+            || sweep_order(mdp, &self.relevant),
+        );
+        let zero = zero?;
         let mut values = self.unknown();
         // No mass goes to an infinite state, and a finite stand-in keeps 0 × ∞ out of the sums.
         values.fill(&(&infinite | &zero.region), 0.0);
         if let Sum::Until(target) = self.goal.sum {
             values.fill(target, 0.0);
         }
-        let components = sweep_order(mdp, &(&self.relevant - &zero.region));
+        let components = components.without(&zero.region);
+        let components =
+            components.unwrap_or_else(|| sweep_order(mdp, &(&self.relevant - &zero.region)));
         let precision = request.precision * if self.is_signed() { SIGNED_SHARE } else { 1.0 };
         let finer = Request { precision, ..request };
         let outcome = unbounded::solve(&self.problem, &components, &mut values, finer, methods)?;

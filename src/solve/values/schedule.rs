@@ -13,10 +13,13 @@ pub(super) struct Methods {
     pub sweeps: bool,
     pub strategies: bool,
     pub fractions: bool,
+    /// Every component is treated as a large one, and is extrapolated at once.
+    pub as_if_large: bool,
 }
 
 impl Methods {
-    pub const ALL: Self = Self { sweeps: true, strategies: true, fractions: true };
+    pub const ALL: Self =
+        Self { sweeps: true, strategies: true, fractions: true, as_if_large: false };
 }
 
 /// The sweeps of the first round, in a small component and in any other. Each round doubles them.
@@ -39,9 +42,11 @@ const BUDGET_GROWTH: u64 = 4;
 const FIRST_SLACK: f64 = 1.0 / 256.0;
 const MOST_SLACK_CUT: f64 = 1e3;
 
+#[derive(Clone)]
 pub(super) struct Schedule {
     methods: Methods,
-    is_small: bool,
+    pub is_small: bool,
+    is_large: bool,
     /// What one sweep costs, and its relative rounding error.
     work: u64,
     noise: f64,
@@ -57,6 +62,7 @@ pub(super) struct Schedule {
     /// Strategy iteration has ended within its budget, so more would not help it.
     strategies_are_spent: bool,
     fractions_are_spent: bool,
+    has_extrapolated: bool,
 }
 
 impl Schedule {
@@ -64,7 +70,8 @@ impl Schedule {
         let work = part.work as u64;
         Self {
             methods,
-            is_small: part.is_small(),
+            is_small: part.is_small() && !methods.as_if_large,
+            is_large: part.is_large(),
             work,
             noise: part.noise,
             sweeps: if part.is_small() { SMALL_FIRST_SWEEPS } else { FIRST_SWEEPS },
@@ -74,6 +81,7 @@ impl Schedule {
             sweeps_are_spent: false,
             strategies_are_spent: false,
             fractions_are_spent: false,
+            has_extrapolated: false,
         }
     }
 
@@ -114,6 +122,13 @@ impl Schedule {
         let left = self.sweeps as f64 * (change / self.slack).ln() / (before / change).ln();
         let are_near_end = change < before && left < FEW_SWEEPS_LEFT;
         self.sweeps < TRIAL_SWEEPS || (self.sweeps < PATIENT_SWEEPS && are_near_end)
+    }
+
+    /// True once in a large component: when plain sweeps turn out to be slow.
+    pub fn take_extrapolation(&mut self) -> bool {
+        let is_slow = self.is_large && self.has_sweeps() && !self.sweeps_are_promising();
+        let is_turn = is_slow || self.methods.as_if_large;
+        is_turn && !std::mem::replace(&mut self.has_extrapolated, true)
     }
 
     /// The work that strategy iteration may do in this round.

@@ -162,8 +162,13 @@ impl<'a, N: Respond> StrategyIteration<'a, N> {
         let own = self.profile.moves[node].choice;
         let is_fixed = |player| pass == Pass::Escape && player == goal;
         let sees_rewards = pass == Pass::Greedy || (pass == Pass::Progress && self.is_total());
+        let only = match pass {
+            _ if is_fixed(agent) => Some(own),
+            Pass::Greedy if self.held.is_empty() => self.quick_choice(node),
+            _ => None,
+        };
         let mut best = None;
-        for choice in if is_fixed(agent) { own..own + 1 } else { self.part.choices(node) } {
+        for choice in only.map_or(self.part.choices(node), |choice| choice..choice + 1) {
             let (step, side) = (self.part.step(node, choice), self.side);
             let Self { response, values, reply, meter, .. } = self;
             match self.held.get(choice).filter(|_| is_fixed(environment)) {
@@ -183,6 +188,19 @@ impl<'a, N: Respond> StrategyIteration<'a, N> {
             }
         }
         self.meter.charge(1)
+    }
+
+    /// The agent's best choice, if that is quicker to find than the environment's reply to each.
+    fn quick_choice(&mut self, node: usize) -> Option<usize> {
+        let mut best: Option<(N, usize)> = None;
+        for choice in self.part.choices(node) {
+            let worth =
+                N::quick_worth(&mut self.response, self.part.step(node, choice), &self.values)?;
+            if best.as_ref().is_none_or(|(best, _)| self.roles.agent.is_beyond(&worth, best)) {
+                best = Some((worth, choice));
+            }
+        }
+        best.map(|(_, choice)| choice)
     }
 
     /// Gives the `pending` nodes moves that lead to the others. The players see marks in place of
@@ -384,10 +402,10 @@ impl StrategyIteration<'_, f64> {
     /// Avi-Itzhak, 1969): mostly much faster than taking turns, but with no guarantee of progress.
     pub fn switch_together(&mut self, threshold: f64) -> Result<usize, Stop> {
         self.response.refresh(&self.values);
-        let mut switches = 0;
-        for node in 0..self.part.inside {
+        let (mut switches, mut estimates) = (0, vec![0.0; self.part.inside]);
+        self.part.estimate(0, &mut estimates, &mut self.response, &self.values);
+        for (node, best) in estimates.into_iter().enumerate() {
             let current = self.profile.moves[node].worth(&self.values, &mut self.meter);
-            let best = self.part.estimate(node, &mut self.response, &self.values);
             if (best - current).abs() > current.noise_above(threshold, self.part.floor) {
                 self.adopt_best(node, Pass::Greedy)?;
                 switches += 1;

@@ -16,19 +16,24 @@ use crate::base::limits::{Deadline, Timeout};
 const BLOCK_WORK: usize = 1 << 18;
 const MOST_BLOCKS: usize = 16;
 /// A value takes a sweep to cross from one block to the next, which pays only in a long iteration.
-/// So the first sweeps are not cut.
+/// So where one may be short, the first sweeps are not cut.
 const WHOLE_SWEEPS: u64 = 48;
-const NODES_PER_POLL: usize = 256;
+/// The most nodes that are updated at once.
+pub(super) const CHUNK: usize = 256;
 
-/// Gives a node its new value.
-pub(super) trait Update: Fn(usize, &mut BestResponse<f64>, &[f64]) -> f64 + Sync {}
+/// Gives some nodes their new values, one after another.
+pub(super) trait Update:
+    Fn(Range<usize>, &mut BestResponse<f64>, &mut [f64]) + Sync
+{
+}
 
-impl<F: Fn(usize, &mut BestResponse<f64>, &[f64]) -> f64 + Sync> Update for F {}
+impl<F: Fn(Range<usize>, &mut BestResponse<f64>, &mut [f64]) + Sync> Update for F {}
 
 pub(super) struct Sweeper<'a> {
     part: &'a SubMdp<'a>,
     deadline: Deadline,
     response: BestResponse<f64>,
+    /// How many more sweeps are not cut into blocks.
     whole_sweeps: u64,
     blocks: Vec<Block>,
 }
@@ -45,7 +50,14 @@ struct Block {
 
 impl<'a> Sweeper<'a> {
     pub fn new(part: &'a SubMdp<'a>, deadline: Deadline) -> Self {
-        Self { part, deadline, response: part.response(), whole_sweeps: 0, blocks: Vec::new() }
+        let whole_sweeps = if block_count(part) < 2 {
+            u64::MAX
+        } else if has_many_cycles(part) {
+            0
+        } else {
+            WHOLE_SWEEPS
+        };
+        Self { part, deadline, response: part.response(), whole_sweeps, blocks: Vec::new() }
     }
 
     /// Sweeps until no node moves by more than the relative `enough`, and returns the largest move of
@@ -58,23 +70,20 @@ impl<'a> Sweeper<'a> {
         update: impl Update,
     ) -> Result<f64, Timeout> {
         let (part, deadline, mut change) = (self.part, self.deadline, 1.0);
-        // Free support reads all nodes.
-        let count =
-            if part.layers.is_empty() { (part.work / BLOCK_WORK).min(MOST_BLOCKS) } else { 0 };
-        while sweeps > 0 && change > enough && (count < 2 || self.whole_sweeps < WHOLE_SWEEPS) {
+        while sweeps > 0 && change > enough && self.whole_sweeps > 0 {
             self.response.refresh(values);
             change = sweep(part, 0..part.inside, values, &mut self.response, &update, deadline)?;
-            (sweeps, self.whole_sweeps) = (sweeps - 1, self.whole_sweeps + 1);
+            (sweeps, self.whole_sweeps) = (sweeps - 1, self.whole_sweeps - 1);
         }
         if sweeps == 0 || change <= enough {
             return Ok(change);
         }
         if self.blocks.is_empty() {
-            self.blocks = blocks(part, 1 << count.ilog2());
+            self.blocks = blocks(part);
         }
-        for Block { nodes, values: own, .. } in &mut self.blocks {
+        self.blocks.par_iter_mut().for_each(|Block { nodes, values: own, .. }| {
             own[nodes.clone()].copy_from_slice(&values[nodes.clone()]);
-        }
+        });
         while sweeps > 0 && change > enough {
             let of_block = |block: &mut Block| {
                 block.imports.iter().for_each(|&node| block.values[node] = values[node]);
@@ -94,24 +103,38 @@ impl<'a> Sweeper<'a> {
             }
             sweeps -= 1;
         }
-        for Block { nodes, values: own, .. } in &self.blocks {
-            values[nodes.clone()].copy_from_slice(&own[nodes.clone()]);
-        }
+        let parts = values[..part.inside].par_chunks_mut(self.blocks[0].nodes.len());
+        parts.zip(&self.blocks).for_each(|(values, Block { nodes, values: own, .. })| {
+            values.copy_from_slice(&own[nodes.clone()]);
+        });
         Ok(change)
     }
 }
 
-fn blocks(part: &SubMdp, count: usize) -> Vec<Block> {
-    let size = part.inside.div_ceil(count);
+fn block_count(part: &SubMdp) -> usize {
+    // Free support reads all nodes.
+    let count = if part.layers.is_empty() { part.work / BLOCK_WORK } else { 1 };
+    1 << count.clamp(1, MOST_BLOCKS).ilog2()
+}
+
+/// Whether most nodes of a sample read a later one, so that the iteration will be long.
+fn has_many_cycles(part: &SubMdp) -> bool {
+    const SAMPLE: usize = 256;
+    let sample = (0..part.inside).step_by(part.inside.div_ceil(SAMPLE));
+    let reads_later = |&node: &usize| part.successors(node).any(|to| node < to && to < part.inside);
+    2 * sample.clone().filter(reads_later).count() > sample.len()
+}
+
+fn blocks(part: &SubMdp) -> Vec<Block> {
+    let size = part.inside.div_ceil(block_count(part));
     let block = |start: usize| {
         let nodes = start..part.inside.min(start + size);
-        let read =
-            nodes.clone().flat_map(|node| part.successors(node)).map(|target| target.index());
+        let read = nodes.clone().flat_map(|node| part.successors(node));
         let imports = read.filter(|node| !nodes.contains(node)).sorted_unstable().dedup().collect();
         let (values, response) = (vec![0.0; part.states.len()], part.response());
         Block { nodes, imports, exports: Vec::new(), values, response }
     };
-    let mut blocks = (0..part.inside).step_by(size).map(block).collect_vec();
+    let mut blocks: Vec<_> = (0..part.inside).into_par_iter().step_by(size).map(block).collect();
     let imported =
         blocks.iter().flat_map(|block| &block.imports).copied().sorted_unstable().dedup();
     imported
@@ -129,12 +152,13 @@ fn sweep(
     update: &impl Update,
     deadline: Deadline,
 ) -> Result<f64, Timeout> {
-    let mut change = 0.0;
-    for start in nodes.clone().step_by(NODES_PER_POLL) {
+    let (mut change, mut before) = (0.0, [0.0; CHUNK]);
+    for start in nodes.clone().step_by(CHUNK) {
         deadline.check()?;
-        for node in start..nodes.end.min(start + NODES_PER_POLL) {
-            let (old, new) = (values[node], update(node, response, values));
-            values[node] = new;
+        let chunk = start..nodes.end.min(start + CHUNK);
+        before[..chunk.len()].copy_from_slice(&values[chunk.clone()]);
+        update(chunk.clone(), response, values);
+        for (old, new) in before.iter().zip(&values[chunk]) {
             let (moved, size) = ((new - old).abs(), new.abs() + old.abs() + part.floor);
             // An overflow gives no number, and must not pass for rest.
             if moved > change * size || !moved.is_finite() {

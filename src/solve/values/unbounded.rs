@@ -3,6 +3,10 @@
 //! A component needs only the bounds of its exits, because a step is monotone in them. This is
 //! topological value iteration (Dai, Mausam, Weld and Goldsmith, JAIR 2011).
 
+use std::sync::Mutex;
+
+use rayon::prelude::*;
+
 use super::arithmetic::poll;
 use super::component::Component;
 use super::direction::{CEILING, Direction, Pair, Roles, rounding_error};
@@ -12,11 +16,15 @@ use super::schedule::Methods;
 use super::sub_mdp::{SubMdpBuilder, has_free_choice, reachable};
 use super::{Goal, Request, ValueError, Values};
 use crate::base::limits::{Deadline, Timeout};
+use crate::base::sync::lock;
 use crate::mdp::components::{Components, sweep_order};
 use crate::mdp::{Mdp, StateId, Strategy};
 
 /// Two threads share a run of at least this many components of one state.
 const LONG_RUN: usize = 4_096;
+/// It takes a pass over all states to find the components that can be solved side by side. That pays
+/// if those other than the largest have one in so many of the states.
+const WORTHWHILE_SHARE: usize = 32;
 /// Few of very many components lie on one path, so none needs a tolerance below this, or below
 /// `LEAST_SHARE` of the precision.
 const EASY_TOLERANCE: f64 = 1e-11;
@@ -58,7 +66,7 @@ pub(super) fn solve(
     }
     let mut solver = TopologicalSolver {
         problem,
-        builder: SubMdpBuilder::new(problem),
+        builders: Mutex::default(),
         responses: Pair::from_fn(|_| BestResponse::new(problem.roles, &[])),
         request,
         methods,
@@ -103,9 +111,17 @@ impl From<ValueError> for Halt {
     }
 }
 
+/// What is known of a component's states, even if it has halted the solver.
+struct Solution {
+    bounds: Pair<Vec<f64>>,
+    strategy: Vec<usize>,
+    outcome: Result<(), Halt>,
+}
+
 struct TopologicalSolver<'a> {
     problem: &'a Problem<'a>,
-    builder: SubMdpBuilder<'a>,
+    /// Those that no thread is using.
+    builders: Mutex<Vec<SubMdpBuilder<'a>>>,
     responses: Pair<BestResponse<f64>>,
     request: Request<'a>,
     methods: Methods,
@@ -115,33 +131,50 @@ struct TopologicalSolver<'a> {
 impl TopologicalSolver<'_> {
     fn run(&mut self, components: &Components) -> Result<(), Halt> {
         let mdp = self.problem.mdp;
-        let all = || components.iter().flatten().copied();
-        if self.problem.has_free_sets && all().any(|state| has_free_choice(mdp, state)) {
+        if self.problem.has_free_sets
+            && components.states().iter().any(|&state| has_free_choice(mdp, state))
+        {
             // Each sub-MDP sorts all the states that it may reach, so there is only one.
-            return self.solve_component(&all().collect::<Vec<_>>(), 1.0);
+            return self.solve_together(&[components.states()], components.states().len());
         }
         self.request.deadline.check().map_err(|Timeout| Halt::Timeout)?;
-        let larger: usize = components.iter().map(<[_]>::len).filter(|&size| size > 1).sum();
-        let (states, mut bounds) = (components.states(), components.bounds());
-        // A run that was cut short is likely to be so again, so the next one is not counted far.
+        let sizes = || components.iter().map(<[_]>::len).filter(|&size| size > 1);
+        let (larger, largest) = (sizes().sum::<usize>(), sizes().max().unwrap_or(0));
+        let states = components.states();
+        if (larger - largest) * WORTHWHILE_SHARE > states.len() {
+            return components.waves(mdp).iter().try_for_each(|wave| {
+                self.solve_singles(&wave.singles)?;
+                self.solve_together(&wave.larger, larger)
+            });
+        }
+        let mut solved = 0;
+        for bounds in components.bounds().windows(2).filter(|pair| pair[1] - pair[0] > 1) {
+            self.solve_singles(&states[solved..bounds[0] as usize])?;
+            solved = bounds[1] as usize;
+            self.solve_together(&[&states[bounds[0] as usize..solved]], larger)?;
+        }
+        self.solve_singles(&states[solved..])
+    }
+
+    /// Solves components of one state, in order.
+    fn solve_singles(&mut self, mut states: &[StateId]) -> Result<(), Halt> {
+        // A run that was cut short is likely to be so again, so the next one is not taken far.
         let mut most = usize::MAX;
-        while let [start, end, ..] = *bounds {
-            let singles =
-                bounds.windows(2).take(most).take_while(|pair| pair[1] - pair[0] == 1).count();
-            let solved = self.solve_singles(&states[start as usize..][..singles])?;
+        while !states.is_empty() {
+            let run = &states[..most.min(states.len())];
+            let solved = self.solve_in_closed_form(run)?;
             if solved == 0 {
-                let share = if singles == 0 { (end - start) as f64 / larger as f64 } else { 0.0 };
-                self.solve_component(&states[start as usize..end as usize], share)?;
+                self.solve_together(&[&run[..1]], usize::MAX)?;
             }
-            most = if solved < singles { 2 * solved + 1 } else { most.saturating_mul(2) };
-            bounds = &bounds[solved.max(1)..];
+            most = if solved < run.len() { 2 * solved + 1 } else { most.saturating_mul(2) };
+            states = &states[solved.max(1)..];
         }
         Ok(())
     }
 
     /// Solves components of one state, up to the first with a loop that has no closed form, and
     /// returns their number. The two bounds do not depend on each other.
-    fn solve_singles(&mut self, states: &[StateId]) -> Result<usize, Halt> {
+    fn solve_in_closed_form(&mut self, states: &[StateId]) -> Result<usize, Halt> {
         let (problem, deadline) = (self.problem, self.request.deadline);
         let Values { bounds: Pair([lower, upper]), strategy, .. } = &mut *self.values;
         let Pair([below, above]) = &mut self.responses;
@@ -157,10 +190,34 @@ impl TopologicalSolver<'_> {
         down.and(up)
     }
 
-    /// Errors add up along a path, so each component gets a `share` of the precision.
-    fn solve_component(&mut self, states: &[StateId], share: f64) -> Result<(), Halt> {
+    /// Solves components that cannot reach each other. Errors add up along a path, so each gets the
+    /// share of the precision that it has of so many `states`.
+    fn solve_together(&mut self, components: &[&[StateId]], states: usize) -> Result<(), Halt> {
+        let solve = |own: &&[StateId]| self.solve_component(own, own.len() as f64 / states as f64);
+        let solutions: Vec<_> = components.par_iter().map(solve).collect();
+        for (states, solution) in components.iter().zip(solutions) {
+            let Solution { bounds, strategy, outcome } = solution?;
+            for side in Direction::BOTH {
+                let found = states.iter().zip(&bounds[side]);
+                found.for_each(|(state, &bound)| self.values.bounds[side][state.index()] = bound);
+            }
+            if let Some(whole) = &mut self.values.strategy {
+                states
+                    .iter()
+                    .zip(strategy)
+                    .for_each(|(&state, position)| whole.set(state, position));
+            }
+            outcome?;
+        }
+        Ok(())
+    }
+
+    fn solve_component(&self, states: &[StateId], share: f64) -> Result<Solution, ValueError> {
         let Request { precision, deadline, guess, .. } = self.request;
-        let part = self.builder.build(states)?;
+        let spare = lock(&self.builders).pop();
+        let mut builder = spare.unwrap_or_else(|| SubMdpBuilder::new(self.problem));
+        let part = builder.build(states)?;
+        lock(&self.builders).push(builder);
         let gather = |values: &Values, side, states: &[StateId]| -> Vec<f64> {
             states.iter().map(|state| values.bounds[side][state.index()]).collect()
         };
@@ -170,23 +227,16 @@ impl TopologicalSolver<'_> {
         let guess = guess.map(|guess| gather(guess, part.roles.goal.opposite(), states));
         let guess = guess.filter(|guess| guess.iter().all(|value| value.abs() <= CEILING));
         let mut component = Component::new(&part, bounds, tolerance, deadline);
-        let outcome = component.solve(self.methods, guess);
-        for side in Direction::BOTH {
-            let found = states.iter().zip(&component.bounds[side]);
-            found.for_each(|(state, &bound)| self.values.bounds[side][state.index()] = bound);
-        }
-        outcome.map_err(|Timeout| Halt::Timeout).and_then(|()| {
-            if let Some(strategy) = &mut self.values.strategy {
-                let chosen = states.iter().zip(component.strategy());
-                chosen.for_each(|(&state, position)| strategy.set(state, position));
-            }
-            let is_finite = Direction::BOTH.iter().all(|&side| component.is_finite(side));
-            if is_finite { Ok(()) } else { Err(Halt::Unbounded) }
-        })
+        let outcome = component.solve(self.methods, guess).map_err(|Timeout| Halt::Timeout);
+        let wants_strategy = self.values.strategy.is_some() && outcome.is_ok();
+        let strategy = if wants_strategy { component.strategy() } else { Vec::new() };
+        let is_finite = Direction::BOTH.iter().all(|&side| component.is_finite(side));
+        let outcome = outcome.and(if is_finite { Ok(()) } else { Err(Halt::Unbounded) });
+        Ok(Solution { bounds: component.bounds, strategy, outcome })
     }
 }
 
-/// One side of [`TopologicalSolver::solve_singles`], with the choices that secure it.
+/// One side of [`TopologicalSolver::solve_in_closed_form`], with the choices that secure it.
 fn bound_singles(
     problem: &Problem,
     states: &[StateId],
@@ -237,12 +287,8 @@ fn bound_singles(
 /// A bound on the value of repeating a step until it leaves its state. The environment does best by
 /// keeping to one corner. None if the set has no list of corners, or the rewards are not plain.
 fn after_loop(step: Step, values: &[f64], side: Direction, roles: Roles) -> Option<f64> {
-    let corners: &[f64] = match step.problem {
-        _ if !step.transitions.is_empty() || step.rewards.discount.is_some() => return None,
-        InnerProblem::Certain => &[1.0],
-        InnerProblem::Corners { rounded, .. } => rounded,
-        _ => return None,
-    };
+    let is_plain = step.transitions.is_empty() && step.rewards.discount.is_none();
+    let corners = step.problem.corners().filter(|_| is_plain)?;
     let mut best = roles.environment.opposite().infinity();
     for corner in corners.chunks_exact(step.targets.len()) {
         let leaving =

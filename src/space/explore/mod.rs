@@ -155,12 +155,13 @@ pub(crate) fn explore(model: Model, settings: &Settings) -> Result<ExplicitModel
         2 => search(&program, &registry, initial, Exactly::<2>, settings),
         words => search(&program, &registry, initial, words, settings),
     };
-    let found = found.map_err(|halt| match halt {
+    let mut found = found.map_err(|halt| match halt {
         Halt::Fault(fault, state) => program.error_in(fault, &state, &sources),
         Halt::Limit(limit, states) => Stopped { limit, states }.into(),
     })?;
 
     let registry = registry.into_inner().unwrap_or_else(PoisonError::into_inner);
+    found.states.shrink_to_fit();
     let mdp = Mdp::new(found.transitions, registry.sets);
     let infinity = program.infinity_warning(&found.states);
     let mut explored = ExplicitModel {

@@ -184,7 +184,7 @@ impl ExplicitModel {
             (FxHashMap::default(), IndexSet::<_, FxBuildHasher>::default());
         let mut positions = vec![0; self.mdp.state_count()];
         let needs_it =
-            |&state: &StateId| self.mdp.sets_of(state).iter().any(|&set| self.takes_default(set));
+            |&state: &StateId| self.mdp.sets_of(state).any(|set| self.takes_default(set));
         for state in self.mdp.states().filter(needs_it) {
             values.forget();
             key.clear();

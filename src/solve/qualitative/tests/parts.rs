@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 
 use super::*;
 use crate::base::error::Error;
+use crate::mdp::components::{Components, sweep_order};
 use crate::solve::qualitative::worklist::BitWorklist;
 
 /// Whether each state has a path of one step or more to each other, through states `within`.
@@ -56,6 +57,38 @@ fn components_are_the_classes_of_mutual_reachability() {
 }
 
 #[test]
+fn the_sweep_order_has_the_same_components_and_its_waves_wait_for_their_successors() {
+    let sorted = |found: &Components| -> BTreeSet<BTreeSet<StateId>> {
+        found.iter().map(|states| states.iter().copied().collect()).collect()
+    };
+    for seed in 0..200 {
+        let rng = &mut Rng::with_seed(seed);
+        let (states, sets) = (rng.usize(1..40), Sets::FixedSupport);
+        let mdp = RandomMdp { states, most_choices: 2, most_successors: 2, sets }.generate(rng);
+        let within = random_states(rng, states, 0.7);
+        let found = sweep_order(&mdp, &within);
+        assert_eq!(sorted(&found), sorted(&components(&mdp, &within)), "seed {seed}");
+
+        let mut solved = !&within;
+        for wave in found.waves(&mdp) {
+            for together in wave.singles.chunks(1).map(|one| vec![one]).chain([wave.larger]) {
+                for own in &together {
+                    let mut successors = own.iter().flat_map(|&state| mdp.successors(state));
+                    assert!(successors.all(|to| solved.contains(*to) || own.contains(to)));
+                }
+                together.concat().into_iter().for_each(|state| solved.insert(state));
+            }
+        }
+        assert_eq!(solved.count(), states);
+
+        let removed = random_states(rng, states, 0.1);
+        let is_cut = |own: &[StateId]| own.len() > 1 && own.iter().any(|&it| removed.contains(it));
+        let expected = (!found.iter().any(is_cut)).then(|| components(&mdp, &(&within - &removed)));
+        assert_eq!(found.without(&removed).as_ref().map(sorted), expected.as_ref().map(sorted));
+    }
+}
+
+#[test]
 fn end_components_are_the_maximal_sets_in_which_a_play_can_recur() {
     for seed in 0..60 {
         let rng = &mut Rng::with_seed(seed);
@@ -101,7 +134,7 @@ fn a_product_follows_the_model_and_the_automaton() {
             let (origin, memory) = product.origin(state);
             let (next, priority) = step(memory, origin);
             assert_eq!(product.priorities[state.index()], priority);
-            assert_eq!(product.mdp.sets_of(state), mdp.sets_of(origin));
+            assert!(product.mdp.sets_of(state).eq(mdp.sets_of(origin)));
             let successors = product.mdp.successors(state).iter().map(|&to| product.origin(to));
             assert!(successors.eq(mdp.successors(origin).iter().map(|&to| (to, next))));
             if mdp.sets().iter().any(|set| set.is_free()) {

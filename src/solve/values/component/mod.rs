@@ -7,19 +7,21 @@
 //! - On the other side: one step leads strictly beyond it everywhere. Then no end component
 //!   can hold it up, and the choices that do so make progress.
 
+mod guesses;
 mod strategies;
 
-use super::direction::{CEILING, Direction, Pair, Roles};
+use std::ops::Range;
+
+use super::direction::{CEILING, Direction, FLOOR, Pair, Roles};
 use super::exact::unless_stopped;
 use super::inner::{BestResponse, Rounding};
 use super::schedule::{Methods, Schedule};
 use super::sub_mdp::SubMdp;
-use super::sweeps::Sweeper;
+use super::sweeps::{CHUNK, Sweeper};
 use crate::base::limits::{Deadline, Timeout};
 
-/// Values are scaled by this share of the tolerance, and get so many sweeps to be confirmed.
-const SCALE_SHARE: f64 = 0.25;
-const SCALED_SWEEPS: u64 = 12;
+/// A guess that should be a bound already may need this many sweeps to be confirmed.
+const REPAIR_SWEEPS: u64 = 512;
 /// Sweeps from above start this many times higher than anything known.
 const HEADROOM: f64 = 1024.0;
 /// The search for a cycle without reward gives up after so many passes.
@@ -101,7 +103,7 @@ impl<'a> Component<'a> {
         Iterate::FromAbove { estimate: self.filled(Direction::Up, start), start }
     }
 
-    fn gap(&self, nodes: std::ops::Range<usize>) -> f64 {
+    fn gap(&self, nodes: Range<usize>) -> f64 {
         let [lower, upper] = &self.bounds.0;
         let gap = |node: usize| match upper[node] - lower[node] {
             f64::INFINITY => f64::INFINITY,
@@ -133,9 +135,12 @@ impl<'a> Component<'a> {
             // Sweeps also give strategy iteration its start, so they run even if they cannot finish.
             schedule.record_sweeps(self.sweep_iterate(schedule.sweeps, schedule.slack)?);
             if let Some(sweeps) = schedule.sweeps_for_proof()
-                && self.prove_iterate(schedule.slack, sweeps)?
+                && self.prove_iterate(&schedule, sweeps)?
             {
                 schedule.record_proof(self.excess());
+            }
+            if !self.is_precise() && schedule.take_extrapolation() {
+                self.extrapolate(&schedule)?;
             }
             if let Some(budget) = schedule.strategy_budget().filter(|_| !self.is_precise()) {
                 let outcome = self.iterate_strategies_from_sweeps(budget);
@@ -212,37 +217,31 @@ impl<'a> Component<'a> {
         enough: f64,
     ) -> Result<f64, Timeout> {
         let (part, rounding) = (self.part, self.rounding(side.unwrap_or(self.roles.goal)));
-        let (error, range) = (part.estimate_error(), self.roles.range);
-        let update = |node, response: &mut BestResponse<f64>, values: &[f64]| {
-            let Some(side) = side else { return part.estimate(node, response, values) };
-            let image = match error {
-                Some(error) => {
-                    let estimate = part.estimate(node, response, values);
-                    range.widen(side, estimate, estimate, error)
-                }
-                None => part.best(node, response, values, rounding).0,
+        let update = |nodes: Range<usize>, response: &mut BestResponse<f64>, values: &mut [f64]| {
+            // The old value lies in the range, so the new one does.
+            let widen = |side: Direction, error: f64| {
+                let (scale, shift) = (1.0 + side.sign() * error, side.sign() * error * FLOOR);
+                move |estimate: f64| scale * estimate + shift
             };
-            side.nearest(image, values[node])
+            match (side, part.estimate_error()) {
+                (None, _) => part.sweep(nodes, response, values, |_, estimate| estimate),
+                (Some(Direction::Down), Some(error)) => {
+                    let widen = widen(Direction::Down, error);
+                    let adjust = |old, estimate| Direction::Down.nearest(old, widen(estimate));
+                    part.sweep(nodes, response, values, adjust)
+                }
+                (Some(Direction::Up), Some(error)) => {
+                    let widen = widen(Direction::Up, error);
+                    let adjust = |old, estimate| Direction::Up.nearest(old, widen(estimate));
+                    part.sweep(nodes, response, values, adjust)
+                }
+                (Some(side), None) => nodes.for_each(|node| {
+                    let image = part.best(node, response, values, rounding).0;
+                    values[node] = side.nearest(image, values[node]);
+                }),
+            }
         };
         self.sweeper.run(values, sweeps, enough, update)
-    }
-
-    /// Takes what the sweeps have found as a guess at each bound that they do not move.
-    fn prove_iterate(&mut self, slack: f64, sweeps: u64) -> Result<bool, Timeout> {
-        let mut is_proven = true;
-        if let Some(residual) = self.scaled_residual(self.iterate()) {
-            self.sweep_iterate(sweeps / 4, residual)?;
-            let estimate = self.iterate().to_vec();
-            if self.prove_scaled(&estimate)? {
-                return Ok(true);
-            }
-        }
-        for side in Direction::BOTH {
-            if !matches!(self.iterate, Iterate::Bound(swept) if swept == side) {
-                is_proven &= self.prove(side, self.iterate().to_vec(), slack, sweeps)?;
-            }
-        }
-        Ok(is_proven)
     }
 
     /// Widens a guess wherever one step leads beyond it. If that ends, it is a bound, and is kept.
@@ -261,41 +260,30 @@ impl<'a> Component<'a> {
         if !guess.iter().all(|value| value.abs() <= CEILING) {
             return Ok(false);
         }
-        let update = |node, response: &mut BestResponse<f64>, values: &[f64]| match side
-            .is_beyond(&part.best(node, response, values, rounding).0, &values[node])
-        {
-            true => part.best(node, response, values, Rounding { slack, ..rounding }).0,
-            false => values[node],
+        let update = |nodes: Range<usize>, response: &mut BestResponse<f64>, values: &mut [f64]| {
+            let mut estimates = [0.0; CHUNK];
+            // An estimate confirms most nodes, but only until the first value changes.
+            let mut error = part.estimate_error().map(|error| 2.0 * error);
+            if error.is_some() {
+                part.estimate(nodes.start, &mut estimates[..nodes.len()], response, values);
+            }
+            for (node, estimate) in nodes.zip(estimates) {
+                let is_beyond = |image: f64| side.is_beyond(&image, &values[node]);
+                let widened = |error| part.roles.range.widen(side, estimate, estimate, error);
+                if error.map(widened).is_none_or(is_beyond)
+                    && is_beyond(part.best(node, response, values, rounding).0)
+                {
+                    values[node] =
+                        part.best(node, response, values, Rounding { slack, ..rounding }).0;
+                    error = None;
+                }
+            }
         };
         let is_proven = self.sweeper.run(&mut guess, sweeps, 0.0, update)? == 0.0;
         if is_proven {
             self.keep(side, guess);
         }
         Ok(is_proven)
-    }
-
-    /// The relative change in a sweep below which [`Self::prove_scaled`] is worth trying, if it is.
-    fn scaled_residual(&self, estimate: &[f64]) -> Option<f64> {
-        let part = self.part;
-        if !part.has_rewards || part.is_small() || self.roles.range[Direction::Down] < 0.0 {
-            return None;
-        }
-        let highest = estimate[..part.inside].iter().copied().fold(part.floor, f64::max);
-        let share = (part.problem.rewards.largest() / highest).min(1.0);
-        Some(self.tolerance * SCALE_SHARE * share / 4.0).filter(|&residual| residual > part.noise)
-    }
-
-    /// Where most steps earn something, values that are scaled a little are already bounds: a step
-    /// scales the values but not its reward, which leaves a margin. True if they are precise.
-    fn prove_scaled(&mut self, estimate: &[f64]) -> Result<bool, Timeout> {
-        let (part, margin) = (self.part, self.tolerance * SCALE_SHARE);
-        for side in Direction::BOTH {
-            let guess = estimate.iter().map(|value| value * (1.0 + side.sign() * margin)).collect();
-            if !self.prove(side, guess, 4.0 * part.noise, SCALED_SWEEPS)? {
-                return Ok(false);
-            }
-        }
-        Ok(self.is_precise())
     }
 
     fn keep(&mut self, side: Direction, proven: impl IntoIterator<Item = f64>) {

@@ -1,6 +1,6 @@
 //! Guesses for a component from strategy iteration, and bounds from exact fractions.
 
-use super::Component;
+use super::{Component, REPAIR_SWEEPS};
 use crate::base::limits::Timeout;
 use crate::base::number;
 use crate::solve::values::arithmetic::{Meter, Stop};
@@ -13,8 +13,6 @@ use crate::solve::values::strategy_iteration::{StrategyIteration, unless_stuck};
 /// The step bonus of strategy iteration is this share of the tolerance, and at most `MOST_BONUS`.
 const BONUS_SHARE: f64 = 1e-5;
 const MOST_BONUS: f64 = 1e-12;
-/// A guess from strategy iteration may need this many sweeps to be confirmed.
-const REPAIR_SWEEPS: u64 = 512;
 /// The error bound of an elimination is of the first order, so it is trusted only up to here.
 const MOST_ELIMINATION_ERROR: f64 = 1e-3;
 /// The most rounds in which both players switch at once.
@@ -24,9 +22,8 @@ const FIRST_ELIMINATION_SHARE: u64 = 8;
 const LEAST_ELIMINATION: u64 = 2_000_000;
 /// A unit of an elimination's work takes as long as this many of a sweep's.
 const LOOKAHEAD: u64 = 4;
-/// The same where a sweep costs more than `CACHED_WORK`, and an elimination waits for memory.
-const UNCACHED_LOOKAHEAD: u64 = 24;
-const CACHED_WORK: usize = 1 << 20;
+/// The same in a large component, where an elimination waits for memory.
+const UNCACHED_LOOKAHEAD: u64 = 48;
 const MOST_LOOKAHEAD: u64 = 256;
 
 impl Component<'_> {
@@ -96,21 +93,19 @@ impl Component<'_> {
         budget: u64,
     ) -> Result<(), Stop> {
         let part = self.part;
-        let estimate =
-            |node, response: &mut _, values: &[f64]| part.estimate(node, response, values);
         search.meter.budget =
             search.meter.spent + (budget / FIRST_ELIMINATION_SHARE).max(LEAST_ELIMINATION);
-        let lookahead = if part.work > CACHED_WORK { UNCACHED_LOOKAHEAD } else { LOOKAHEAD };
+        let lookahead = if part.is_large() { UNCACHED_LOOKAHEAD } else { LOOKAHEAD };
         for _ in 0..NEWTON_ROUNDS {
             let before = search.meter.spent;
             search.evaluate()?;
             let sweeps = (lookahead * (search.meter.spent - before).div_ceil(part.work as u64))
                 .min(MOST_LOOKAHEAD);
             search.meter.budget = search.meter.spent + budget;
-            let change = self.sweeper.run(&mut search.values, sweeps, threshold, estimate)?;
-            let is_near =
-                self.scaled_residual(&search.values).is_some_and(|residual| change <= residual);
-            if is_near && self.prove_scaled(&search.values)? {
+            let change = self.sweep(&mut search.values, None, sweeps, threshold)?;
+            let is_near = !part.is_small()
+                && self.offset_residual(&search.values).is_some_and(|residual| change <= residual);
+            if is_near && self.prove_offset(&search.values)? {
                 break;
             }
             if search.switch_together(threshold)? == 0 {

@@ -4,6 +4,7 @@
 mod best_response;
 mod free_targets;
 mod greedy;
+mod lanes;
 mod lp_ball;
 mod moves;
 mod rewards;
@@ -14,6 +15,7 @@ use std::sync::Arc;
 
 pub(super) use self::best_response::{BestResponse, Rounding};
 use self::greedy::Greedy;
+pub(super) use self::lanes::Lanes;
 use self::lp_ball::LpBall;
 pub(super) use self::moves::{Move, Respond};
 pub(super) use self::rewards::StepRewards;
@@ -33,9 +35,8 @@ pub(super) enum InnerProblem {
         exact: Box<[Rational]>,
         /// Whether each gives mass to all the listed successors.
         is_rigid: bool,
-        /// For three successors and at most six corners: the probabilities of each successor, with
-        /// corners repeated to fill the rows. The compiler turns their sum into vector instructions.
-        lanes: Option<Box<[[f64; 6]; 3]>>,
+        /// Only for three successors.
+        lanes: Option<Box<Lanes>>,
     },
     Greedy(Box<Greedy>),
     LpBall(Box<LpBall>),
@@ -117,10 +118,7 @@ impl InnerProblem {
             _ => {
                 let is_rigid = !exact.iter().any(Rational::is_zero);
                 let rounded: Box<[f64]> = exact.iter().map(rounded).collect();
-                let row =
-                    |at| std::array::from_fn(|corner| rounded[(3 * corner + at) % rounded.len()]);
-                let lanes =
-                    (width == 3 && rounded.len() <= 18).then(|| Box::new(std::array::from_fn(row)));
+                let lanes = Lanes::new(&rounded, width, 1.0).filter(|_| width == 3).map(Box::new);
                 Self::Corners { rounded, exact, is_rigid, lanes }
             }
         }
@@ -132,6 +130,15 @@ impl InnerProblem {
             Self::Certain => false,
             Self::Corners { rounded, .. } => rounded.len() > width,
             _ => true,
+        }
+    }
+
+    /// The corners of the set, one after another, if they are listed.
+    pub fn corners(&self) -> Option<&[f64]> {
+        match self {
+            Self::Certain => Some(&[1.0]),
+            Self::Corners { rounded, .. } => Some(rounded),
+            _ => None,
         }
     }
 
@@ -155,12 +162,7 @@ impl InnerProblem {
                 Direction::Up.furthest(p * x + q * y, r * x + s * y)
             }
             ([first, second, third], _) => {
-                let (x, y, z) = (value(first), value(second), value(third));
-                let ([p, q, r], max) = (lanes.as_deref()?, |a, b| Direction::Up.furthest(a, b));
-                let means: [f64; 6] = std::array::from_fn(|at| p[at] * x + q[at] * y + r[at] * z);
-                let [even, odd] =
-                    [0, 1].map(|at| max(max(means[at], means[at + 2]), means[at + 4]));
-                max(even, odd)
+                lanes.as_ref()?.greatest_mean(value(first), value(second), value(third))
             }
             _ => return None,
         };

@@ -1,6 +1,7 @@
 //! Exact values against brute force, and the bounds of each method against exact values.
 
 mod rewards;
+mod sweeps;
 
 use std::time::Duration;
 
@@ -27,9 +28,12 @@ const OWNERS: [Owners; 4] = [
     Owners { agent: Side::Against, environment: Side::For },
     Owners { agent: Side::Against, environment: Side::Against },
 ];
-const SWEEPS: Methods = Methods { sweeps: true, strategies: false, fractions: false };
-const STRATEGIES: Methods = Methods { sweeps: false, strategies: true, fractions: false };
-const FRACTIONS: Methods = Methods { sweeps: false, strategies: false, fractions: true };
+const NOTHING: Methods =
+    Methods { sweeps: false, strategies: false, fractions: false, as_if_large: false };
+const SWEEPS: Methods = Methods { sweeps: true, ..NOTHING };
+const EXTRAPOLATION: Methods = Methods { as_if_large: true, ..SWEEPS };
+const STRATEGIES: Methods = Methods { strategies: true, ..NOTHING };
+const FRACTIONS: Methods = Methods { fractions: true, ..NOTHING };
 
 type Choice = (UncertaintySet, Vec<usize>);
 
@@ -228,7 +232,7 @@ fn each_method_alone_encloses_the_exact_value_and_its_strategy_attains_the_bound
         let example = Example::random(&mut random, 2 + round % 11, &[Norm::L1, Norm::Infinity]);
         for owners in OWNERS {
             let (truth, complement) = (example.exact(owners), random.bool());
-            for methods in [SWEEPS, STRATEGIES, FRACTIONS] {
+            for methods in [SWEEPS, EXTRAPOLATION, STRATEGIES, FRACTIONS] {
                 let values = example.values(owners, complement, methods);
                 assert_encloses(&values, &truth, complement);
                 assert!(values.is_precise(), "round {round}: {owners:?} {methods:?} {values:?}");

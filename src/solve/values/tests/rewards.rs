@@ -17,7 +17,7 @@ const ROUNDS: usize = 60;
 type Worth = Option<Rational>;
 
 /// Most rewards are 0, so cycles without any abound. Those of the goal and the trap always are.
-fn random_rewards(random: &mut Rng, mdp: &Mdp, least: i64) -> RewardModel {
+pub(super) fn random_rewards(random: &mut Rng, mdp: &Mdp, least: i64) -> RewardModel {
     let mut column = |count: usize| {
         let (mut column, is_used) = (Column::default(), random.u8(..3) > 0);
         for at in (0..count).filter(|_| is_used) {
@@ -189,9 +189,13 @@ fn each_method_alone_encloses_the_exact_reward() {
             let Ok(finite) = example.finite(goal) else { continue };
             let Ok(guess) = reward(&example.mdp, goal, &finite, request) else { continue };
             let truth = example.exact_rewards(goal);
-            for (methods, guess) in
-                [(SWEEPS, None), (STRATEGIES, None), (STRATEGIES, Some(&guess)), (FRACTIONS, None)]
-            {
+            for (methods, guess) in [
+                (SWEEPS, None),
+                (EXTRAPOLATION, None),
+                (STRATEGIES, None),
+                (STRATEGIES, Some(&guess)),
+                (FRACTIONS, None),
+            ] {
                 let values =
                     reward_by(&example.mdp, goal, &finite, Request { guess, ..request }, methods);
                 assert_bounds(&values.unwrap(), &truth, &(round, methods, goal, &example.states));

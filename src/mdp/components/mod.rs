@@ -1,9 +1,12 @@
 //! Strongly connected components, by the path-based algorithm on an explicit stack.
 
+mod sweep_order;
+
 use std::cmp::Reverse;
 
 use rustc_hash::FxHashMap;
 
+pub(crate) use self::sweep_order::sweep_order;
 use super::choice_set::ChoiceSet;
 use crate::mdp::{Mdp, StateId, StateSet};
 
@@ -13,6 +16,15 @@ pub(crate) struct Components {
     states: Vec<StateId>,
     /// Where each component begins, and where the last one ends.
     bounds: Vec<u32>,
+}
+
+/// Components that can be solved once the earlier waves are.
+#[derive(Default)]
+pub(crate) struct Wave<'a> {
+    /// Those of one state, each after those that it can reach.
+    pub singles: Vec<StateId>,
+    /// None of them can reach another.
+    pub larger: Vec<&'a [StateId]>,
 }
 
 impl Components {
@@ -30,64 +42,46 @@ impl Components {
     pub fn bounds(&self) -> &[u32] {
         &self.bounds
     }
-}
 
-/// [`components`], with the states of each in the order in which a depth-first search leaves them.
-/// Only an edge that closes a cycle leads to a later state, so a sweep carries values a long way.
-pub(crate) fn sweep_order(mdp: &Mdp, within: &StateSet) -> Components {
-    if mdp.has_free_sets() {
-        return components(mdp, within);
-    }
-    // States are numbered breadth-first, so one scan from the end settles most that lie on no cycle.
-    let (mut left, mut states) = (within.clone(), Vec::with_capacity(within.count()));
-    for state in within.iter().rev() {
-        if mdp.successors(state).iter().all(|&to| to == state || !left.contains(to)) {
-            left.remove(state);
-            states.push(state);
+    /// The components of the other states. None if a `removed` state shares its component.
+    pub fn without(mut self, removed: &StateSet) -> Option<Self> {
+        if removed.is_empty() {
+            return Some(self);
         }
-    }
-    let mut found = Components { bounds: (0..=states.len() as u32).collect(), states };
-    add_by_pearce(mdp, left, &mut found);
-    found
-}
-
-/// Pearce's variant of Tarjan's algorithm (Information Processing Letters, 2016).
-fn add_by_pearce(mdp: &Mdp, mut left: StateSet, found: &mut Components) {
-    // For each state that has been entered, the least number of an open state that it is known to reach.
-    let mut lowest = vec![0u32; mdp.state_count()];
-    let (mut path, mut finished, mut entered) = (Vec::new(), Vec::<StateId>::new(), 0);
-    for start in left.clone().iter() {
-        let mut next = (lowest[start.index()] == 0).then_some(start);
-        loop {
-            if let Some(state) = next.take() {
-                entered += 1;
-                lowest[state.index()] = entered;
-                path.push((state, entered, mdp.successors(state)));
-            }
-            let Some((state, number, successors)) = path.last_mut() else { break };
-            let (state, number) = (*state, *number);
-            while let [successor, rest @ ..] = *successors {
-                if left.contains(*successor) {
-                    if lowest[successor.index()] == 0 {
-                        next = Some(*successor);
-                        break;
-                    }
-                    lowest[state.index()] = lowest[state.index()].min(lowest[successor.index()]);
-                }
-                *successors = rest;
-            }
-            if next.is_none() {
-                path.pop();
-                finished.push(state);
-                if lowest[state.index()] == number {
-                    let size =
-                        finished.iter().rev().take_while(|s| lowest[s.index()] >= number).count();
-                    let members = finished.drain(finished.len() - size..);
-                    found.states.extend(members.inspect(|&member| left.remove(member)));
-                    found.bounds.push(found.states.len() as u32);
-                }
+        let (mut kept, mut start) = (0, 0);
+        for at in 1..self.bounds.len() {
+            let own =
+                std::mem::replace(&mut start, self.bounds[at] as usize)..self.bounds[at] as usize;
+            if !self.states[own.clone()].iter().any(|&state| removed.contains(state)) {
+                self.bounds[kept + 1] = self.bounds[kept] + own.len() as u32;
+                kept += 1;
+            } else if own.len() > 1 {
+                return None;
             }
         }
+        self.bounds.truncate(kept + 1);
+        self.states.retain(|&state| !removed.contains(state));
+        Some(self)
+    }
+
+    /// The same components in waves. Those of a wave depend only on earlier waves, and on the
+    /// wave's components of one state. Free support is not followed.
+    pub fn waves(&self, mdp: &Mdp) -> Vec<Wave<'_>> {
+        // For each state, the first wave that may depend on it.
+        let mut ready = vec![0u32; mdp.state_count()];
+        let mut waves: Vec<Wave> = Vec::new();
+        for states in self.iter() {
+            let successors = states.iter().flat_map(|&state| mdp.successors(state));
+            let number = successors.map(|to| ready[to.index()]).max().unwrap_or(0);
+            waves.resize_with(waves.len().max(number as usize + 1), Wave::default);
+            match *states {
+                [state] => waves[number as usize].singles.push(state),
+                _ => waves[number as usize].larger.push(states),
+            }
+            let next = number + u32::from(states.len() > 1);
+            states.iter().for_each(|state| ready[state.index()] = next);
+        }
+        waves
     }
 }
 
@@ -206,8 +200,7 @@ impl PathSearch<'_> {
     /// Follows a state's edges up to a node that is unseen, and enters it. False if there is none.
     fn advance(&mut self, state: StateId, mut choice: u32, mut next: u32, mut end: u32) -> bool {
         let mdp = self.mdp;
-        let (successors, sets) = (mdp.successors(state), mdp.sets_of(state));
-        let first_choice = mdp.choice_indices(state).start;
+        let (successors, choices) = (mdp.successors(state), mdp.choice_indices(state));
         loop {
             while next < end {
                 let successor = successors[next as usize];
@@ -218,9 +211,8 @@ impl PathSearch<'_> {
                     return true;
                 }
             }
-            let Some(&set) = sets.get(choice as usize) else { return false };
-            let is_dead = self.dead.contains(first_choice + choice as usize);
-            let set = mdp.set(set);
+            let Some(index) = choices.clone().nth(choice as usize) else { return false };
+            let (is_dead, set) = (self.dead.contains(index), mdp.set(mdp.set_of(index)));
             choice += 1;
             end += set.width() as u32;
             if is_dead {

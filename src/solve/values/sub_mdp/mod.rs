@@ -1,17 +1,22 @@
 //! A part of a model with its own dense numbering, over which sweeps run fast.
 
+mod estimate;
+
 use std::ops::Range;
+
+use rustc_hash::FxHashMap;
 
 use super::ValueError;
 use super::arithmetic::Number;
 use super::direction::{Direction, FLOOR, Roles};
-use super::inner::{BestResponse, InnerProblem, Rounding, Step};
+use super::inner::{BestResponse, InnerProblem, Lanes, Rounding, Step};
 use super::problem::Problem;
 use crate::mdp::{Mdp, StateId, StateSet};
 
 /// Where rewards can cancel, values below this share of the largest reward count as that much.
 const SIGNED_FLOOR: f64 = 1e-3;
 const SMALL_WORK: usize = 20_000;
+const CACHED_WORK: usize = 1 << 20;
 
 /// Its nodes are the states inside it, and then the exits: the other states that those can reach.
 pub(super) struct SubMdp<'a> {
@@ -31,28 +36,66 @@ pub(super) struct SubMdp<'a> {
     pub work: usize,
     pub has_uncertainty: bool,
     pub has_lp_ball: bool,
-    /// There is no free support, and no reward on a transition.
-    is_plain: bool,
+    /// Some narrow choice has three successors.
+    has_triples: bool,
     /// The discount factor, or 1.
     factor: f64,
     /// A discount counts as one, since it too takes a value outside those of its successors.
     pub has_rewards: bool,
     /// For each node inside, and one that ends the last: its first choice, and its successors' layer.
     heads: Vec<(u32, u32)>,
-    /// One more ends the last.
-    choices: Vec<Entry<'a>>,
+    choices: Vec<Entry>,
+    kinds: Vec<Kind<'a>>,
+    /// Of each choice: its index in the model.
+    indices: Vec<u32>,
+    /// Of each choice up to the last that has one.
+    rewards: Vec<f64>,
+    /// The successors of the choices that have too many for their entry.
     targets: Vec<StateId>,
     /// The [`Step::transitions`] of the choices that have some.
     transitions: Vec<&'a [u32]>,
 }
 
+/// All that a sweep reads of a narrow choice: one whose set fits [`Lanes`], and whose transitions
+/// have no rewards.
 #[derive(Clone, Copy)]
-struct Entry<'a> {
+struct Entry {
+    /// The last is repeated to fill them. If there are more, the first says where they begin.
+    targets: [StateId; Lanes::WIDTH],
+    /// The position of its kind, above two flags.
+    packed: u32,
+}
+
+impl Entry {
+    const LAST: u32 = 1;
+    const NARROW: u32 = 2;
+    const KIND_SHIFT: u32 = 2;
+
+    /// Whether it ends its node.
+    #[inline(always)]
+    fn is_last(&self) -> bool {
+        self.packed & Self::LAST != 0
+    }
+
+    #[inline(always)]
+    fn is_narrow(&self) -> bool {
+        self.packed & Self::NARROW != 0
+    }
+
+    #[inline(always)]
+    fn kind(&self) -> usize {
+        (self.packed >> Self::KIND_SHIFT) as usize
+    }
+}
+
+/// What the choices with one inner problem share.
+struct Kind<'a> {
+    /// With the sign of the environment's direction.
+    lanes: Lanes,
+    has_lanes: bool,
     problem: &'a InnerProblem,
-    reward: f64,
-    first_target: u32,
-    /// Among the choices of the model.
-    index: u32,
+    width: usize,
+    work: usize,
 }
 
 /// Makes sub-MDPs of one model, each at a cost in proportion to its size.
@@ -60,11 +103,13 @@ pub(super) struct SubMdpBuilder<'a> {
     problem: &'a Problem<'a>,
     /// For each state, 1 more than its node, or 0.
     nodes: Vec<u32>,
+    /// The kinds of the sub-MDP at hand, by the address of their inner problem.
+    kinds: FxHashMap<usize, usize>,
 }
 
 impl<'a> SubMdpBuilder<'a> {
     pub fn new(problem: &'a Problem<'a>) -> Self {
-        Self { problem, nodes: vec![0; problem.mdp.state_count()] }
+        Self { problem, nodes: vec![0; problem.mdp.state_count()], kinds: FxHashMap::default() }
     }
 
     pub fn build(&mut self, inside: &[StateId]) -> Result<SubMdp<'a>, ValueError> {
@@ -80,6 +125,8 @@ impl<'a> SubMdpBuilder<'a> {
         };
         inside.iter().for_each(|&state| _ = node_of(state));
         let is_signed = problem.roles.range[Direction::Down] < 0.0;
+        let choice_count = inside.iter().map(|&state| mdp.sets_of(state).len()).sum();
+        self.kinds.clear();
         let mut part = SubMdp {
             problem,
             roles: problem.roles,
@@ -91,7 +138,7 @@ impl<'a> SubMdpBuilder<'a> {
             work: 0,
             has_uncertainty: false,
             has_lp_ball: false,
-            is_plain: false,
+            has_triples: false,
             factor: problem
                 .rewards
                 .discount
@@ -99,10 +146,11 @@ impl<'a> SubMdpBuilder<'a> {
                 .map_or(1.0, |discount| discount.factor.rounded),
             has_rewards: problem.rewards.discount.is_some(),
             heads: Vec::with_capacity(inside.len() + 1),
-            choices: Vec::with_capacity(
-                1 + inside.iter().map(|&s| mdp.sets_of(s).len()).sum::<usize>(),
-            ),
-            targets: Vec::with_capacity(inside.iter().map(|&s| mdp.successors(s).len()).sum()),
+            choices: Vec::with_capacity(choice_count),
+            kinds: Vec::new(),
+            indices: Vec::with_capacity(choice_count),
+            rewards: Vec::new(),
+            targets: Vec::new(),
             transitions: Vec::new(),
         };
         let mut layers = indexmap::IndexSet::new();
@@ -118,40 +166,63 @@ impl<'a> SubMdpBuilder<'a> {
                 else {
                     continue;
                 };
-                part.push(step);
-                part.targets.extend(step.targets.iter().map(|&target| node_of(target)));
+                let address = std::ptr::from_ref(step.problem).addr();
+                let kind = *self.kinds.entry(address).or_insert_with(|| part.add_kind(step));
+                part.push(step, kind, &mut node_of);
             }
             debug_assert!(
                 part.heads.last().is_some_and(|head| part.choices.len() > head.0 as usize)
             );
+            part.choices.last_mut().into_iter().for_each(|entry| entry.packed |= Entry::LAST);
         }
         part.heads.push((part.choices.len() as u32, 0));
-        let (end, first_target) = (&InnerProblem::Certain, part.targets.len() as u32);
-        part.choices.push(Entry { problem: end, reward: 0.0, first_target, index: 0 });
         for layer in layers {
             part.work += 4 * mdp.layer_size();
             part.layers.push(problem.free_targets(layer).map(&mut node_of).collect());
         }
         states.iter().for_each(|state| self.nodes[state.index()] = 0);
-        let is_plain = part.layers.is_empty() && part.transitions.is_empty();
-        Ok(SubMdp { states, is_plain, ..part })
+        Ok(SubMdp { states, ..part })
     }
 }
 
 impl<'a> SubMdp<'a> {
-    #[inline]
-    fn push(&mut self, step: Step<'a>) {
-        let Step { problem, reward, transitions, origin: (_, index), .. } = step;
+    fn add_kind(&mut self, step: Step<'a>) -> usize {
+        let (problem, width) = (step.problem, step.targets.len());
+        let sign = self.roles.environment.sign();
+        let lanes = problem.corners().and_then(|corners| Lanes::new(corners, width, sign));
+        let (has_lanes, work) = (lanes.is_some(), 1 + problem.work(width));
+        self.kinds.push(Kind { lanes: lanes.unwrap_or_default(), has_lanes, problem, width, work });
+        self.noise = self.noise.max(problem.noise(width));
+        self.has_triples |= has_lanes && width == Lanes::WIDTH;
+        self.has_uncertainty |= problem.is_uncertain(width);
+        self.has_lp_ball |= matches!(problem, InnerProblem::LpBall(_));
+        self.kinds.len() - 1
+    }
+
+    #[inline(always)]
+    fn push(&mut self, step: Step<'a>, kind: usize, mut node_of: impl FnMut(StateId) -> StateId) {
+        let Step { reward, transitions, origin: (_, index), .. } = step;
         if !transitions.is_empty() {
             self.transitions.resize(self.choices.len(), &[]);
             self.transitions.push(transitions);
         }
-        let (first_target, width) = (self.targets.len() as u32, step.targets.len());
-        self.choices.push(Entry { problem, reward, first_target, index: index as u32 });
-        self.noise = self.noise.max(problem.noise(width));
-        self.work += 1 + problem.work(width);
-        self.has_uncertainty |= problem.is_uncertain(width);
-        self.has_lp_ball |= matches!(problem, InnerProblem::LpBall(_));
+        if reward != 0.0 {
+            self.rewards.resize(self.choices.len(), 0.0);
+            self.rewards.push(reward);
+        }
+        let targets = if step.targets.len() <= Lanes::WIDTH {
+            let mut node = |at: usize| node_of(step.targets[at.min(step.targets.len() - 1)]);
+            [node(0), node(1), node(2)]
+        } else {
+            let start = StateId::new(self.targets.len());
+            self.targets.extend(step.targets.iter().map(|&target| node_of(target)));
+            [start; Lanes::WIDTH]
+        };
+        let is_narrow = self.kinds[kind].has_lanes && transitions.is_empty();
+        let packed = (kind as u32) << Entry::KIND_SHIFT | if is_narrow { Entry::NARROW } else { 0 };
+        self.choices.push(Entry { targets, packed });
+        self.indices.push(index as u32);
+        self.work += self.kinds[kind].work;
         self.has_rewards |= reward != 0.0 || !transitions.is_empty();
     }
 
@@ -160,13 +231,18 @@ impl<'a> SubMdp<'a> {
         self.work <= SMALL_WORK
     }
 
+    /// A large one does not fit the cache, which makes elimination slow beside sweeps.
+    pub fn is_large(&self) -> bool {
+        self.work > CACHED_WORK
+    }
+
     /// Whether neither player has anything to choose.
     pub fn is_chain(&self) -> bool {
         self.choice_count() == self.inside && !self.has_uncertainty
     }
 
     pub fn choice_count(&self) -> usize {
-        self.choices.len() - 1
+        self.choices.len()
     }
 
     #[inline]
@@ -176,29 +252,34 @@ impl<'a> SubMdp<'a> {
 
     /// The position of a node's choice among those of its state in the model.
     pub fn position(&self, node: usize, choice: usize) -> usize {
-        self.choices[choice].index as usize
-            - self.problem.mdp.choice_indices(self.states[node]).start
+        self.indices[choice] as usize - self.problem.mdp.choice_indices(self.states[node]).start
     }
 
     /// The listed successors of all the node's choices.
     #[inline]
-    pub fn successors(&self, node: usize) -> &[StateId] {
-        let Range { start, end } = self.choices(node);
-        &self.targets
-            [self.choices[start].first_target as usize..self.choices[end].first_target as usize]
+    pub fn successors(&self, node: usize) -> impl Iterator<Item = usize> {
+        let entries = self.choices[self.choices(node)].iter();
+        entries.flat_map(|entry| self.targets_of(entry)).map(|target| target.index())
+    }
+
+    #[inline(always)]
+    fn targets_of<'s>(&'s self, entry: &'s Entry) -> &'s [StateId] {
+        let width = self.kinds[entry.kind()].width;
+        let spilled = || &self.targets[entry.targets[0].index()..][..width];
+        entry.targets.get(..width).unwrap_or_else(spilled)
     }
 
     #[inline(always)]
     pub fn step(&self, node: usize, choice: usize) -> Step<'_> {
-        let (entry, end) = (&self.choices[choice], self.choices[choice + 1].first_target);
+        let entry = &self.choices[choice];
         Step {
-            problem: entry.problem,
-            targets: &self.targets[entry.first_target as usize..end as usize],
+            problem: self.kinds[entry.kind()].problem,
+            targets: self.targets_of(entry),
             layer: self.heads[node].1 as usize,
             rewards: &self.problem.rewards,
-            reward: entry.reward,
+            reward: self.rewards.get(choice).copied().unwrap_or_default(),
             transitions: self.transitions.get(choice).copied().unwrap_or_default(),
-            origin: (self.states[node], entry.index as usize),
+            origin: (self.states[node], self.indices[choice] as usize),
         }
     }
 
@@ -222,44 +303,6 @@ impl<'a> SubMdp<'a> {
         best
     }
 
-    /// The value of a node after one step, within [`Self::estimate_error`].
-    #[inline(always)]
-    pub fn estimate(&self, node: usize, response: &mut BestResponse<f64>, values: &[f64]) -> f64 {
-        let Roles { agent, environment, .. } = self.roles;
-        let (choices, value) = (self.choices(node), |target: &StateId| values[target.index()]);
-        // Turning the sign makes every agent a maximiser, so that the loop need not ask.
-        let (sign, mut best) = (agent.sign(), f64::NEG_INFINITY);
-        for (pair, choice) in self.choices[choices.start..=choices.end].windows(2).zip(choices) {
-            let targets =
-                &self.targets[pair[0].first_target as usize..pair[1].first_target as usize];
-            let worth = match targets {
-                [target] if self.is_plain => pair[0].reward + self.factor * value(target),
-                _ => match pair[0].problem.narrow_mean(targets, values, environment) {
-                    Some(mean) if self.is_plain => pair[0].reward + self.factor * mean,
-                    _ => self.estimate_step(node, choice, response, values),
-                },
-            };
-            best = Direction::Up.furthest(best, sign * worth);
-        }
-        sign * best
-    }
-
-    #[inline(never)]
-    fn estimate_step(
-        &self,
-        node: usize,
-        choice: usize,
-        response: &mut BestResponse<f64>,
-        values: &[f64],
-    ) -> f64 {
-        response.estimate(self.step(node, choice), values)
-    }
-
-    /// A bound on the relative error of an estimate. None if terms can cancel, or a set is an Lp ball.
-    pub fn estimate_error(&self) -> Option<f64> {
-        (self.roles.range[Direction::Down] == 0.0 && !self.has_lp_ball).then_some(3.0 * self.noise)
-    }
-
     pub fn response<N: Number>(&self) -> BestResponse<N> {
         BestResponse::new(self.roles, &self.layers)
     }
@@ -270,7 +313,7 @@ impl<'a> SubMdp<'a> {
 }
 
 pub(super) fn has_free_choice(mdp: &Mdp, state: StateId) -> bool {
-    mdp.sets_of(state).iter().any(|&set| mdp.set(set).is_free())
+    mdp.sets_of(state).any(|set| mdp.set(set).is_free())
 }
 
 /// The states of `within` that those of `starts` can reach without leaving it.
