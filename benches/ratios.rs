@@ -104,9 +104,13 @@ fn comparisons(scratch: &Path) -> Fallible<Vec<(&'static str, Call, Call)>> {
         }
     })?;
     let thin_ice = thin_ice.with("--robust L1:0.001");
+    let in_time = steps.asking("Pmax=? [F<=3000 goal]");
+    let value_on_one_thread = "--robust L1:0.1 --threads 1";
     let one_thread = "--robust L1:0.5 --threads 1";
     Ok(vec![
         ("lake: one thread / all", large.clone(), large.with(one_thread)),
+        ("lake, steps: one thread / all", steps.clone(), steps.with(value_on_one_thread)),
+        ("lake, in time: one thread / all", in_time.clone(), in_time.with(value_on_one_thread)),
         ("consensus: one thread / all", coin.clone(), coin.with(one_thread)),
         ("L1:0.5 / nominal", large.with(""), large.clone()),
         ("free support / L1:0.5", large.clone(), large.with("--robust L1:0.5 --support free")),
@@ -134,7 +138,7 @@ fn main() -> Fallible<()> {
     let wanted =
         std::env::args().skip(1).find(|argument| !argument.starts_with('-')).unwrap_or_default();
     let scratch = tempfile::tempdir()?;
-    println!("{:<30}{:>10}{:>9}{:>9}   ratios for each state", "", "states", "base", "other");
+    println!("{:<32}{:>10}{:>9}{:>9}   ratios for each state", "", "states", "base", "other");
     for (name, base, other) in comparisons(scratch.path())? {
         if !name.contains(&wanted) {
             continue;
@@ -152,7 +156,7 @@ fn main() -> Fallible<()> {
             (other.seconds / base.seconds / growth, other.megabytes / base.megabytes / growth);
         let (states, before, after) = (base.states, base.seconds, other.seconds);
         println!(
-            "{name:<30}{states:>10}{before:>8.3}s{after:>8.3}s   time {time:.2}, memory {memory:.2}"
+            "{name:<32}{states:>10}{before:>8.3}s{after:>8.3}s   time {time:.2}, memory {memory:.2}"
         );
     }
     Ok(())

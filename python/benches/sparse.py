@@ -18,6 +18,7 @@ import rprism
 T = TypeVar("T")
 RADIUS, DISCOUNT, PRECISION = 0.1, 0.99, 1e-6
 PROPERTY = f"Rmax=? [Cdiscount={DISCOUNT}]"
+RUNS = 3
 SLIPS = {0: 0.8, 1: 0.1, 3: 0.1}
 MOVES = [(0, -1), (1, 0), (0, 1), (-1, 0)]
 
@@ -61,6 +62,12 @@ def timed(work: Callable[[], T]) -> tuple[T, float]:
 
 
 def with_rprism(matrices: list[Any], rewards: NDArray[np.float64]) -> tuple[float, float, float]:
+    """The fastest of a few runs, since noise only ever adds."""
+    values, wholes, solvers = zip(*(once(matrices, rewards) for _ in range(RUNS)), strict=True)
+    return values[0], min(wholes), min(solvers)
+
+
+def once(matrices: list[Any], rewards: NDArray[np.float64]) -> tuple[float, float, float]:
     """The value, the seconds of the whole way, and those of a second check of the same model."""
     model, building = timed(lambda: rprism.from_arrays(matrices, rewards=rewards))
 
@@ -79,7 +86,7 @@ def main(large: int = 1_000_000, small: int = 90_000) -> None:
     )
     model = torus(small)
     value, whole, _ = with_rprism(*model)
-    expected, slow = timed(lambda: value_iteration(*model))
+    expected, slow = min(timed(lambda: value_iteration(*model)) for _ in range(RUNS))
     assert abs(value - expected) <= 2 * PRECISION * expected, (value, expected)
     print(f"{small:,} states: {slow:.2f} s in NumPy, {whole:.2f} s in rprism: {slow / whole:.1f}")
 

@@ -97,6 +97,11 @@ def _alike(given: Any, what: str, matrices: list[Any]) -> list[Any]:
     return own
 
 
+def _indices(indices: NDArray[Any]) -> NDArray[np.uint32]:
+    """SciPy's usual indices need no copy, since none is negative."""
+    return indices.view(np.uint32) if indices.dtype == np.int32 else indices.astype(np.uint32)
+
+
 def _rows(action: str | None, matrix: Any, keeps_zeros: bool = False) -> Rows:
     if not _is_sparse(matrix):
         sources, targets = np.nonzero(matrix)
@@ -109,9 +114,7 @@ def _rows(action: str | None, matrix: Any, keeps_zeros: bool = False) -> Rows:
         starts, targets, weights = matrix.indptr, matrix.indices, matrix.data
     if max(len(starts), len(targets)) > LARGEST_INDEX:
         raise Error(f"the model passes the limit of {LARGEST_INDEX:,} transitions", "limit")
-    return Rows(
-        action, starts.astype(np.uint32), targets.astype(np.uint32), floats(weights, "a matrix")
-    )
+    return Rows(action, _indices(starts), _indices(targets), floats(weights, "a matrix"))
 
 
 def _joint_rows(action: str | None, first: Any, second: Any) -> Rows:
