@@ -58,11 +58,13 @@ impl SetIds {
 
     pub fn extend_from_slice(&mut self, ids: &[SetId]) {
         self.make_room(ids.iter().fold(0, |all, id| all | id.index() as u32));
-        if self.stride > 1 {
-            return ids.iter().for_each(|&id| self.push(id));
+        self.bytes.truncate(self.len * self.stride);
+        let words = ids.iter().map(|id| id.index() as u32);
+        match self.stride {
+            1 => self.bytes.extend(words.map(|id| id as u8)),
+            2 => self.bytes.extend(words.flat_map(|id| (id as u16).to_le_bytes())),
+            stride => words.for_each(|id| self.bytes.extend(&id.to_le_bytes()[..stride])),
         }
-        self.bytes.truncate(self.len);
-        self.bytes.extend(ids.iter().map(|id| id.index() as u8));
         self.bytes.extend([0; PADDING]);
         self.len += ids.len();
     }

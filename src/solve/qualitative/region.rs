@@ -48,10 +48,10 @@ impl Region {
         self.blocks[state.index() / BITS].load(Relaxed) >> (state.index() % BITS) & 1 == 1
     }
 
-    /// Without a branch for each state, which costs more than an early exit saves.
+    /// With a branch only for each so many states, since one costs more than an early exit saves.
     #[inline]
     pub fn contains_all(&self, states: &[StateId]) -> bool {
-        states.iter().fold(true, |all, &state| all & self.contains(state))
+        states.chunks(BITS).all(|some| some.iter().fold(true, |all, &it| all & self.contains(it)))
     }
 
     /// Bit `i` says whether `states[i]` is a member. There are at most 64.

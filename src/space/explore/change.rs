@@ -204,7 +204,11 @@ impl Branches {
     ) -> Option<()> {
         let start = targets.len();
         for masks in self.masks.chunks_exact(source.len()) {
-            targets.extend(masks.iter().zip(source).map(|((keep, set), word)| word & keep | set));
+            // There are too few words for `extend` to pay.
+            masks
+                .iter()
+                .zip(source)
+                .for_each(|((keep, set), word)| targets.push(word & keep | set));
         }
         for (field, slot) in &self.computed {
             targets[start + field.word as usize] |= field.encode(values.get(*slot, source)?)?;

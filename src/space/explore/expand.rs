@@ -4,10 +4,10 @@ use std::sync::Mutex;
 
 use rustc_hash::FxHashMap;
 
-use super::change::{Change, SlotValues};
+use super::change::SlotValues;
 use super::error::{ExploreError, Fault, MOST_BRANCHES};
 use super::layout::Words;
-use super::moves::{Move, MoveBuilder};
+use super::moves::{Factor, Move, MoveBuilder};
 use super::program::Program;
 use super::registry::{Recipe, Registry};
 use super::select::{JointId, MoveId, Selector};
@@ -272,7 +272,7 @@ fn branch(
 /// Replaces the targets from `start` on by their product with the factors.
 #[inline(never)]
 fn multiply(
-    factors: &[Vec<&Change>],
+    factors: &[Factor],
     state: &[u64],
     start: usize,
     values: &mut SlotValues,

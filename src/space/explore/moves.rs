@@ -4,7 +4,8 @@
 
 use std::sync::{Mutex, MutexGuard};
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxBuildHasher, FxHashMap};
+use smallvec::SmallVec;
 
 use super::DefaultSet;
 use super::change::{Branches, Change};
@@ -18,26 +19,31 @@ use crate::mdp::SetId;
 use crate::mdp::uncertainty::PolytopeError;
 use crate::model::{Annotation, Command, Evaluator, SetDescription, Value};
 
+/// The branches of one command. There can be a move for each state, so the usual ones need no memory
+/// of their own.
+pub(super) type Factor<'p> = SmallVec<[&'p Change; 2]>;
+/// The positions of the updates that a command can take.
+type Kept = SmallVec<[usize; 2]>;
+
 /// A combination of commands whose probabilities are known.
 #[derive(Debug)]
 pub(super) struct Move<'p> {
     /// The product of the commands that have a single branch, and of the first few others.
     pub first: Branches,
     /// The branches of each remaining command.
-    pub factors: Vec<Vec<&'p Change>>,
+    pub factors: Vec<Factor<'p>>,
     pub branches_always_differ: bool,
     pub recipe: Recipe,
     /// Its set, where its branches differ.
     pub set: SetId,
     /// If it has two branches: its set where they lead to one state, once that has happened.
     pub collapsed_set: Option<SetId>,
-    /// Each command, with the positions of the updates that it can take.
-    commands: Vec<(usize, Vec<usize>)>,
+    commands: Vec<(usize, Kept)>,
 }
 
 #[derive(Clone)]
 struct Evaluated {
-    kept: Vec<usize>,
+    kept: Kept,
     weights: WeightsId,
     annotation: Option<DescribedId>,
 }
@@ -177,7 +183,7 @@ impl<'p> MoveBuilder<'p> {
         let mut registry = self.registry();
         registry.warn(weighed.warning);
         let evaluated = Evaluated {
-            kept: weighed.kept,
+            kept: Kept::from_slice(&weighed.kept),
             weights: registry.weights(weighed.weights),
             annotation: weighed.described.map(|described| registry.described(described)),
         };
@@ -233,7 +239,7 @@ impl<'p> MoveBuilder<'p> {
         if commands.len() < 2 {
             return Ok(());
         }
-        let mut writers = FxHashMap::default();
+        let mut writers = FxHashMap::with_capacity_and_hasher(commands.len(), FxBuildHasher);
         for (writer, (command, evaluated)) in commands.iter().zip(evaluated).enumerate() {
             for write in evaluated.kept.iter().flat_map(|&kept| &command.updates[kept].assignments)
             {
@@ -251,8 +257,13 @@ impl<'p> MoveBuilder<'p> {
 }
 
 /// Takes factors from the front for as long as their product stays small. The first varies fastest.
-fn multiply_out(certain: Change, factors: &mut Vec<Vec<&Change>>, words: usize) -> Branches {
+fn multiply_out(certain: Change, factors: &mut Vec<Factor>, words: usize) -> Branches {
     const MOST_WORDS: usize = 16;
+    /// With more factors than this, the others take nearly all the time anyway.
+    const MOST_FACTORS: usize = 6;
+    if factors.len() > MOST_FACTORS {
+        return Branches::new(&[certain], words);
+    }
     let mut product = vec![certain];
     while let Some(factor) = factors.first()
         && (product.len() == 1 && words <= 2 || product.len() * factor.len() * words <= MOST_WORDS)
