@@ -232,6 +232,10 @@ impl<'w, 'a> Propagator<'w, 'a> {
     fn close(&mut self, choice: usize) {
         let SharedAttractor { force: Force { arena, agent_helps, .. }, lists, rest, open, .. } =
             self.shared;
+        // A sibling in the same batch has often closed it, and a look costs less than an atomic write.
+        if !open.contains(choice) {
+            return;
+        }
         let (bit, (siblings, are_all)) = (1 << (choice % 64), lists.siblings(choice));
         let closing = if agent_helps { siblings } else { bit };
         let were_open = open.take_from_block(choice, closing);
