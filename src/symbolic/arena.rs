@@ -4,12 +4,11 @@
 use std::cell::OnceCell;
 
 use dashu_int::UBig;
-use itertools::Itertools;
 
 use super::diagram::{Bdd, Closure, Direction, Manager, Role, Step};
 use super::product::Product;
 use super::space::SymbolicModel;
-use super::supports::Supports;
+use super::supports::{NARROW_BITS, Supports};
 
 /// The game graph: a model or a product, with the supports of its sets.
 #[derive(Clone, Copy)]
@@ -88,8 +87,8 @@ impl<'a> Arena<'a> {
         }
     }
 
-    /// Whether [`Arena::closure`] takes every choice of the event that joins.
-    pub(super) fn closure_is_exact(&self, event: usize, environment_helps: bool) -> bool {
+    /// Whether a choice of the event joins only by one of its [`Arena::deciding`] transitions.
+    fn is_plain(&self, event: usize, environment_helps: bool) -> bool {
         let supports = &self.supports[event];
         let is_plain = if environment_helps {
             self.is_steered || !supports.has_polytopes()
@@ -99,17 +98,63 @@ impl<'a> Arena<'a> {
         is_plain && supports.free.is_empty() && self.product.is_none()
     }
 
+    /// Whether [`Arena::closure`] sums what the event's choices in a band would lose.
+    fn has_threshold(&self, event: usize, band: usize, environment_helps: bool) -> bool {
+        let is_opposed = !(environment_helps || self.is_steered);
+        is_opposed && band == NARROW_BITS && self.supports[event].has_optional()
+    }
+
+    /// Whether [`Arena::closure`] takes every choice of the event and the band that joins.
+    pub(super) fn closure_is_exact(
+        &self,
+        event: usize,
+        band: usize,
+        environment_helps: bool,
+    ) -> bool {
+        self.is_plain(event, environment_helps)
+            || (self.has_threshold(event, band, environment_helps)
+                && self.supports[event].free.is_empty()
+                && self.product.is_none())
+    }
+
     /// It finds a part of the attractor of a side that the agent helps, by these choices of each event.
+    /// If the environment does not help, the set that is closed may hold states that it must avoid.
     pub(super) fn closure(&self, choices: &[Bdd], environment_helps: bool) -> Closure<'a> {
-        let parts = choices.iter().enumerate().map(|(event, choices)| {
-            let keeping = self.product.map(|product| choices & &product.keeping[event]);
-            (self.deciding(event, environment_helps), keeping.unwrap_or_else(|| choices.clone()))
+        let (mut steps, mut thresholds) = (Vec::new(), Vec::new());
+        for (at, (event, choices)) in self.space.events.iter().zip(choices).enumerate() {
+            let keeping = self.product.map(|product| choices & &product.keeping[at]);
+            let choices = keeping.as_ref().unwrap_or(choices);
+            let relation = &self.deciding(at, environment_helps) & choices;
+            steps.push((event.states_of(&relation), &event.frame));
+            for (band, own) in &self.space.sets[at].bands {
+                if self.has_threshold(at, *band, environment_helps) {
+                    thresholds.push(self.supports[at].threshold(event, &(choices & own)));
+                }
+            }
+        }
+        Closure::new(self.manager(), &steps, thresholds, Direction::Backward)
+    }
+
+    /// The choices of each event, with all those that can only go to one state.
+    pub(super) fn with_dirac(&self, choices: &[Bdd]) -> Vec<Bdd> {
+        let events = choices.iter().zip(&self.space.sets).zip(self.supports);
+        events.map(|((own, sets), supports)| own | &(&sets.dirac - &supports.free)).collect()
+    }
+
+    /// The attractor of a side that the agent opposes with these choices of each event.
+    /// None unless single transitions decide it.
+    pub(super) fn inevitable(
+        &self,
+        choices: &[Bdd],
+        environment_helps: bool,
+        target: &Bdd,
+        candidates: &Bdd,
+    ) -> Option<Bdd> {
+        let steps = self.space.events.iter().zip(choices).enumerate().map(|(at, (event, own))| {
+            self.is_plain(at, environment_helps)
+                .then(|| (&self.deciding(at, environment_helps) & own, &event.frame))
         });
-        let parts = parts.collect_vec();
-        let steps = parts.iter().zip(&self.space.events);
-        let steps =
-            steps.map(|((relation, within), event)| Step { relation, frame: &event.frame, within });
-        Closure::new(self.manager(), &steps.collect_vec(), Direction::Backward)
+        Some(target.inevitable(&steps.collect::<Option<Vec<_>>>()?, candidates))
     }
 }
 

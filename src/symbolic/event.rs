@@ -122,8 +122,6 @@ pub(super) struct Origin {
 pub(super) struct Event {
     written: Vec<VariableId>,
     pub choice_slots: Vec<usize>,
-    /// Removes the choice slots from a set.
-    pub choice_cube: Bdd,
     pub frame: Frame,
     /// Of its choices.
     pub firings: Table<Firings>,
@@ -137,13 +135,25 @@ pub(super) struct Event {
 }
 
 impl Event {
+    /// Forgets the choices outside the `reachable` states, if that makes it smaller. `size` is
+    /// their number of nodes, below which it is not worth trying.
+    pub fn shrink_to(&mut self, reachable: &Bdd, size: usize) {
+        let own = self.transitions.node_count();
+        if own <= size {
+            return;
+        }
+        let transitions = &self.transitions & reachable;
+        if transitions.node_count() < own {
+            (self.transitions, self.choices) = (transitions, &self.choices & reachable);
+            self.weights = self.weights.within(reachable);
+            self.firings = self.firings.within(reachable);
+            self.origins.iter_mut().for_each(|origin| origin.fires = &origin.fires & reachable);
+        }
+    }
+
     /// The states that have one of these choices.
     pub fn states_of(&self, choices: &Bdd) -> Bdd {
-        if self.choice_slots.is_empty() {
-            choices.clone()
-        } else {
-            choices.without(&self.choice_cube)
-        }
+        self.frame.states_of(choices)
     }
 }
 
@@ -203,7 +213,6 @@ impl<'a> EventBuilder<'a> {
     ) -> Event {
         Event {
             frame: self.encoding.frame(&written, &choice_slots),
-            choice_cube: self.encoding.cube(choice_slots.iter().copied()),
             choices: firings.domain(),
             transitions: weights.domain(),
             origins: Vec::new(),

@@ -14,6 +14,10 @@ use crate::mdp::objective::{self, Certainty, Owners, Side, Window};
 use crate::model::ModelKind;
 use crate::solve::qualitative::{Algorithm, Counters, Schedule, Settings};
 
+/// How many rounds of ASReach go without the attractor of a side that the agent opposes. That costs
+/// about as much as this many closures, and pays only if the losses form a long chain.
+const ROUNDS_WITHOUT_ATTRACTOR: usize = 10;
+
 /// Its priorities are the states of priority 0, 1, 2 and so on.
 pub(crate) type Objective = objective::Objective<Bdd, Vec<Bdd>>;
 
@@ -92,6 +96,8 @@ struct Subgame {
     states: Bdd,
     /// For each event. What it holds outside `states` means nothing.
     live: Vec<Bdd>,
+    /// The states outside it that a live choice could enter, if the environment did not avoid them.
+    avoided: Bdd,
 }
 
 struct Solver<'a> {
@@ -120,7 +126,7 @@ impl<'a> Solver<'a> {
 
     fn whole(&self) -> Subgame {
         let live = vec![self.arena.manager().all(); self.arena.supports.len()];
-        Subgame { states: self.arena.states().clone(), live }
+        Subgame { states: self.arena.states().clone(), live, avoided: self.arena.manager().none() }
     }
 
     /// Whether one joining choice makes its state join. A state of a dtmc has no other.
@@ -153,6 +159,12 @@ impl<'a> Solver<'a> {
         }
         if self.agent_helps(side) {
             return self.attract_with_agent(side, game, attractor, candidates);
+        }
+        let environment_helps = self.owners.environment == side;
+        if let Some(all) = self.arena.inevitable(&game.live, environment_helps, target, &candidates)
+        {
+            self.counters.oracle_calls += 1;
+            return self.arena.space.check().map(|()| all);
         }
         self.attract_against_agent(side, game, attractor, candidates)
     }
@@ -203,21 +215,29 @@ impl<'a> Solver<'a> {
         let (arena, environment_helps) = (self.arena, self.owners.environment == side);
         // Saturation is far faster than single steps, but does not say by which choice a state joined.
         let is_recorded = self.strategy.is_some() && self.owners.agent == side;
-        let allowed = game.live.iter().map(|live| live & &candidates).collect_vec();
-        let stepped = (0..allowed.len())
-            .filter(|&e| is_recorded || !arena.closure_is_exact(e, environment_helps));
+        let parts = arena.space.sets.iter().enumerate();
+        let parts =
+            parts.flat_map(|(e, sets)| sets.bands.iter().map(move |(band, own)| (*band, e, own)));
+        let stepped = parts.filter(|&(band, e, _)| {
+            is_recorded || !arena.closure_is_exact(e, band, environment_helps)
+        });
         // A sum over many successors is dear while their sets are ragged, so narrow choices go first.
-        let parts = stepped
-            .flat_map(|e| arena.space.sets[e].bands.iter().map(move |(band, own)| (band, e, own)));
-        let parts = parts.sorted_by_key(|&(band, ..)| band).collect_vec();
-        let bands = parts.chunk_by(|a, b| a.0 == b.0).collect_vec();
-        let mut closure = (!is_recorded).then(|| arena.closure(&allowed, environment_helps));
+        let stepped = stepped.sorted_by_key(|&(band, ..)| band).collect_vec();
+        let bands = stepped.chunk_by(|a, b| a.0 == b.0).collect_vec();
+        // A choice joins once the environment cannot avoid both the attractor and these states.
+        let avoided = if environment_helps { arena.manager().none() } else { game.avoided.clone() };
+        let mut closure = (!is_recorded).then(|| match avoided.is_empty() {
+            // A choice whose one successor has left the subgame cannot join, and most relations are
+            // far smaller with all such choices than with some.
+            true => arena.closure(&arena.with_dirac(&game.live), environment_helps),
+            false => arena.closure(&game.live, environment_helps),
+        });
         // Each band is asked until it has nothing to add. `idle` counts those that had nothing.
         let (mut band, mut idle) = (0, 0);
         loop {
             if let Some(closure) = closure.as_mut().filter(|_| idle == 0) {
                 self.counters.oracle_calls += 1;
-                attractor = closure.of(&attractor);
+                attractor = &closure.of(&(&attractor | &avoided), &candidates) - &avoided;
             }
             arena.space.check()?;
             if idle == bands.len() {
@@ -225,7 +245,7 @@ impl<'a> Solver<'a> {
             }
             let before = attractor.clone();
             for &(_, event, choices) in bands[band] {
-                let open = &(&allowed[event] & choices) - &attractor;
+                let open = &(&(&game.live[event] & choices) & &candidates) - &attractor;
                 let joining = self.force(side, game, &attractor).joining(event, &open);
                 attractor = &attractor | &arena.space.events[event].states_of(&joining);
                 if let Some(strategy) = self.strategy.as_mut().filter(|_| is_recorded) {
@@ -260,15 +280,18 @@ impl<'a> Solver<'a> {
     /// What is left without an `attractor` of `side`. `candidates` are those that could join it.
     fn remove(&mut self, side: Side, game: &Subgame, attractor: &Bdd, candidates: &Bdd) -> Subgame {
         let states = &game.states - attractor;
+        let avoided = match self.owners.environment == side || self.arena.is_rigid() {
+            true => game.avoided.clone(),
+            false => &game.avoided | attractor,
+        };
         if self.agent_helps(side) || attractor.is_empty() {
-            return Subgame { states, live: game.live.clone() };
+            return Subgame { states, live: game.live.clone(), avoided };
         }
         let (force, rest) = (self.force(side, game, attractor), candidates - attractor);
-        let live = game.live.iter().map(|live| live & &rest).enumerate();
-        Subgame {
-            states,
-            live: live.map(|(event, live)| &live - &force.joining(event, &live)).collect(),
-        }
+        // The live choices are not cut to the states, which would make each as large as they are.
+        let live = game.live.iter().enumerate();
+        let live = live.map(|(event, live)| live - &force.joining(event, &(live & &rest)));
+        Subgame { states, live: live.collect(), avoided }
     }
 
     fn forget(&mut self, states: &Bdd) {
@@ -305,12 +328,15 @@ impl<'a> Solver<'a> {
         // A side without options loses none by a removal, so it keeps its attractor.
         let has_options = !self.agent_helps(Side::Against)
             || (self.owners.environment == Side::For && !self.arena.is_rigid());
-        let mut game = self.whole();
+        let (mut game, mut rounds) = (self.whole(), 0);
         while positive != game.states {
             self.arena.space.check()?;
-            let candidates = &positive - goal;
-            let lost =
-                self.attract(Side::Against, &game, &(&game.states - &positive), &candidates)?;
+            let (candidates, mut lost) = (&positive - goal, &game.states - &positive);
+            rounds += 1;
+            // Without it, a state whose choices are all removed is lost in the next round.
+            if self.agent_helps(Side::Against) || rounds > ROUNDS_WITHOUT_ATTRACTOR {
+                lost = self.attract(Side::Against, &game, &lost, &candidates)?;
+            }
             game = self.remove(Side::Against, &game, &lost, &candidates);
             positive = if has_options {
                 self.reach(&game, goal, &game.states)?

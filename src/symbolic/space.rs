@@ -9,7 +9,7 @@ use itertools::Itertools;
 use rustc_hash::FxHashSet;
 
 use super::Halt;
-use super::diagram::{Bdd, Closure, Direction, Manager, Role, Step, Table};
+use super::diagram::{Bdd, Closure, Direction, Frame, Manager, Role, Step, Table};
 use super::encoding::Encoding;
 use super::event::{Event, EventBuilder};
 use super::supports::{Sets, Supports};
@@ -103,16 +103,15 @@ impl SymbolicModel {
             EventBuilder::new(&model, &encoding, Translator::new(&encoding, &constants));
         let initial = initial_states(&model, &encoding, &mut builder.translator, settings)?;
         let mut events = groups.iter().map(|group| builder.event(group)).collect_vec();
-        let moves =
+        let steps =
             events.iter().map(|event| (event.states_of(&event.transitions), event.frame.clone()));
-        let (moves, all) = (moves.collect_vec(), manager.all());
-        let steps = moves
-            .iter()
-            .map(|(relation, frame)| Step { relation, frame, within: &all })
-            .collect_vec();
+        let steps = steps.collect_vec();
         let report = |count: UBig| _ = settings.progress.fetch_max(saturated(&count), Relaxed);
+        let moves = steps.iter().map(|(relation, frame)| (relation.clone(), frame));
         let reachable =
-            Closure::new(&manager, &steps, Direction::Forward).reporting(&report).of(&initial);
+            Closure::new(&manager, &moves.collect_vec(), Vec::new(), Direction::Forward)
+                .reporting(&report)
+                .of(&initial, &manager.all());
         manager.check()?;
         let states = reachable.count();
         report(states.clone());
@@ -130,6 +129,8 @@ impl SymbolicModel {
             enabled = &enabled | &states;
         }
         events.retain(|event| !event.choices.is_empty());
+        let nodes = reachable.node_count();
+        events.iter_mut().for_each(|event| event.shrink_to(&reachable, nodes));
         if is_reached(&contested) {
             events = vec![builder.mixture(&events)];
         }
@@ -502,7 +503,7 @@ fn faults(
 
 /// Those of the reachable `targets` that are the fewest steps away. No step from a faulty state
 /// leads to them, so they are states of the model if the targets are the faulty ones.
-fn nearest(initial: &Bdd, steps: &[Step], targets: &Bdd) -> Result<Bdd, Halt> {
+fn nearest(initial: &Bdd, steps: &[(Bdd, Frame)], targets: &Bdd) -> Result<Bdd, Halt> {
     let (manager, mut reached) = (initial.manager(), initial.clone());
     loop {
         let met = &reached & targets;
@@ -510,7 +511,9 @@ fn nearest(initial: &Bdd, steps: &[Step], targets: &Bdd) -> Result<Bdd, Halt> {
         if !met.is_empty() || targets.is_empty() {
             return Ok(met);
         }
-        let successors = steps.iter().map(|step| step.states(&reached, Direction::Forward));
+        let successors = steps.iter().map(|(relation, frame)| {
+            Step { relation, frame, within: &manager.all() }.states(&reached, Direction::Forward)
+        });
         reached = &manager.union(successors) | &reached;
     }
 }

@@ -12,7 +12,7 @@ use dashu_int::UBig;
 use indexmap::IndexSet;
 use itertools::Itertools;
 
-use super::diagram::{Bdd, Table};
+use super::diagram::{Bdd, Table, Threshold};
 use super::event::{Event, Uncertainty, Weight};
 use crate::base::number::Rational;
 use crate::base::sync::lock;
@@ -20,7 +20,7 @@ use crate::mdp::uncertainty::{Norm, Support, SupportKind, UncertaintySet};
 use crate::space::explore::Described;
 
 /// A choice is narrow if the number of its successors has at most this many bits.
-const NARROW_BITS: usize = 5;
+pub(super) const NARROW_BITS: usize = 5;
 
 /// Sums over all the successors of a choice.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -93,6 +93,8 @@ pub(super) struct Sets {
     pub summaries: Table<Summary>,
     /// The choices by their number of successors, in powers of 2. All the narrow ones are together.
     pub bands: Vec<(usize, Bdd)>,
+    /// The choices that have one successor.
+    pub dirac: Bdd,
 }
 
 impl Sets {
@@ -120,7 +122,8 @@ impl Sets {
             if bands.len() == 1 { all.clone() } else { summaries.filter(|set| band(set) == own) }
         };
         let bands = bands.iter().map(|&band| (band, choices(band))).collect();
-        Self { weights, summaries, bands }
+        let dirac = summaries.filter(|set| set.totals.width.is_one());
+        Self { weights, summaries, bands, dirac }
     }
 }
 
@@ -372,7 +375,13 @@ impl Supports {
         self.sum(&self.optional, event, lost, within).filter(|loss| *loss == Loss::Fatal)
     }
 
-    /// The same for the free choices, which have `allowed` states to go to.
+    /// [`Supports::cannot_avoid`] for these choices, as a step of a closure.
+    pub fn threshold<'a>(&'a self, event: &'a Event, choices: &Bdd) -> Threshold<'a> {
+        let add = |a: &Loss, b: &Loss| self.tolerances.add(a, b);
+        self.optional.within(choices).threshold(&event.frame, Loss::Fatal, add)
+    }
+
+    /// The same as [`Supports::cannot_avoid`] for the free choices, which have `allowed` states to go to.
     pub fn free_cannot_avoid(
         &self,
         event: &Event,

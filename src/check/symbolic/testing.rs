@@ -162,6 +162,32 @@ impl Generator {
         )
     }
 
+    /// A walk on `x1` between a trap at 0 and a goal at 40. Its losses can form long chains, and some
+    /// of its choices have many successors.
+    pub fn walk(&mut self) -> String {
+        let mut text = "mdp\nmodule m1\n  x1 : [0..40] init 39;\n".to_owned();
+        text += "  [] x1 > 0 & x1 < 40 -> 0.75 : (x1' = x1 - 1) + 0.25 : (x1' = 40);\n";
+        for _ in 0..self.random.u8(1..5) {
+            let (from, to) = (self.random.u8(1..40), self.random.u8(..=40));
+            let updates = match self.random.u8(..4) {
+                0 => format!("(x1' = {to})"),
+                1 => format!("0.5 : (x1' = x1 + 1) + 0.5 : (x1' = {to})"),
+                2 => format!("0.1 : (x1' = 0) + 0.2 : (x1' = {to}) + 0.7 : (x1' = x1 - 1)"),
+                _ => {
+                    (0..32).map(|step| format!("1/32 : (x1' = mod({to} + {step}, 41))")).join(" + ")
+                }
+            };
+            let (action, guard) = (self.pick(&["", "a"]), self.pick(&["x2 = 0", "x2 > 0", "true"]));
+            let last = self.random.u8(from..40);
+            text += &format!("  [{action}] x1 >= {from} & x1 <= {last} & {guard} -> {updates};\n");
+        }
+        let action = self.pick(&["", "a"]);
+        text + &format!(
+            "endmodule\nmodule m2\n  x2 : [0..2];\n  \
+             [{action}] x2 < 2 -> 0.8 : (x2' = x2 + 1) + 0.2 : (x2' = 0);\nendmodule\n"
+        )
+    }
+
     pub fn path(&mut self) -> String {
         let (a, b) = (self.bool(1), self.bool(0));
         match self.random.u8(..12) {

@@ -96,6 +96,32 @@ fn both_engines_agree_on_random_programs() {
 }
 
 #[test]
+fn both_engines_agree_on_random_walks() {
+    let mut mixed_regions = 0;
+    for seed in seeds(12) {
+        let mut generator = Generator::new(seed);
+        let (text, radius) = (generator.walk(), generator.pick(&["0", "0.2", "0.4", "0.5"]));
+        let (model, settings) = with_ball(&text, &format!("L1:{radius}"), SupportKind::Fixed);
+        let explicit = explore(model.clone(), &settings).unwrap();
+        let symbolic = SymbolicModel::build(model.clone(), &settings).unwrap();
+        let options = CheckOptions::new().qualitative(true);
+        for directions in ["maxmin", "maxmax", "minmin", "minmax"] {
+            for path in ["F x1 = 40", "parity(x1 = 40 ? 0 : mod(x1 + x2, 4))"] {
+                let property = model.property(&format!("P{directions}>=1 [{path}]")).unwrap();
+                let expected = check(&explicit, &property, &options).unwrap();
+                let found = check(&symbolic, &property, &options).unwrap();
+                let context = format!("{}, L1:{radius}, seed {seed}\n{text}", property.text());
+                assert_eq!(findings(&found), findings(&expected), "{context}");
+                let states = 4..explicit.mdp().state_count();
+                mixed_regions +=
+                    usize::from(states.contains(&expected.satisfying_states().unwrap()));
+            }
+        }
+    }
+    assert!(mixed_regions > 20, "{mixed_regions}");
+}
+
+#[test]
 fn the_verdict_changes_at_the_radius_and_not_before() {
     let mut changes = 0;
     for seed in seeds(40) {

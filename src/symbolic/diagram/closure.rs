@@ -10,37 +10,27 @@ use std::rc::Rc;
 use std::time::Instant;
 
 use dashu_int::UBig;
-use indexmap::IndexSet;
 use oxidd::Function;
-use oxidd::bdd::BDDFunction;
-use rustc_hash::{FxBuildHasher, FxHashMap};
+use rustc_hash::FxHashMap;
 
 use super::image::Image;
 use super::kernel::{Kernel, Node, Owned, id, is_false, is_true};
-use super::{Bdd, Direction, Frame, Manager, Role, Step};
+use super::remainder::{Part, Remainders};
+use super::{Bdd, Direction, Frame, Manager, Role, Threshold};
 
 /// Closes sets under some steps. A set costs less for each part that it shares with an earlier one.
 pub(in crate::symbolic) struct Closure<'a> {
     frames: Vec<&'a Frame>,
+    /// They are numbered as further steps, after the `frames`.
+    thresholds: Vec<Threshold<'a>>,
     direction: Direction,
     /// Tells its results from those of other closures.
     operation: u32,
-    /// What is left of the steps below some node. The first is the whole.
-    remainders: IndexSet<Rc<[Part]>, FxBuildHasher>,
-    /// The first slot that each of them reads.
-    tops: Vec<u32>,
+    remainders: Remainders,
     /// For a remainder and a slot.
     splits: FxHashMap<(u32, u32), Rc<Split>>,
     /// With the time of the next report.
     report: Option<(&'a dyn Fn(UBig), Instant)>,
-}
-
-/// A cofactor of one step.
-#[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
-struct Part {
-    step: u32,
-    relation: BDDFunction,
-    within: BDDFunction,
 }
 
 /// For each value of a slot, the transitions that start from it.
@@ -48,27 +38,33 @@ struct Split {
     /// The number of a remainder.
     keeping: [u32; 2],
     flipping: [Vec<Part>; 2],
+    /// The thresholds that write this slot or a skipped one. They need both halves at once.
+    summing: Vec<Part>,
 }
 
 impl<'a> Closure<'a> {
-    pub fn new(manager: &Manager, steps: &[Step<'_, 'a>], direction: Direction) -> Self {
+    /// The relations of the `steps` must read no choice. `thresholds` only go backward.
+    pub fn new(
+        manager: &Manager,
+        steps: &[(Bdd, &'a Frame)],
+        thresholds: Vec<Threshold<'a>>,
+        direction: Direction,
+    ) -> Self {
         manager.with_kernel(|kernel| {
-            kernel.memory.kept = FxHashMap::default();
-            let mut closure = Self {
-                frames: steps.iter().map(|step| step.frame).collect(),
+            kernel.forget_kept();
+            let plain = steps.iter().map(|(relation, frame)| (relation, *frame));
+            let summed = thresholds.iter().map(|threshold| (&threshold.graph, threshold.frame));
+            let parts = (0..).zip(plain.chain(summed)).filter(|(_, step)| step.1.end_of_writes > 0);
+            let parts = parts.filter_map(|(at, step)| Part::new(kernel, at, step.0.node(kernel)));
+            Self {
+                remainders: Remainders::new(kernel, parts.collect()),
+                frames: steps.iter().map(|(_, frame)| *frame).collect(),
+                thresholds,
                 direction,
                 operation: kernel.new_operations(1),
-                remainders: IndexSet::default(),
-                tops: Vec::new(),
                 splits: FxHashMap::default(),
                 report: None,
-            };
-            let parts = (0..).zip(steps).filter(|(_, step)| step.frame.end_of_writes > 0);
-            let part = |(at, step): (u32, &Step)| {
-                Part::new(kernel, at, step.relation.node(kernel), step.within.node(kernel))
-            };
-            closure.number(kernel, parts.filter_map(part).collect());
-            closure
+            }
         })
     }
 
@@ -77,20 +73,11 @@ impl<'a> Closure<'a> {
         Self { report: Some((report, Instant::now())), ..self }
     }
 
-    pub fn of(&mut self, set: &Bdd) -> Bdd {
-        set.manager.run(|kernel| self.close(kernel, set.node(kernel), 0))
-    }
-
-    fn number(&mut self, kernel: &Kernel, mut parts: Vec<Part>) -> u32 {
-        parts.sort_unstable();
-        parts.dedup();
-        let (number, is_new) = self.remainders.insert_full(parts.into());
-        if is_new {
-            let diagrams = self.remainders[number].iter().flat_map(|p| [&p.relation, &p.within]);
-            let slots = diagrams.map(|diagram| kernel.slot(diagram.as_edge(kernel.store)));
-            self.tops.push(slots.min().unwrap_or(u32::MAX));
-        }
-        number as u32
+    /// Adds to the `set` what steps reach from it without leaving `within`.
+    pub fn of(&mut self, set: &Bdd, within: &Bdd) -> Bdd {
+        // A part that is full is then the same node in both.
+        let within = set | within;
+        set.manager.run(|kernel| self.close(kernel, set.node(kernel), within.node(kernel), 0))
     }
 
     fn split(&mut self, kernel: &Kernel, number: u32, slot: u32) -> Rc<Split> {
@@ -98,15 +85,23 @@ impl<'a> Closure<'a> {
             return Rc::clone(known);
         }
         let (mut keeping, mut flipping): ([Vec<Part>; 2], [Vec<Part>; 2]) = Default::default();
-        for part in self.remainders[number as usize].iter() {
-            let frame = self.frames[part.step as usize];
+        let mut summing = Vec::new();
+        for part in self.remainders.parts(number) {
             let relations = kernel.split(part.relation.as_edge(kernel.store), 2 * slot);
             let relations = relations.map(|half| kernel.split(half, 2 * slot + 1));
-            let withins = kernel.split(part.within.as_edge(kernel.store), 2 * slot);
             let cofactor = |from: usize, to: usize| {
                 let is_forward = self.direction == Direction::Forward;
                 let relation = if is_forward { relations[from][to] } else { relations[to][from] };
-                Part::new(kernel, part.step, relation, withins[to])
+                Part::new(kernel, part.step, relation)
+            };
+            let Some(frame) = self.frames.get(part.step as usize) else {
+                let frame = self.thresholds[part.step as usize - self.frames.len()].frame;
+                if (0..=slot).any(|slot| frame.writes(slot as usize)) {
+                    summing.push(part.clone());
+                } else {
+                    (0..2).for_each(|bit| keeping[bit].extend(cofactor(bit, bit)));
+                }
+                continue;
             };
             for bit in 0..2 {
                 // With nothing left to write, it would lead each state to itself.
@@ -122,7 +117,8 @@ impl<'a> Closure<'a> {
         if kernel.roles[slot as usize] == Role::Choice {
             keeping = [keeping.concat(), keeping.concat()];
         }
-        let split = Rc::new(Split { keeping: keeping.map(|p| self.number(kernel, p)), flipping });
+        let keeping = keeping.map(|parts| self.remainders.number(kernel, parts));
+        let split = Rc::new(Split { keeping, flipping, summing });
         self.splits.insert((number, slot), Rc::clone(&split));
         split
     }
@@ -131,47 +127,78 @@ impl<'a> Closure<'a> {
         &mut self,
         kernel: &mut Kernel<'_, 'id>,
         set: Node<'_, 'id>,
+        within: Node<'_, 'id>,
         number: u32,
     ) -> Owned<'id> {
-        let is_idle = self.remainders[number as usize].is_empty();
-        if is_false(set) || is_true(set) || is_idle || kernel.has_halted() {
+        let is_full = is_true(set) || is_false(within) || set == within;
+        let is_idle = self.remainders.parts(number).is_empty();
+        if is_false(set) || is_full || is_idle || kernel.has_halted() {
             return kernel.own(set);
         }
-        let operation = self.operation;
-        if let Some(known) = kernel.memory.kept.get(&[operation, id(set), number]) {
-            return kernel.own(known.as_edge(kernel.store));
+        if let Some(known) = kernel.recall_kept([self.operation, id(set), id(within), number]) {
+            return known;
         }
-        let slot = kernel.slot(set).min(self.tops[number as usize]);
-        let (split, sets) = (self.split(kernel, number, slot), kernel.split(set, 2 * slot));
-        let mut halves = [0, 1].map(|bit| self.close(kernel, sets[bit], split.keeping[bit]));
-        let mut is_new = [true; 2];
-        while let Some(from) =
-            is_new.iter().position(|&is_new| is_new).filter(|_| !kernel.has_halted())
-        {
+        let slot = kernel.slot(set).min(kernel.slot(within)).min(self.remainders.top(number));
+        let split = self.split(kernel, number, slot);
+        let mut closed = self.close_halves(kernel, set, within, slot, &split);
+        while !split.summing.is_empty() && closed.borrowed() != within {
+            let mut grown = kernel.own(closed.borrowed());
+            for Part { step, relation } in &split.summing {
+                let threshold = &mut self.thresholds[*step as usize - self.frames.len()];
+                let graph = relation.as_edge(kernel.store);
+                let added = threshold.states(kernel, [graph, closed.borrowed(), within]);
+                grown = kernel.unite(grown, added);
+            }
+            if grown == closed || kernel.has_halted() {
+                kernel.release(grown);
+                break;
+            }
+            kernel.release(closed);
+            closed = self.close_halves(kernel, grown.borrowed(), within, slot, &split);
+            kernel.release(grown);
+        }
+        for known in [id(set), id(closed.borrowed())] {
+            kernel.keep([self.operation, known, id(within), number], closed.borrowed());
+        }
+        kernel.count_miss();
+        closed
+    }
+
+    /// Closes a set under all of the `split` but its sums.
+    fn close_halves<'id>(
+        &mut self,
+        kernel: &mut Kernel<'_, 'id>,
+        set: Node<'_, 'id>,
+        within: Node<'_, 'id>,
+        slot: u32,
+        split: &Split,
+    ) -> Owned<'id> {
+        let [sets, withins] = [set, within].map(|node| kernel.split(node, 2 * slot));
+        let mut halves =
+            [0, 1].map(|bit| self.close(kernel, sets[bit], withins[bit], split.keeping[bit]));
+        let mut is_new = [0, 1].map(|bit| !split.flipping[bit].is_empty());
+        while let Some(from) = (0..2).find(|&bit| is_new[bit] && !kernel.has_halted()) {
             let (to, mut grown) = (1 - from, kernel.own(halves[1 - from].borrowed()));
             is_new[from] = false;
-            for Part { step, relation, within } in &split.flipping[from] {
+            for Part { step, relation } in &split.flipping[from] {
+                if grown.borrowed() == withins[to] {
+                    break;
+                }
                 let (frame, direction) = (self.frames[*step as usize], self.direction);
-                let [relation, within] = [relation, within].map(|part| part.as_edge(kernel.store));
+                let relation = relation.as_edge(kernel.store);
                 let image = Image { frame, direction, keeps_choices: false };
-                let added = kernel.image(image, halves[from].borrowed(), relation, within);
+                let added = kernel.image(image, halves[from].borrowed(), relation, withins[to]);
                 grown = kernel.unite(grown, added);
             }
             if grown != halves[to] {
-                let closed = self.close(kernel, grown.borrowed(), split.keeping[to]);
+                let closed = self.close(kernel, grown.borrowed(), withins[to], split.keeping[to]);
                 self.report(kernel, closed.borrowed(), slot + 1);
                 kernel.release(std::mem::replace(&mut halves[to], closed));
                 is_new[to] = true;
             }
             kernel.release(grown);
         }
-        let closed = kernel.join(2 * slot, halves);
-        for known in [id(set), id(closed.borrowed())] {
-            let closed = kernel.function(closed.borrowed());
-            kernel.memory.kept.insert([operation, known, number], closed);
-        }
-        kernel.count_miss();
-        closed
+        kernel.rejoin(2 * slot, halves, [set, within])
     }
 
     /// Each member of a set below the slot `top` is the end of a state of its own.
@@ -186,19 +213,5 @@ impl<'a> Closure<'a> {
             report(count);
             *due = now + now.elapsed() * SHARE;
         }
-    }
-}
-
-impl Part {
-    /// None if it has no transition.
-    fn new<'id>(
-        kernel: &Kernel<'_, 'id>,
-        step: u32,
-        relation: Node<'_, 'id>,
-        within: Node<'_, 'id>,
-    ) -> Option<Self> {
-        let part =
-            || Self { step, relation: kernel.function(relation), within: kernel.function(within) };
-        (!is_false(relation) && !is_false(within)).then(part)
     }
 }

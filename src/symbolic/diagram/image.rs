@@ -1,8 +1,8 @@
 //! Images under a relation. Current and next bits are renamed on the way, so each takes one pass.
 
 use fixedbitset::FixedBitSet;
-use oxidd::BooleanFunction;
 use oxidd::bdd::BDDFunction;
+use oxidd::{BooleanFunction, BooleanFunctionQuant};
 
 use super::kernel::{FIRST_PASSING_OPERATION, Kernel, Node, Owned, id, is_false, is_true};
 use super::{Bdd, Manager, Role};
@@ -15,6 +15,8 @@ pub(in crate::symbolic) struct Frame {
     pub(super) end_of_writes: u32,
     /// and those that it chooses by as well lie above this one.
     end: u32,
+    /// Mentions each slot that it chooses by.
+    choices: Bdd,
     /// The first of its four operations in the cache.
     operation: u32,
 }
@@ -31,8 +33,14 @@ impl Frame {
             written: written.iter().copied().collect(),
             end_of_writes: end(written),
             end: end(written).max(end(choices)),
+            choices: manager.intersection(choices.iter().map(|&slot| manager.current(slot))),
             operation,
         }
+    }
+
+    /// The states that have one of these choices.
+    pub fn states_of(&self, choices: &Bdd) -> Bdd {
+        choices.manager.run(|kernel| kernel.states_of(self, kernel.own(choices.node(kernel))))
     }
 
     #[inline]
@@ -84,6 +92,24 @@ impl Step<'_, '_> {
 }
 
 impl<'id> Kernel<'_, 'id> {
+    pub(super) fn states_of(&mut self, frame: &Frame, choices: Owned<'id>) -> Owned<'id> {
+        if frame.choices.is_all() {
+            return choices;
+        }
+        let cube = frame.choices.node(self);
+        let states = BDDFunction::exists_edge(self.store, choices.borrowed(), cube);
+        self.release(choices);
+        self.or_halt(states)
+    }
+
+    /// The image of all states.
+    pub(super) fn domain(&mut self, image: Image, relation: Node<'_, 'id>) -> Owned<'id> {
+        let all = self.constant(true);
+        let domain = self.image(image, all.borrowed(), relation, all.borrowed());
+        self.release(all);
+        domain
+    }
+
     pub(super) fn image(
         &mut self,
         image: Image,
@@ -128,7 +154,7 @@ impl<'id> Kernel<'_, 'id> {
             let [low, high] = halves;
             self.unite(low, high)
         } else {
-            self.join(level, halves)
+            self.rejoin(level, halves, [within, set])
         };
         self.remember(key, result)
     }

@@ -26,6 +26,8 @@ pub(super) const LEAF_BITS: u32 = 20;
 /// The operations below this number belong to frames, and keep their meaning.
 pub(super) const FIRST_PASSING_OPERATION: u32 = 1 << 28;
 
+/// No operation has the number 0.
+const VACANT: [u32; 5] = [0; 5];
 const SMALLEST_CACHE: usize = 1 << 10;
 /// The cache grows beyond this only along with the diagrams.
 const USUAL_CACHE: usize = 1 << 22;
@@ -55,10 +57,10 @@ impl From<Cause> for Halt {
 /// What lasts from one operation to the next.
 #[derive(Default)]
 pub(super) struct Memory {
-    /// Keys hold the numbers of nodes, which a collection gives to others.
-    cache: Vec<Option<(Key, BDDFunction)>>,
+    /// Each key with its result. They do not own their nodes, so a collection must empty it.
+    cache: Vec<[u32; 5]>,
     /// The same, for results that are too dear to lose.
-    pub kept: FxHashMap<[u32; 3], BDDFunction>,
+    kept: FxHashMap<Key, u32>,
     pub leaves: Vec<BDDFunction>,
     pub frames: u32,
     next_operation: u32,
@@ -76,7 +78,7 @@ impl Memory {
         // Beyond this `oxidd` collects by itself, on another thread.
         let most_nodes = capacity / 10 * 9;
         Self {
-            cache: vec![None; SMALLEST_CACHE],
+            cache: vec![VACANT; SMALLEST_CACHE],
             next_operation: FIRST_PASSING_OPERATION,
             most_nodes,
             next_collection: FIRST_COLLECTION.min(most_nodes / 2),
@@ -92,7 +94,7 @@ impl Memory {
     }
 
     fn collect(&mut self, store: &Store) {
-        self.cache.fill(None);
+        self.cache.fill(VACANT);
         self.kept.clear();
         store.gc();
         self.collections = store.gc_count();
@@ -104,6 +106,7 @@ impl Memory {
         }
     }
 
+    #[inline]
     fn position(&self, key: Key) -> usize {
         let pair = |at: usize| u64::from(key[at]) << 32 | u64::from(key[at + 1]);
         let mixed = pair(0).wrapping_mul(0x9e37_79b9_7f4a_7c15).rotate_left(29) ^ pair(2);
@@ -111,10 +114,10 @@ impl Memory {
     }
 
     fn grow_cache(&mut self) {
-        let larger = vec![None; 2 * self.cache.len()];
-        for entry in std::mem::replace(&mut self.cache, larger).into_iter().flatten() {
-            let position = self.position(entry.0);
-            self.cache[position] = Some(entry);
+        let larger = vec![VACANT; 2 * self.cache.len()];
+        for entry @ [key @ .., _] in std::mem::replace(&mut self.cache, larger) {
+            let position = self.position(key);
+            self.cache[position] = entry;
         }
         self.misses = 0;
     }
@@ -126,24 +129,27 @@ pub(super) struct Kernel<'a, 'id: 'a> {
     pub roles: &'a [Role],
 }
 
+#[inline]
 pub(super) fn id(node: Node) -> u32 {
-    node.node_id() as u32
+    node.raw().raw()
 }
 
+#[inline]
 pub(super) fn is_false(node: Node) -> bool {
     id(node) == 0
 }
 
+#[inline]
 pub(super) fn is_true(node: Node) -> bool {
     id(node) == 1
 }
 
 impl<'a, 'id> Kernel<'a, 'id> {
-    pub fn new(store: &'a Store<'id>, memory: &'a mut Memory, roles: &'a [Role]) -> Self {
+    pub fn new(store: &'a mut Store<'id>, memory: &'a mut Memory, roles: &'a [Role]) -> Self {
         let mut kernel = Self { store, memory, roles };
         if kernel.memory.next_operation > u32::MAX / 2 {
             kernel.memory.next_operation = FIRST_PASSING_OPERATION;
-            kernel.memory.cache.fill(None);
+            kernel.memory.cache.fill(VACANT);
         }
         kernel.poll();
         kernel
@@ -194,16 +200,41 @@ impl<'a, 'id> Kernel<'a, 'id> {
 
     #[inline]
     pub fn recall(&self, key: Key) -> Option<Owned<'id>> {
-        let (known, result) = self.memory.cache[self.memory.position(key)].as_ref()?;
-        (*known == key).then(|| self.store.clone_edge(result.as_edge(self.store)))
+        let [known @ .., result] = self.memory.cache[self.memory.position(key)];
+        (known == key).then(|| self.own_stored(result))
     }
 
     #[inline]
     pub fn remember(&mut self, key: Key, result: Owned<'id>) -> Owned<'id> {
         let position = self.memory.position(key);
-        self.memory.cache[position] = Some((key, self.function(result.borrowed())));
+        self.memory.cache[position] = [key[0], key[1], key[2], key[3], id(result.borrowed())];
         self.count_miss();
         result
+    }
+
+    pub fn recall_kept(&self, key: Key) -> Option<Owned<'id>> {
+        self.memory.kept.get(&key).map(|&result| self.own_stored(result))
+    }
+
+    /// Remembers a result until the next collection, or until [`Kernel::forget_kept`].
+    pub fn keep(&mut self, key: Key, result: Node<'_, 'id>) {
+        self.memory.kept.insert(key, id(result));
+    }
+
+    pub fn forget_kept(&mut self) {
+        self.memory.kept = FxHashMap::default();
+    }
+
+    /// The node whose [`id`] the memory holds. To count references from there would cost a miss of
+    /// the processor's cache for each entry that is replaced.
+    #[inline]
+    #[allow(unsafe_code)]
+    fn own_stored(&self, id: u32) -> Owned<'id> {
+        assert!(self.store.gc_count() == self.memory.collections);
+        // SAFETY: `id` made the number from an edge of this store. Only a collection frees nodes,
+        // and there has been none since the memory was emptied. None can begin on another thread,
+        // because a kernel holds the store's exclusive lock.
+        self.own(unsafe { Ref::from_raw(std::mem::transmute::<u32, Edge<'id>>(id)) })
     }
 
     /// Looks at the limits now and then. All nodes that are in use must be owned, or lie below one.
@@ -270,6 +301,23 @@ impl<'a, 'id> Kernel<'a, 'id> {
         self.or_halt(result)
     }
 
+    /// [`Kernel::join`], without a search of the node table if it gives one of the `likely` nodes.
+    #[inline]
+    pub fn rejoin(
+        &mut self,
+        level: u32,
+        halves: [Owned<'id>; 2],
+        likely: [Node<'_, 'id>; 2],
+    ) -> Owned<'id> {
+        let ids = halves.each_ref().map(|half| id(half.borrowed()));
+        let Some(node) = likely.into_iter().find(|&node| self.split(node, level).map(id) == ids)
+        else {
+            return self.join(level, halves);
+        };
+        halves.into_iter().for_each(|half| self.release(half));
+        self.own(node)
+    }
+
     #[inline]
     pub fn unite(&mut self, a: Owned<'id>, b: Owned<'id>) -> Owned<'id> {
         if is_false(a.borrowed()) || a == b {
@@ -281,6 +329,18 @@ impl<'a, 'id> Kernel<'a, 'id> {
             return a;
         }
         let result = BDDFunction::or_edge(self.store, a.borrowed(), b.borrowed());
+        self.release(a);
+        self.release(b);
+        self.or_halt(result)
+    }
+
+    #[inline]
+    pub fn subtract(&mut self, a: Owned<'id>, b: Owned<'id>) -> Owned<'id> {
+        if is_false(b.borrowed()) {
+            self.release(b);
+            return a;
+        }
+        let result = BDDFunction::imp_strict_edge(self.store, b.borrowed(), a.borrowed());
         self.release(a);
         self.release(b);
         self.or_halt(result)

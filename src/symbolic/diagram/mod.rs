@@ -8,7 +8,9 @@
 mod closure;
 mod count;
 mod image;
+mod inevitable;
 mod kernel;
+mod remainder;
 mod table;
 
 use std::fmt;
@@ -23,7 +25,7 @@ use oxidd::{BooleanFunction, BooleanFunctionQuant, Function, Manager as _, Manag
 pub(super) use closure::Closure;
 pub(super) use count::Assignment;
 pub(super) use image::{Direction, Frame, Step};
-pub(super) use table::Table;
+pub(super) use table::{Table, Threshold};
 
 use self::kernel::{Kernel, LEAF_BITS, Memory, Node, Owned};
 use super::Halt;
@@ -65,7 +67,7 @@ impl Manager {
     pub fn new(roles: Vec<Role>, nodes: usize) -> Self {
         let state_bits = roles.iter().filter(|&&role| role == Role::State).count();
         // Its cache cannot grow, and a small model should not wait for a large one to be cleared.
-        let store = oxidd::bdd::new_manager(nodes, 1 << (8 + state_bits / 2).min(22), 1);
+        let store = oxidd::bdd::new_manager(nodes, 1 << (8 + state_bits / 2).min(20), 1);
         let (none, all) = store.with_manager_exclusive(|store| {
             store.add_vars(2 * roles.len() as u32 + LEAF_BITS);
             (BDDFunction::f(store), BDDFunction::t(store))
@@ -133,7 +135,9 @@ impl Manager {
     fn with_kernel<T>(&self, work: impl FnOnce(&mut Kernel) -> T) -> T {
         let mut memory = lock(&self.0.memory);
         let roles = &self.0.roles;
-        self.0.store.with_manager_shared(|store| work(&mut Kernel::new(store, &mut memory, roles)))
+        self.0
+            .store
+            .with_manager_exclusive(|store| work(&mut Kernel::new(store, &mut memory, roles)))
     }
 
     fn run(&self, work: impl for<'id> FnOnce(&mut Kernel<'_, 'id>) -> Owned<'id>) -> Bdd {

@@ -132,19 +132,33 @@ impl<V: Clone + Eq + Hash> Table<V> {
     ) -> Self {
         let mut values = Values::clone(&self.values);
         let graph = set.manager.run(|kernel| {
-            let slots = kernel.roles.len();
-            let mut next_written = vec![slots as u32; slots + 1];
-            for slot in (0..slots).rev() {
-                next_written[slot] =
-                    if frame.writes(slot) { slot as u32 } else { next_written[slot + 1] };
-            }
-            let operation = kernel.new_operations(slots + 1);
+            let (next_written, operation) = kernel.prepare_sum(frame);
             let leaf = &mut |a, b| Leaf::of(Some(add(&values[a], &values[b])), &mut values);
-            let mut sum = Sum { next_written, add: Zip { operation, is_sum: true, leaf } };
+            let add = Zip { operation, is_sum: true, leaf };
+            let mut sum = Sum { next_written: &next_written, add };
             let operands = [&self.graph, set, within].map(|set| set.node(kernel));
             kernel.sum(&mut sum, 0, operands)
         });
         Self { graph, values: Arc::new(values) }
+    }
+
+    /// From a table of transitions: the step to the states in which, for some choice, the sum over
+    /// its successors in a set is `enough`. To add to that must give it again.
+    pub fn threshold<'a>(
+        &self,
+        frame: &'a Frame,
+        enough: V,
+        add: impl Fn(&V, &V) -> V + 'a,
+    ) -> Threshold<'a>
+    where
+        V: 'a,
+    {
+        let mut values = Values::clone(&self.values);
+        let enough = values.insert_full(enough).0;
+        let add = Box::new(move |a, b| Leaf::of(Some(add(&values[a], &values[b])), &mut values));
+        let (test, (next_written, sum)) = (self.graph.manager)
+            .with_kernel(|kernel| (kernel.new_operations(1), kernel.prepare_sum(frame)));
+        Threshold { graph: self.graph.clone(), frame, next_written, sum, test, add, enough }
     }
 
     /// Each value that occurs, with a place where it does.
@@ -173,6 +187,35 @@ impl<V: Clone + Eq + Hash> Table<V> {
     }
 }
 
+/// See [`Table::threshold`]. Its sums share their results.
+pub(in crate::symbolic) struct Threshold<'a> {
+    pub(super) graph: Bdd,
+    pub(super) frame: &'a Frame,
+    next_written: Vec<u32>,
+    /// Its operations in the cache.
+    sum: u32,
+    test: u32,
+    add: Box<dyn FnMut(usize, usize) -> Leaf + 'a>,
+    enough: usize,
+}
+
+impl Threshold<'_> {
+    /// The operands are a cofactor of its graph above all that it writes, a set, and a `within`.
+    pub(super) fn states<'id>(
+        &mut self,
+        kernel: &mut Kernel<'_, 'id>,
+        operands: [Node<'_, 'id>; 3],
+    ) -> Owned<'id> {
+        let add = Zip { operation: self.sum, is_sum: true, leaf: &mut self.add };
+        let sums = kernel.sum(&mut Sum { next_written: &self.next_written, add }, 0, operands);
+        let leaf = &mut |number, _| Leaf::Truth(number == self.enough);
+        let test = &mut Zip { operation: self.test, is_sum: false, leaf };
+        let choices = kernel.zip(test, sums.borrowed(), sums.borrowed());
+        kernel.release(sums);
+        kernel.states_of(self.frame, choices)
+    }
+}
+
 struct Zip<'a> {
     operation: u32,
     /// A sum does not depend on the order, and keeps a value where the other table has none.
@@ -182,7 +225,7 @@ struct Zip<'a> {
 
 struct Sum<'a> {
     /// For each slot, the first from there on that is summed over.
-    next_written: Vec<u32>,
+    next_written: &'a [u32],
     /// The operations after its own are those of the sums from each slot on.
     add: Zip<'a>,
 }
@@ -244,6 +287,17 @@ impl<'id> Kernel<'_, 'id> {
             self.join(level, halves)
         };
         self.remember(key, result)
+    }
+
+    /// The `next_written` of a [`Sum`], and its first operation.
+    fn prepare_sum(&mut self, frame: &Frame) -> (Vec<u32>, u32) {
+        let slots = self.roles.len();
+        let mut next_written = vec![slots as u32; slots + 1];
+        for slot in (0..slots).rev() {
+            next_written[slot] =
+                if frame.writes(slot) { slot as u32 } else { next_written[slot + 1] };
+        }
+        (next_written, self.new_operations(slots + 1))
     }
 
     fn sum(&mut self, sum: &mut Sum, from: u32, operands: [Node<'_, 'id>; 3]) -> Owned<'id> {
