@@ -8,7 +8,7 @@ use dashu_int::UBig;
 use super::diagram::{Bdd, Closure, Direction, Manager, Role, Step};
 use super::product::Product;
 use super::space::SymbolicModel;
-use super::supports::{NARROW_BITS, Supports};
+use super::supports::{NARROW_BITS, Sets, Supports};
 
 /// The game graph: a model or a product, with the supports of its sets.
 #[derive(Clone, Copy)]
@@ -135,10 +135,14 @@ impl<'a> Arena<'a> {
         Closure::new(self.manager(), &steps, thresholds, Direction::Backward)
     }
 
-    /// The choices of each event, with all those that can only go to one state.
-    pub(super) fn with_dirac(&self, choices: &[Bdd]) -> Vec<Bdd> {
-        let events = choices.iter().zip(&self.space.sets).zip(self.supports);
-        events.map(|((own, sets), supports)| own | &(&sets.dirac - &supports.free)).collect()
+    /// For each event, a set that has all its choices in which chance or the environment has a say.
+    pub(super) fn branching(&self) -> Vec<Bdd> {
+        let events = self.space.sets.iter().zip(self.supports);
+        let branching = |(sets, supports): (&Sets, &Supports)| match self.is_steered {
+            true => self.manager().all(),
+            false => &sets.summaries.filter(|set| !set.width().is_one()) | &supports.free,
+        };
+        events.map(branching).collect()
     }
 
     /// The attractor of a side that the agent opposes with these choices of each event.

@@ -16,7 +16,7 @@ use crate::solve::qualitative::{Algorithm, Counters, Schedule, Settings};
 
 /// How many rounds of ASReach go without the attractor of a side that the agent opposes. That costs
 /// about as much as this many closures, and pays only if the losses form a long chain.
-const ROUNDS_WITHOUT_ATTRACTOR: usize = 10;
+const ROUNDS_WITHOUT_ATTRACTOR: usize = 8;
 
 /// Its priorities are the states of priority 0, 1, 2 and so on.
 pub(crate) type Objective = objective::Objective<Bdd, Vec<Bdd>>;
@@ -226,12 +226,7 @@ impl<'a> Solver<'a> {
         let bands = stepped.chunk_by(|a, b| a.0 == b.0).collect_vec();
         // A choice joins once the environment cannot avoid both the attractor and these states.
         let avoided = if environment_helps { arena.manager().none() } else { game.avoided.clone() };
-        let mut closure = (!is_recorded).then(|| match avoided.is_empty() {
-            // A choice whose one successor has left the subgame cannot join, and most relations are
-            // far smaller with all such choices than with some.
-            true => arena.closure(&arena.with_dirac(&game.live), environment_helps),
-            false => arena.closure(&game.live, environment_helps),
-        });
+        let mut closure = (!is_recorded).then(|| arena.closure(&game.live, environment_helps));
         // Each band is asked until it has nothing to add. `idle` counts those that had nothing.
         let (mut band, mut idle) = (0, 0);
         loop {
@@ -279,6 +274,18 @@ impl<'a> Solver<'a> {
 
     /// What is left without an `attractor` of `side`. `candidates` are those that could join it.
     fn remove(&mut self, side: Side, game: &Subgame, attractor: &Bdd, candidates: &Bdd) -> Subgame {
+        self.remove_among(side, game, attractor, candidates, &game.live)
+    }
+
+    /// The same, but only the `tested` choices of each event can cease to be live.
+    fn remove_among(
+        &mut self,
+        side: Side,
+        game: &Subgame,
+        attractor: &Bdd,
+        candidates: &Bdd,
+        tested: &[Bdd],
+    ) -> Subgame {
         let states = &game.states - attractor;
         let avoided = match self.owners.environment == side || self.arena.is_rigid() {
             true => game.avoided.clone(),
@@ -289,8 +296,9 @@ impl<'a> Solver<'a> {
         }
         let (force, rest) = (self.force(side, game, attractor), candidates - attractor);
         // The live choices are not cut to the states, which would make each as large as they are.
-        let live = game.live.iter().enumerate();
-        let live = live.map(|(event, live)| live - &force.joining(event, &(live & &rest)));
+        let live = game.live.iter().zip(tested).enumerate();
+        let live =
+            live.map(|(event, (live, tested))| live - &force.joining(event, &(tested & &rest)));
         Subgame { states, live: live.collect(), avoided }
     }
 
@@ -328,16 +336,25 @@ impl<'a> Solver<'a> {
         // A side without options loses none by a removal, so it keeps its attractor.
         let has_options = !self.agent_helps(Side::Against)
             || (self.owners.environment == Side::For && !self.arena.is_rigid());
-        let (mut game, mut rounds) = (self.whole(), 0);
+        // A choice whose one successor is lost cannot lead to the goal. It stays live, since most
+        // relations are far smaller with all such choices than with some.
+        let (whole, branching) = (self.whole(), self.arena.branching());
+        let (mut game, mut rounds) = (whole.clone(), 0);
         while positive != game.states {
             self.arena.space.check()?;
-            let (candidates, mut lost) = (&positive - goal, &game.states - &positive);
+            let (candidates, mut lost) = (&positive - goal, &whole.states - &positive);
             rounds += 1;
-            // Without it, a state whose choices are all removed is lost in the next round.
+            // Without the attractor, a state that has no choice left is lost in the next round.
             if self.agent_helps(Side::Against) || rounds > ROUNDS_WITHOUT_ATTRACTOR {
-                lost = self.attract(Side::Against, &game, &lost, &candidates)?;
+                lost = self.attract(Side::Against, &whole, &lost, &candidates)?;
             }
-            game = self.remove(Side::Against, &game, &lost, &candidates);
+            game = self.remove_among(
+                Side::Against,
+                &game,
+                &(&lost & &game.states),
+                &candidates,
+                &branching,
+            );
             positive = if has_options {
                 self.reach(&game, goal, &game.states)?
             } else {

@@ -93,8 +93,6 @@ pub(super) struct Sets {
     pub summaries: Table<Summary>,
     /// The choices by their number of successors, in powers of 2. All the narrow ones are together.
     pub bands: Vec<(usize, Bdd)>,
-    /// The choices that have one successor.
-    pub dirac: Bdd,
 }
 
 impl Sets {
@@ -122,8 +120,7 @@ impl Sets {
             if bands.len() == 1 { all.clone() } else { summaries.filter(|set| band(set) == own) }
         };
         let bands = bands.iter().map(|&band| (band, choices(band))).collect();
-        let dirac = summaries.filter(|set| set.totals.width.is_one());
-        Self { weights, summaries, bands, dirac }
+        Self { weights, summaries, bands }
     }
 }
 

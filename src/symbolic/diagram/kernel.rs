@@ -31,6 +31,8 @@ const VACANT: [u32; 5] = [0; 5];
 const SMALLEST_CACHE: usize = 1 << 10;
 /// The cache grows beyond this only along with the diagrams.
 const USUAL_CACHE: usize = 1 << 22;
+/// The cache doubles after this many. A small one is quicker to read.
+const MISSES_PER_ENTRY: usize = 8;
 /// Fewer nodes than this are not worth collecting.
 const FIRST_COLLECTION: usize = 1 << 24;
 const MISSES_PER_POLL: usize = 1 << 10;
@@ -166,7 +168,7 @@ impl<'a, 'id> Kernel<'a, 'id> {
             memory.halt = Some(Cause::Limit(Limit::Memory));
         } else if nodes > memory.next_collection {
             memory.collect(self.store);
-        } else if memory.misses > 2 * memory.cache.len()
+        } else if memory.misses > MISSES_PER_ENTRY * memory.cache.len()
             && memory.cache.len() < USUAL_CACHE.max(memory.next_collection / 8)
         {
             memory.grow_cache();
