@@ -88,8 +88,9 @@ fn run_out() -> ! {
 
 #[cfg(all(target_os = "linux", target_env = "gnu"))]
 mod linux {
-    /// From this size on, a block is worth huge pages.
-    pub const LARGE_BYTES: usize = 4 << 20;
+    /// From this size on, a block is worth huge pages. A virtual machine often has to fetch a fresh
+    /// one from its host, which costs a short run more than it saves.
+    pub const LARGE_BYTES: usize = 128 << 20;
     const PAGE_BYTES: usize = 4096;
 
     pub fn tune() {
