@@ -20,8 +20,8 @@ const NEWTON_ROUNDS: usize = 24;
 /// The first elimination may take one part in so many of the budget, or this much work in any case.
 const FIRST_ELIMINATION_SHARE: u64 = 8;
 const LEAST_ELIMINATION: u64 = 2_000_000;
-/// A unit of an elimination's work takes as long as this many of a sweep's.
-const LOOKAHEAD: u64 = 4;
+/// For each unit of an elimination's work, sweeps look ahead by so many.
+const LOOKAHEAD: u64 = 2;
 /// The same in a large component, where an elimination waits for memory.
 const UNCACHED_LOOKAHEAD: u64 = 48;
 const MOST_LOOKAHEAD: u64 = 256;
@@ -84,8 +84,8 @@ impl Component<'_> {
         Ok(())
     }
 
-    /// Brings the strategies near the best ones in few eliminations. After each, sweeps of about the
-    /// same cost look ahead, and then both players switch at once.
+    /// Brings the strategies near the best ones in few eliminations. After each, sweeps of a like
+    /// cost look ahead, and then both players switch at once.
     fn approach(
         &mut self,
         search: &mut StrategyIteration<f64>,
