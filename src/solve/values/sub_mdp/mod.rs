@@ -17,6 +17,7 @@ use crate::mdp::{Mdp, StateId, StateSet};
 const SIGNED_FLOOR: f64 = 1e-3;
 const SMALL_WORK: usize = 20_000;
 const CACHED_WORK: usize = 1 << 20;
+const CACHED_NODES: usize = 1 << 13;
 
 /// Its nodes are the states inside it, and then the exits: the other states that those can reach.
 pub(super) struct SubMdp<'a> {
@@ -233,7 +234,7 @@ impl<'a> SubMdp<'a> {
 
     /// A large one does not fit the cache, which makes elimination slow beside sweeps.
     pub fn is_large(&self) -> bool {
-        self.work > CACHED_WORK
+        self.work > CACHED_WORK && self.inside > CACHED_NODES
     }
 
     /// Whether neither player has anything to choose.
