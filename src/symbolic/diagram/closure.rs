@@ -14,8 +14,8 @@ use oxidd::Function;
 use rustc_hash::FxHashMap;
 
 use super::image::Image;
-use super::kernel::{Kernel, Node, Owned, id, is_false, is_true};
-use super::remainder::{Part, Remainders};
+use super::kernel::{Kernel, Node, Owned};
+use super::remainder::{Part, Remainders, Saturation};
 use super::{Bdd, Direction, Frame, Manager, Role, Threshold};
 
 /// Closes sets under some steps. A set costs less for each part that it shares with an earlier one.
@@ -24,7 +24,6 @@ pub(in crate::symbolic) struct Closure<'a> {
     /// They are numbered as further steps, after the `frames`.
     thresholds: Vec<Threshold<'a>>,
     direction: Direction,
-    /// Tells its results from those of other closures.
     operation: u32,
     remainders: Remainders,
     /// For a remainder and a slot.
@@ -123,47 +122,6 @@ impl<'a> Closure<'a> {
         split
     }
 
-    fn close<'id>(
-        &mut self,
-        kernel: &mut Kernel<'_, 'id>,
-        set: Node<'_, 'id>,
-        within: Node<'_, 'id>,
-        number: u32,
-    ) -> Owned<'id> {
-        let is_full = is_true(set) || is_false(within) || set == within;
-        let is_idle = self.remainders.parts(number).is_empty();
-        if is_false(set) || is_full || is_idle || kernel.has_halted() {
-            return kernel.own(set);
-        }
-        if let Some(known) = kernel.recall_kept([self.operation, id(set), id(within), number]) {
-            return known;
-        }
-        let slot = kernel.slot(set).min(kernel.slot(within)).min(self.remainders.top(number));
-        let split = self.split(kernel, number, slot);
-        let mut closed = self.close_halves(kernel, set, within, slot, &split);
-        while !split.summing.is_empty() && closed.borrowed() != within {
-            let mut grown = kernel.own(closed.borrowed());
-            for Part { step, relation } in &split.summing {
-                let threshold = &mut self.thresholds[*step as usize - self.frames.len()];
-                let graph = relation.as_edge(kernel.store);
-                let added = threshold.states(kernel, [graph, closed.borrowed(), within]);
-                grown = kernel.unite(grown, added);
-            }
-            if grown == closed || kernel.has_halted() {
-                kernel.release(grown);
-                break;
-            }
-            kernel.release(closed);
-            closed = self.close_halves(kernel, grown.borrowed(), within, slot, &split);
-            kernel.release(grown);
-        }
-        for known in [id(set), id(closed.borrowed())] {
-            kernel.keep([self.operation, known, id(within), number], closed.borrowed());
-        }
-        kernel.count_miss();
-        closed
-    }
-
     /// Closes a set under all of the `split` but its sums.
     fn close_halves<'id>(
         &mut self,
@@ -213,5 +171,43 @@ impl<'a> Closure<'a> {
             report(count);
             *due = now + now.elapsed() * SHARE;
         }
+    }
+}
+
+impl Saturation for Closure<'_> {
+    fn operation(&self) -> u32 {
+        self.operation
+    }
+
+    fn remainders(&self) -> &Remainders {
+        &self.remainders
+    }
+
+    fn close_at<'id>(
+        &mut self,
+        kernel: &mut Kernel<'_, 'id>,
+        [set, within]: [Node<'_, 'id>; 2],
+        number: u32,
+        slot: u32,
+    ) -> Owned<'id> {
+        let split = self.split(kernel, number, slot);
+        let mut closed = self.close_halves(kernel, set, within, slot, &split);
+        while !split.summing.is_empty() && closed.borrowed() != within {
+            let mut grown = kernel.own(closed.borrowed());
+            for Part { step, relation } in &split.summing {
+                let threshold = &mut self.thresholds[*step as usize - self.frames.len()];
+                let graph = relation.as_edge(kernel.store);
+                let added = threshold.states(kernel, [graph, closed.borrowed(), within]);
+                grown = kernel.unite(grown, added);
+            }
+            if grown == closed || kernel.has_halted() {
+                kernel.release(grown);
+                break;
+            }
+            kernel.release(closed);
+            closed = self.close_halves(kernel, grown.borrowed(), within, slot, &split);
+            kernel.release(grown);
+        }
+        closed
     }
 }

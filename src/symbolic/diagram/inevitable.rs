@@ -11,8 +11,8 @@ use oxidd::bdd::BDDFunction;
 use rustc_hash::FxHashMap;
 
 use super::image::Image;
-use super::kernel::{Kernel, Node, Owned, id, is_false, is_true};
-use super::remainder::{Part, Remainders};
+use super::kernel::{Kernel, Node, Owned, is_false};
+use super::remainder::{Part, Remainders, Saturation};
 use super::{Bdd, Direction, Frame, Role};
 
 impl Bdd {
@@ -141,24 +141,25 @@ impl Search<'_> {
         }
         kernel.subtract(kernel.own(within), failing)
     }
+}
+
+impl Saturation for Search<'_> {
+    fn operation(&self) -> u32 {
+        self.operation
+    }
+
+    fn remainders(&self) -> &Remainders {
+        &self.remainders
+    }
 
     /// Each state `within` is in the `set`, or has a choice in the remainder.
-    fn close<'id>(
+    fn close_at<'id>(
         &mut self,
         kernel: &mut Kernel<'_, 'id>,
-        set: Node<'_, 'id>,
-        within: Node<'_, 'id>,
+        [set, within]: [Node<'_, 'id>; 2],
         number: u32,
+        slot: u32,
     ) -> Owned<'id> {
-        let is_full = is_true(set) || is_false(within) || set == within;
-        let is_idle = self.remainders.parts(number).is_empty();
-        if is_false(set) || is_full || is_idle || kernel.has_halted() {
-            return kernel.own(set);
-        }
-        if let Some(known) = kernel.recall_kept([self.operation, id(set), id(within), number]) {
-            return known;
-        }
-        let slot = kernel.slot(set).min(kernel.slot(within)).min(self.remainders.top(number));
         let (split, withins) = (self.split(kernel, number, slot), kernel.split(within, 2 * slot));
         let mut halves = kernel.split(set, 2 * slot).map(|half| kernel.own(half));
         // A half that does not depend on the other goes first.
@@ -182,11 +183,6 @@ impl Search<'_> {
             let old = std::mem::replace(&mut halves[from], closed);
             [old, grown, passing].into_iter().for_each(|owned| kernel.release(owned));
         }
-        let closed = kernel.rejoin(2 * slot, halves, [set, within]);
-        for known in [id(set), id(closed.borrowed())] {
-            kernel.keep([self.operation, known, id(within), number], closed.borrowed());
-        }
-        kernel.count_miss();
-        closed
+        kernel.rejoin(2 * slot, halves, [set, within])
     }
 }

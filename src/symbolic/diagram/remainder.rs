@@ -1,11 +1,11 @@
-//! What is left of several relations below a node, as saturation descends.
+//! The descent of saturation, and what is left of several relations below each node on its way.
 
 use indexmap::IndexSet;
 use oxidd::Function;
 use oxidd::bdd::BDDFunction;
 use rustc_hash::FxBuildHasher;
 
-use super::kernel::{Kernel, Node, is_false};
+use super::kernel::{Kernel, Node, Owned, id, is_false, is_true};
 
 /// A cofactor of one step.
 #[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -56,5 +56,48 @@ impl Remainders {
     #[inline]
     pub fn top(&self, number: u32) -> u32 {
         self.tops[number as usize]
+    }
+}
+
+/// A least fixed point that is found one slot at a time, from the top.
+pub(super) trait Saturation {
+    /// Tells its results from those of others.
+    fn operation(&self) -> u32;
+
+    fn remainders(&self) -> &Remainders;
+
+    /// [`Self::close`], where `slot` is the first that a set or the remainder reads.
+    fn close_at<'id>(
+        &mut self,
+        kernel: &mut Kernel<'_, 'id>,
+        sets: [Node<'_, 'id>; 2],
+        number: u32,
+        slot: u32,
+    ) -> Owned<'id>;
+
+    /// Closes a `set` under the remainder with this `number`, without leaving `within`.
+    fn close<'id>(
+        &mut self,
+        kernel: &mut Kernel<'_, 'id>,
+        set: Node<'_, 'id>,
+        within: Node<'_, 'id>,
+        number: u32,
+    ) -> Owned<'id> {
+        let is_full = is_true(set) || is_false(within) || set == within;
+        let is_idle = self.remainders().parts(number).is_empty();
+        if is_false(set) || is_full || is_idle || kernel.has_halted() {
+            return kernel.own(set);
+        }
+        let operation = self.operation();
+        if let Some(known) = kernel.recall_kept([operation, id(set), id(within), number]) {
+            return known;
+        }
+        let slot = kernel.slot(set).min(kernel.slot(within)).min(self.remainders().top(number));
+        let closed = self.close_at(kernel, [set, within], number, slot);
+        for known in [id(set), id(closed.borrowed())] {
+            kernel.keep([operation, known, id(within), number], closed.borrowed());
+        }
+        kernel.count_miss();
+        closed
     }
 }
