@@ -38,8 +38,8 @@ impl Component<'_> {
         schedule: &Schedule,
         sweeps: u64,
     ) -> Result<bool, Timeout> {
-        if let Some(residual) = self.offset_residual(self.iterate())
-            && !schedule.is_small
+        if !schedule.is_small
+            && let Some(residual) = self.offset_residual(self.iterate())
         {
             self.sweep_iterate(sweeps / 4, residual)?;
             let estimate = self.iterate().to_vec();
@@ -130,21 +130,17 @@ impl Component<'_> {
         slack: f64,
         approach: Approach,
     ) -> Result<bool, Timeout> {
-        let (inside, mut guess) = (self.part.inside, estimate.to_vec());
-        for &side in sides {
-            guess[inside..].copy_from_slice(&self.bounds[side][inside..]);
-            if !self.converge(&mut guess, side.sign() * slack, slack / 4.0, approach)? {
-                return Ok(false);
+        let inside = self.part.inside;
+        for (proven, &side) in sides.iter().enumerate() {
+            let mut guess = [&estimate[..inside], &self.bounds[side][inside..]].concat();
+            if proven > 0 {
+                // The bound on the other side lies about as far from the estimate.
+                let pairs = guess.iter_mut().zip(&self.bounds[side.opposite()][..inside]);
+                pairs.for_each(|(value, other)| *value += *value - other);
             }
-            // The bound on the other side lies about as far from the estimate.
-            let mirrored = || estimate.iter().zip(&guess).map(|(at, to)| 2.0 * at - to).collect();
-            let next = if Some(&side) == sides.last() { Vec::new() } else { mirrored() };
-            if !self.prove(
-                side,
-                std::mem::replace(&mut guess, next),
-                slack / 16.0,
-                REPAIR_SWEEPS,
-            )? {
+            if !(self.converge(&mut guess, side.sign() * slack, slack / 4.0, approach)?
+                && self.prove(side, guess, slack / 16.0, REPAIR_SWEEPS)?)
+            {
                 return Ok(false);
             }
         }
