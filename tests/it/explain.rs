@@ -7,7 +7,7 @@ use std::process::Command;
 use rprism::{CheckOptions, ExploreOptions, Model, Rational};
 use serde_json::{Value, json};
 
-use crate::policies::{is_close, random_ball, random_model, value_of};
+use crate::policies::attained::{is_close, random_ball, random_model, value_of};
 
 const ROVER: &str = r#"mdp
 module rover

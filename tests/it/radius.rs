@@ -7,7 +7,7 @@ use std::process::Command;
 use rprism::{Ball, ExploreOptions, Model, Norm, RadiusOptions, Rational, SupportKind};
 use serde_json::{Value, json};
 
-use crate::policies::{random_model, value_of};
+use crate::policies::attained::{random_model, value_of};
 
 const RETRY: &str = r#"mdp
 module m
